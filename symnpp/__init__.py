@@ -1,0 +1,1 @@
+"""Type an optimisation problem as plain maths, get its proved global optimum."""

@@ -1,0 +1,64 @@
+"""The settings of one solve, validated once."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from symnpp.model.errors import InputError
+from symnpp.model.result import Progress
+
+METHODS = ("lifted", "paper")
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    method: str = "lifted"
+    #: The paper's σ: 0, 1, or one 0 or 1 for each variable.
+    sigma: int | Sequence[int] = 0
+    abs_gap: float = 1e-6
+    rel_gap: float = 1e-6
+    feas_tol: float = 1e-6
+    time_limit: float | None = None
+    node_limit: int | None = None
+    #: Megabytes that open nodes may take before the search turns depth-first.
+    memory_limit: float = 1024.0
+    certificate: str | os.PathLike[str] | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    workers: int = 1
+    #: The address of a Dask scheduler, or a `distributed.Client`.
+    scheduler: Any = None
+    explain: bool = False
+    #: Called a few times a second while the search runs.
+    progress: Callable[[Progress], None] | None = None
+    #: For debugging: a feasible point. The solve raises `SolutionLost`, naming the step, if any step cuts it off.
+    known_solution: Mapping[str, float] | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method must be 'lifted' or 'paper', not {self.method!r}")
+        for name in ("abs_gap", "rel_gap", "feas_tol", "memory_limit"):
+            self._require(name, Real, lambda value: 0 <= value < math.inf, "a finite number, zero or more")
+        self._require("rel_gap", Real, lambda value: value < 1, "less than 1")
+        self._require("workers", Integral, lambda value: value >= 1, "a whole number, one or more")
+        if self.time_limit is not None:
+            self._require("time_limit", Real, lambda value: value >= 0, "a number of seconds, zero or more")
+        if self.node_limit is not None:
+            self._require("node_limit", Integral, lambda value: value >= 0, "a whole number, zero or more")
+        entries = list(self.sigma) if hasattr(self.sigma, "__iter__") else [self.sigma]
+        if not entries or any(entry not in (0, 1) for entry in entries):
+            raise InputError(f"sigma must be 0, 1 or a list of 0s and 1s, not {self.sigma!r}")
+        if self.method != "paper" and any(entries):
+            raise InputError("sigma belongs to the paper's method", remedy="Add method='paper' (--method paper).")
+
+    def _require(self, name: str, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
+        value = getattr(self, name)
+        if isinstance(value, bool) or not isinstance(value, kind) or not holds(value):
+            raise InputError(f"{name} must be {wanted}, not {value!r}")
+
+    def allowed_gap(self, objective: float) -> float:
+        return max(self.abs_gap, self.rel_gap * abs(objective))
