@@ -1,0 +1,159 @@
+"""`solve` and `verify`, as users call them."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from symnpp.model.errors import InputError
+from symnpp.model.options import Options
+from symnpp.model.result import Progress
+from symnpp.problem import Problem, load, parse
+from symnpp.read.params import override
+from symnpp.result import Result
+
+if TYPE_CHECKING:
+    from symnpp.proof.check import Verification
+
+FilePath = str | os.PathLike[str]
+_DEFAULT = Options()
+
+
+def solve(
+    problem: Problem | str | os.PathLike[str],
+    *,
+    params: Mapping[str, Any] | None = None,
+    method: str = _DEFAULT.method,
+    sigma: int | Sequence[int] = _DEFAULT.sigma,
+    abs_gap: float = _DEFAULT.abs_gap,
+    rel_gap: float = _DEFAULT.rel_gap,
+    feas_tol: float = _DEFAULT.feas_tol,
+    time_limit: float | None = None,
+    node_limit: int | None = None,
+    memory_limit: float = _DEFAULT.memory_limit,
+    certificate: FilePath | None = None,
+    checkpoint: FilePath | None = None,
+    workers: int = _DEFAULT.workers,
+    scheduler: Any = None,
+    explain: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+    known_solution: Mapping[str, float] | None = None,
+    **unknown: object,
+) -> Result:
+    """Find a problem's global optimum and prove it.
+
+    Args:
+        problem: A `Problem`, a problem's text, or the `pathlib.Path` of a .txt or .nl file.
+        params: New values for `param`s, by name, for this solve only.
+        method: "lifted", or "paper" for the method of Zhou and Cao (2014).
+        sigma: The paper's σ: 0, 1, or one 0 or 1 for each variable.
+        abs_gap: Stop when the objective is this close to the bound.
+        rel_gap: Stop when the objective is within this fraction of its size from the bound.
+        feas_tol: The largest violation of a typed constraint that a point may have.
+        time_limit: Seconds for the search and the explanation together.
+        node_limit: The most nodes that a search may take.
+        memory_limit: Megabytes that open nodes may take before the search turns depth-first.
+        certificate: A file to write the proof to, for `verify`.
+        checkpoint: A file to save the search to, and to resume from when it exists.
+        workers: The number of processes that search.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`.
+        explain: Also find a conflict (if infeasible), or shadow prices and sensitivities (if optimal).
+        progress: Called a few times a second with the search's `seconds`, `nodes`, `objective`, `bound` and `gap`.
+        known_solution: For debugging symnpp: a feasible point. Any step that cuts it off raises an error.
+
+    Raises:
+        InputError: The problem, a param or an option is not acceptable.
+    """
+    from symnpp.engine import solve_model
+
+    if unknown:
+        raise _unknown_option(next(iter(unknown)))
+    _check_kinds(explain, progress, certificate=certificate, checkpoint=checkpoint)
+    options = Options(
+        method=method,
+        sigma=sigma,
+        abs_gap=abs_gap,
+        rel_gap=rel_gap,
+        feas_tol=feas_tol,
+        time_limit=time_limit,
+        node_limit=node_limit,
+        memory_limit=memory_limit,
+        certificate=certificate,
+        checkpoint=checkpoint,
+        workers=workers,
+        scheduler=scheduler,
+        explain=bool(explain),
+        progress=progress,
+        known_solution=known_solution,
+    )
+    problem = _as_problem(problem, params)
+    outcome = solve_model(problem._model, options)
+    if not explain:
+        return Result._from_outcome(problem, options, outcome)
+    from symnpp.explain.answer import explain_outcome
+
+    return Result._from_outcome(problem, options, outcome, explain_outcome(problem._model, options, outcome))
+
+
+def verify(
+    problem: Problem | str | os.PathLike[str], certificate: FilePath, params: Mapping[str, Any] | None = None
+) -> Verification:
+    """Check a certificate against a problem, with no LP solver and no search.
+
+    `problem` and `params` are as for `solve`. The answer's `ok` is true when the certificate holds, and its `message`
+    says what was proved or which step fails.
+    """
+    if not isinstance(certificate, str | os.PathLike):
+        raise InputError(f"certificate must be a file's path, not {certificate!r}")
+    model = _as_problem(problem, params)._model
+    from symnpp.proof.check import verify_model
+
+    return verify_model(model, certificate)
+
+
+def _as_problem(source: object, params: Mapping[str, Any] | None) -> Problem:
+    if isinstance(source, Problem):
+        problem = source
+    elif isinstance(source, str):
+        problem = _parse(source)
+    elif isinstance(source, os.PathLike):
+        problem = load(source)
+    else:
+        raise InputError(f"the problem must be a symnpp.Problem, its text or a Path, not {type(source).__name__}")
+    if params is None:
+        return problem
+    if not isinstance(params, Mapping):
+        raise InputError(f"params must map names to values, such as {{'area': 12}}, not {params!r}")
+    return Problem._from_model(override(problem._model, params)) if params else problem
+
+
+def _parse(text: str) -> Problem:
+    try:
+        return parse(text)
+    except InputError:
+        if "\n" in text or not (text.lower().endswith((".txt", ".nl")) or os.path.isfile(text)):
+            raise
+    raise InputError(
+        f"{text!r} looks like a file's name, but a string is read as the problem itself",
+        remedy=f"Pass symnpp.load({text!r}) instead.",
+    )
+
+
+def _check_kinds(explain: object, progress: object, **paths: object) -> None:
+    if explain not in (True, False):
+        raise InputError(f"explain must be True or False, not {explain!r}")
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of one argument, not {progress!r}")
+    for name, path in paths.items():
+        if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
+            raise InputError(f"{name} must be a file's path, not {path!r}")
+
+
+def _unknown_option(name: str) -> InputError:
+    known = ["params", *(field.name for field in dataclasses.fields(Options))]
+    close = difflib.get_close_matches(name, known, n=1)
+    remedy = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
+    return InputError(f"there is no option {name!r}", remedy=remedy)

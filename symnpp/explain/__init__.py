@@ -1,0 +1,1 @@
+"""Why a problem is infeasible, and what its optimum depends on."""

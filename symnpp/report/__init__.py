@@ -1,0 +1,1 @@
+"""What people see of a result: a table, a page and plots."""
