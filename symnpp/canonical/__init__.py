@@ -1,0 +1,1 @@
+"""Typed formulas to exact terms t·∏(cᵀx+d)^α, and those to arrays."""

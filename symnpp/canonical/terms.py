@@ -1,0 +1,87 @@
+"""The canonical form: every function is an affine part plus terms t·∏(cᵀx+d)^α, with exact numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from symnpp.model.numbers import ZERO, Number
+from symnpp.model.problem import Constraint
+
+
+@dataclass(slots=True, eq=False)
+class Form:
+    """cᵀx+d. A problem has one object for all positive multiples of a form; `c` may name auxiliary variables."""
+
+    c: dict[str, Number]
+    d: Number
+    #: The order in which the problem's forms were met.
+    index: int
+    #: The same form with its sign turned, once something has needed it.
+    opposite: Form | None = field(default=None, repr=False)
+
+
+#: ∏ form^α, in the order of the forms' indices. Never a single form to the power one.
+Monomial = tuple[tuple[Form, Number], ...]
+
+
+@dataclass(slots=True, eq=False)
+class Function:
+    """constant + Σ linear[name]·name + Σ terms[monomial]·monomial, with no zero coefficient. Treat it as frozen."""
+
+    constant: Number = ZERO
+    linear: dict[str, Number] = field(default_factory=dict)
+    terms: dict[Monomial, Number] = field(default_factory=dict)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.linear and not self.terms
+
+
+@dataclass(slots=True, eq=False)
+class Auxiliary:
+    """A variable that stands for `value` when `kind` is "value", and for kind(*args) otherwise."""
+
+    name: str
+    kind: Literal["value", "exp", "log", "abs", "min", "max"]
+    value: Function | None = None
+    #: Affine functions.
+    args: tuple[Function, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Condition:
+    """form >= 0, form > 0 or form != 0."""
+
+    form: Form
+    relation: Literal[">=", ">", "!="]
+
+
+@dataclass(slots=True, eq=False)
+class Row:
+    """low <= function <= high, where the function has no constant and None is no limit."""
+
+    function: Function
+    low: Number | None
+    high: Number | None
+    source: Constraint
+
+
+@dataclass(slots=True, eq=False)
+class CanonicalProblem:
+    variables: tuple[str, ...]
+    integers: frozenset[str]
+    #: As typed, whether it is minimised or maximised. Zero when the problem has no objective.
+    objective: Function
+    maximize: bool
+    #: Every constraint but those that only bound one variable.
+    rows: list[Row]
+    #: The typed bounds. A variable that has none is absent.
+    lower: dict[str, Number]
+    upper: dict[str, Number]
+    #: Each uses only the problem's variables and earlier auxiliaries.
+    auxiliaries: dict[str, Auxiliary]
+    #: Where the formulas as typed are defined.
+    domain: list[Condition]
+    #: The signs that distributing a fractional power relied on.
+    assumptions: list[Condition]
