@@ -4,7 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from symnpp.model.problem import Statement
+from symnpp.model.problem import Constraint, Statement
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Limit:
+    """What one shadow price belongs to: a constraint, or the two ends of a range such as `0 <= x <= 5`."""
+
+    key: str
+    text: str
+    statement: Statement
+    #: Places in `Model.constraints`.
+    rows: tuple[int, ...]
+    constraints: tuple[Constraint, ...]
 
 
 @dataclass(slots=True)
@@ -17,8 +29,9 @@ class Explanation:
     shadow_prices: dict[str, float | None] | None = None
     sensitivities: dict[str, float | None] | None = None
     contributions: dict[str, float] | None = None
-    #: The statement behind each key of `shadow_prices`.
-    statements: dict[str, Statement] = field(default_factory=dict)
+    limits: list[Limit] = field(default_factory=list)
+    #: The places in `Model.constraints` that hold with equality.
+    tight_rows: frozenset[int] = frozenset()
     #: The value of each key of `sensitivities`.
     param_values: dict[str, float] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)

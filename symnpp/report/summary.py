@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from symnpp.explain.findings import Limit
+from symnpp.explain.limits import is_upper
 from symnpp.model.result import Status
 
 if TYPE_CHECKING:
@@ -23,12 +24,14 @@ _MEANINGS = {
 _NO_RATE = "no single rate"
 _SHOWN_IN_REPR = 6
 
+Row = tuple[str, ...]
+
 
 @dataclass(frozen=True, slots=True)
 class Table:
     title: str
     headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: list[Row]
     #: The columns that hold numbers.
     numeric: tuple[int, ...] = ()
     caption: str = ""
@@ -41,6 +44,12 @@ def number(value: float | None, digits: int = 10) -> str:
 def printable(text: str) -> str:
     """The text on one line, without the control characters that a terminal would act on."""
     return "".join(c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text)
+
+
+def shortened(text: str, longest: int = 160) -> str:
+    """Printable text, with its middle left out if it is too long."""
+    tail = longest // 4
+    return printable(text if len(text) <= longest else f"{text[: longest - tail - 3]} … {text[-tail:]}")
 
 
 def meaning(result: Result) -> str:
@@ -90,55 +99,87 @@ def point_table(result: Result) -> Table | None:
     return Table(title, ("variable", "value"), [(name, number(value)) for name, value in result.x.items()], (1,))
 
 
-def explanation_tables(result: Result) -> list[Table]:
-    tables = [_conflict(result), _prices(result), _sensitivities(result), _contributions(result.contributions)]
-    return [_without_empty_columns(table) for table in tables if table is not None]
+def explanation_tables(result: Result, most_rows: int) -> list[Table]:
+    """A conflict is always whole. The other tables keep their largest figures when they have too many rows."""
+    tables = [_conflict(result), _prices(result, most_rows), _sensitivities(result), _contributions(result, most_rows)]
+    shown = [table if result.conflict else cut(table, most_rows) for table in tables if table is not None]
+    return [_without_empty_columns(table) for table in shown]
+
+
+def cut(table: Table, most_rows: int) -> Table:
+    if len(table.rows) <= most_rows:
+        return table
+    caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Result have them all. {table.caption}"
+    return replace(table, rows=table.rows[:most_rows], caption=caption.strip())
 
 
 def _conflict(result: Result) -> Table | None:
     if not result.conflict:
         return None
-    rows: list[tuple[str, ...]] = [
-        (str(statement.line or ""), statement.label or "", statement.text) for statement in result.conflict
-    ]
+    rows: list[Row] = [(str(each.line or ""), each.label or "", shortened(each.text)) for each in result.conflict]
     if len(rows) == 1:
         return Table("This statement cannot hold", ("line", "label", "statement"), rows, (0,))
     caption = "Drop any one of them and the others can hold." if result.conflict_is_minimal else ""
     return Table("These statements cannot hold together", ("line", "label", "statement"), rows, (0,), caption)
 
 
-def _prices(result: Result) -> Table | None:
-    if not result.shadow_prices or result.binding is None:
+def _prices(result: Result, most_rows: int) -> Table | None:
+    prices, tight = result.shadow_prices, result._explanation.tight_rows
+    if not prices:
         return None
-    rows: list[tuple[str, ...]] = [
-        (str(result._explanation.statements[key].line or ""), key, _rate(result.shadow_prices[key]))
-        for key in result.binding
-    ]
-    if not rows:
+    binding = set(result.binding or ())
+    limits = [limit for limit in result._explanation.limits if limit.key in binding or prices[limit.key] != 0]
+    if not limits:
         return Table("Binding constraints", (), [], caption="None binds, so every shadow price is 0.")
-    caption = "A price is the optimum's change per unit rise in the right-hand side, for small changes only."
-    if slack := len(result.shadow_prices) - len(rows):
+    if len(limits) > most_rows:
+        limits.sort(key=lambda limit: -abs(prices[limit.key] or 0.0))
+    rows: list[Row] = [
+        (
+            str(limit.statement.line or ""),
+            limit.key if limit.statement.label else "",
+            shortened(limit.text),
+            _state(limit, tight),
+            _rate(prices[limit.key]),
+        )
+        for limit in limits
+    ]
+    caption = "A price is the optimum's change per unit rise in the limit (the right-hand side), for small changes."
+    if slack := len(prices) - len(rows):
         caption += " One other constraint has slack" if slack == 1 else f" {slack:,} other constraints have slack"
         caption += " and a price of 0."
-    return Table("Binding constraints", ("line", "constraint", "local shadow price"), rows, (0, 2), caption)
+    headings = ("line", "label", "constraint", "held at", "local shadow price")
+    return Table("Binding constraints", headings, rows, (0, 4), caption)
+
+
+def _state(limit: Limit, tight: frozenset[int]) -> str:
+    held = [each for row, each in zip(limit.rows, limit.constraints, strict=True) if row in tight]
+    if not held:
+        return "(has slack)"
+    ends = {is_upper(each) for each in held}
+    if len(ends) == 2 or any(each.relation == "=" for each in held):
+        return "equality"
+    return "upper limit" if ends.pop() else "lower limit"
 
 
 def _sensitivities(result: Result) -> Table | None:
     if not result.sensitivities:
         return None
-    rows: list[tuple[str, ...]] = []
+    rows: list[Row] = []
     for name, rate in result.sensitivities.items():
         value = result._explanation.param_values[name]
         rows.append((name, number(value, 7), _rate(rate), "" if rate is None else number(rate * abs(value) / 100, 4)))
-    caption = "The optimum's change per unit rise in each param, and for a 1% rise, for small changes only."
+    caption = "The optimum's change per unit rise in each param, and for a 1% rise, for small changes."
     return Table("Sensitivity to params", ("param", "value", "local rate", "per +1%"), rows, (1, 2, 3), caption)
 
 
-def _contributions(contributions: Mapping[str, float] | None) -> Table | None:
-    if not contributions:
+def _contributions(result: Result, most_rows: int) -> Table | None:
+    terms = list((result.contributions or {}).items())
+    if len(terms) < 2:
         return None
-    rows = [(term, number(value, 7)) for term, value in contributions.items()]
-    return Table("Terms of the objective", ("term", "contribution"), list(rows), (1,))
+    if len(terms) > most_rows:
+        terms.sort(key=lambda term: -abs(term[1]))
+    rows: list[Row] = [(shortened(term), number(value, 7)) for term, value in terms]
+    return Table("Terms of the objective", ("term", "contribution"), rows, (1,))
 
 
 def _rate(rate: float | None) -> str:

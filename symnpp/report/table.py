@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _COLOURS = {Status.OPTIMAL: "green", Status.INFEASIBLE: "red", Status.UNBOUNDED: "red"}
 _PLAIN_WIDTH = 100
+_MOST_ROWS = 40
 
 
 def render(result: Result) -> RenderableType:
@@ -25,7 +26,7 @@ def render(result: Result) -> RenderableType:
     blocks: list[list[RenderableType]] = [[_facts(result)]]
     if result.message:
         blocks.append([_text(line) for line in result.message.splitlines()])
-    for table in [summary.point_table(result), *summary.explanation_tables(result)]:
+    for table in [summary.point_table(result), *summary.explanation_tables(result, _MOST_ROWS)]:
         if table is not None:
             blocks.append(_table(table))
     if result.notes:

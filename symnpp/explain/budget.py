@@ -1,0 +1,57 @@
+"""The further solves that an explanation needs, within what is left of the user's limits."""
+
+from __future__ import annotations
+
+import math
+
+from symnpp import engine
+from symnpp.model.errors import InputError
+from symnpp.model.options import Options
+from symnpp.model.problem import Model
+from symnpp.model.result import Outcome, Progress, Status
+
+_FEWEST_NODES = 500
+_DEFAULT = Options()
+
+
+class Budget:
+    """Solves variants of a problem. They never touch the user's certificate, checkpoint or workers."""
+
+    def __init__(self, options: Options, outcome: Outcome) -> None:
+        self.options = options
+        self.seconds = math.inf if options.time_limit is None else options.time_limit - outcome.seconds
+        self.interrupted = False
+        self._nodes = max(_FEWEST_NODES, 3 * outcome.nodes)
+
+    @property
+    def spent(self) -> bool:
+        return self.interrupted or self.seconds <= 0
+
+    def nodes(self, effort: int) -> int:
+        """A variant can be far harder than the original, so each has a node limit: a multiple of the original's."""
+        limit = self.options.node_limit
+        return self._nodes * effort if limit is None else min(self._nodes * effort, limit)
+
+    def solve(self, model: Model, effort: int = 1) -> Outcome:
+        if self.spent:
+            return Outcome(Status.TIME_LIMIT)
+        options = Options(
+            abs_gap=min(self.options.abs_gap, _DEFAULT.abs_gap),
+            rel_gap=min(self.options.rel_gap, _DEFAULT.rel_gap),
+            feas_tol=self.options.feas_tol,
+            time_limit=None if math.isinf(self.seconds) else self.seconds,
+            node_limit=self.nodes(effort),
+            memory_limit=self.options.memory_limit,
+            progress=self._announce_compile if self.options.progress else None,
+        )
+        try:
+            outcome = engine.solve_model(model, options)
+        except InputError:  # Without its bounds, a part of a problem can pass a limit that the whole did not.
+            return Outcome(Status.PRECISION_LIMIT)
+        self.seconds = 0.0 if outcome.status is Status.TIME_LIMIT else self.seconds - outcome.seconds
+        self.interrupted = outcome.status is Status.INTERRUPTED
+        return outcome
+
+    def _announce_compile(self, progress: Progress) -> None:
+        if progress.compiling and self.options.progress:
+            self.options.progress(progress._replace(objective=None, bound=None))

@@ -1,0 +1,179 @@
+"""Shadow prices and sensitivities at one optimal point.
+
+By the envelope theorem, the optimum changes with any quantity θ at the rate ∂f/∂θ + Σ λ·∂g/∂θ. Where the multipliers
+λ are not unique, a rate exists only if every choice of them gives the same one.
+"""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from symnpp.explain.conditions import TIGHT, Balance, Conditions
+from symnpp.explain.face import cone_span
+from symnpp.explain.findings import Limit
+from symnpp.explain.limits import constant_is_on_left
+from symnpp.explain.refine import refine
+from symnpp.model import printing
+from symnpp.model.evaluate import FloatEvaluator
+from symnpp.model.expr import Expr
+from symnpp.model.options import Options
+from symnpp.model.problem import Model
+
+#: At a point that is not refined, a row this close to its limit binds, and one beyond the second figure has slack.
+_BINDS, _MAY_BIND = 1e-6, 1e-3
+#: Dense linear algebra is not tried on more variables and rows than this, bounds aside.
+_LARGEST = 5000
+_DEGENERATE = (
+    "The optimum is degenerate: the binding constraints do not determine their multipliers, so no rates are given."
+)
+_UNCONFIRMED = (
+    "The optimality conditions could not be confirmed at this point, which may be degenerate or non-smooth, "
+    "so no rates are given."
+)
+
+
+@dataclass(slots=True)
+class Rates:
+    """A rate is None where it does not exist. If none exists, `obstacle` says why."""
+
+    point: dict[str, float]
+    #: The objective to minimise, and how far from the true local optimum it may be.
+    value: float
+    error: float
+    tight_rows: frozenset[int]
+    prices: dict[str, float | None]
+    sensitivities: dict[str, float | None]
+    obstacle: str = ""
+
+
+def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options, deadline: float) -> Rates:
+    integers = model.integers
+    scales = {name: max(1.0, abs(x[name])) for name in model.variables if name not in integers}
+    try:
+        start = Conditions(model, x, scales)
+    except ArithmeticError:
+        return _without_derivatives(model, limits, x, options)
+    if obstacle := _corner(start, _BINDS) or _too_large(start):
+        return _withheld(start, limits, options, obstacle)
+    found = refine(start, deadline)
+    if found is None or not _is_as_good(start, *found, options):
+        late = "Time ran out before the rates were found." if time.monotonic() > deadline else ""
+        return _withheld(start, limits, options, late or _corner(start, _MAY_BIND) or _UNCONFIRMED)
+    here, balance = found
+    tight = here.near(10 * TIGHT)
+    dependencies = here.face(tight).dependencies()
+    if obstacle := _corner(here, 10 * TIGHT) or _steep_edge(here, balance):
+        return _withheld(here, limits, options, obstacle)
+    if _is_pinched(here, tight, dependencies) or _is_unsettled(here, balance):
+        return _withheld(here, limits, options, _DEGENERATE)
+    freedom = np.zeros((len(here.rows), 0))
+    if dependencies.size:
+        span = cone_span(dependencies, ~here.equality[tight] & (balance.multipliers[tight] == 0))
+        freedom = np.zeros((len(here.rows), span.shape[1]))
+        freedom[tight] = span
+    return _read_off(here, balance, tight, freedom, limits)
+
+
+def _read_off(here: Conditions, balance: Balance, tight: np.ndarray, freedom: np.ndarray, limits: list[Limit]) -> Rates:
+    """`freedom` spans the directions in which the multipliers can move and still meet the conditions."""
+    sense = -1.0 if here.model.maximize else 1.0
+
+    def rate(direct: float, rows: np.ndarray, by_row: np.ndarray, noise: float) -> float | None:
+        terms = by_row * balance.multipliers[rows]
+        value = float(direct + terms.sum())
+        if math.isnan(value) or np.any(np.abs(by_row @ freedom[rows]) > 1e-7 * np.abs(by_row).max(initial=0.0)):
+            return None
+        return 0.0 if abs(value) <= noise + 1e-10 * np.abs(terms).sum() else float(f"{sense * value:.9g}")
+
+    prices = {}
+    for limit in limits:
+        rows = np.array(limit.rows)
+        signs = [1.0 if (each.relation == ">=") != constant_is_on_left(each) else -1.0 for each in limit.constraints]
+        prices[limit.key] = rate(0.0, rows, tight[rows] * np.array(signs) / here.lengths[rows], 0.0)
+    rows, noise = np.flatnonzero(tight), balance.noise[here.width :]
+    sensitivities = {
+        name: rate(here.objective_by_param[column], rows, here.rows_by_param[rows, column], noise[column])
+        for column, name in enumerate(here.model.params)
+    }
+    error = 1e-9 * (here.objective.size + np.abs(balance.multipliers).sum()) + 1e-14
+    return Rates(here.point, here.objective.value, error, _indices(tight), prices, sensitivities)
+
+
+def _withheld(here: Conditions, limits: list[Limit], options: Options, obstacle: str) -> Rates:
+    slack = ~here.near(_MAY_BIND)
+    prices = {limit.key: 0.0 if slack[list(limit.rows)].all() else None for limit in limits}
+    value, sensitivities = here.objective.value, dict.fromkeys(here.model.params)
+    return Rates(
+        here.point, value, options.allowed_gap(value), _indices(here.near(_BINDS)), prices, sensitivities, obstacle
+    )
+
+
+def _without_derivatives(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options) -> Rates:
+    assert model.objective is not None
+    evaluate = FloatEvaluator(x, model.params)
+    value = evaluate(model.objective) * (-1 if model.maximize else 1)
+    tight = [abs(evaluate(each.left) - evaluate(each.right)) <= options.feas_tol for each in model.constraints]
+    prices, sensitivities = dict.fromkeys(limit.key for limit in limits), dict.fromkeys(model.params)
+    obstacle = "The problem is non-smooth here, with a derivative that is not finite, so no rates are given."
+    return Rates(dict(x), value, options.allowed_gap(value), _indices(np.array(tight)), prices, sensitivities, obstacle)
+
+
+def _indices(mask: np.ndarray) -> frozenset[int]:
+    return frozenset(np.flatnonzero(mask).tolist())
+
+
+def _too_large(start: Conditions) -> str:
+    entries = np.diff(start.jacobian.indptr)[start.near(_BINDS)]
+    size = max(start.width - np.sum(entries == 1), np.sum(entries != 1))
+    return f"Rates are not worked out beyond {_LARGEST:,} free variables or binding rows." if size > _LARGEST else ""
+
+
+def _is_as_good(start: Conditions, end: Conditions, balance: Balance, options: Options) -> bool:
+    """Whether the refined point is still optimal. The start may have gained from its violations."""
+    typed = len(start.model.constraints)
+    violations = np.where(start.equality, np.abs(start.values), np.maximum(start.values, 0.0)) * start.lengths
+    gain = np.abs(balance.multipliers / end.lengths)[:typed] @ violations[:typed]
+    allowed = options.allowed_gap(start.objective.value) + 2 * gain + 1e-9 * start.objective.size
+    return bool(end.objective.value <= start.objective.value + allowed)
+
+
+def _non_smooth(expr: Expr, shape: str) -> str:
+    formula = textwrap.shorten(printing.text(expr), 80, placeholder=" ...")
+    return f"The optimum is at a non-smooth point, where {formula} has {shape}, so no rates are given."
+
+
+def _corner(here: Conditions, closeness: float) -> str:
+    corners = [corner for corner in here.tape.corners if corner.distance <= closeness]
+    counted = here.entries_that_count(closeness) if corners else {}
+    return next((_non_smooth(corner.expr, "a corner") for corner in corners if corner.entry in counted), "")
+
+
+def _steep_edge(here: Conditions, balance: Balance) -> str:
+    """A root of zero stays at zero under small changes only if raising it costs something."""
+    held = here.equality[len(here.model.constraints) :]
+    edges = [edge for edge, is_held in zip(here.tape.edges, held, strict=True) if is_held]
+    costs = here.tape.adjoints(here.lagrangian(balance.multipliers)) if edges else {}
+    noise = balance.noise[: here.width].max(initial=0.0)
+    return next((_non_smooth(e.expr, "an infinite slope") for e in edges if costs.get(e.entry, 0.0) <= noise), "")
+
+
+def _is_pinched(here: Conditions, tight: np.ndarray, dependencies: np.ndarray) -> bool:
+    """Whether curved rows close off directions that their gradients leave open, as two circles that touch do."""
+    curved = np.array([row.degree == 2 for row in here.rows], dtype=bool)[tight]
+    if not np.any(np.abs(dependencies[curved]) > 1e-7):
+        return False
+    return bool(np.any(np.abs(cone_span(dependencies, ~here.equality[tight])[curved]) > 1e-7))
+
+
+def _is_unsettled(here: Conditions, balance: Balance) -> bool:
+    """Whether the error left in the rows could change the multipliers, as it does when they grow without limit."""
+    roots = here.lagrangian(balance.multipliers)
+    error = sum(abs(weight) * (abs(row.value) + 1e-15 * row.size) for row, weight in roots[1:])
+    bend = sum(abs(weight) * root.bend for root, weight in roots)
+    return bool(math.sqrt(error) * math.sqrt(bend) > 1e-2 * here.objective.slope)

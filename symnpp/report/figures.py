@@ -1,0 +1,97 @@
+"""A result's figures. They are made without pyplot, so they need no screen and leave no global state."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure, FigureBase
+
+from symnpp.model.result import Progress
+from symnpp.report import landscape, style
+
+if TYPE_CHECKING:
+    from symnpp.result import Result
+
+_WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even when pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def png(figure: Figure, dpi: int = 170) -> bytes:
+    output = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Glyph .* missing")
+        figure.savefig(output, format="png", dpi=dpi, metadata={"Software": None})
+    return output.getvalue()
+
+
+def overview(result: Result) -> Figure:
+    """The objective around the best point, above the course of the search."""
+    if not result.x:
+        return search(result)
+    if not has_history(result):
+        return surroundings(result)
+    heights = [landscape.height(result), _SEARCH_HEIGHT]
+    figure = _figure(sum(heights))
+    grid = figure.add_gridspec(2, 1, height_ratios=heights)
+    landscape.draw(figure.add_subfigure(grid[0]), result)
+    _draw_search(figure.add_subfigure(grid[1]), result)
+    return figure
+
+
+def surroundings(result: Result) -> Figure:
+    figure = _figure(landscape.height(result))
+    landscape.draw(figure, result)
+    return figure
+
+
+def search(result: Result) -> Figure:
+    figure = _figure(_SEARCH_HEIGHT)
+    _draw_search(figure, result)
+    return figure
+
+
+def has_history(result: Result) -> bool:
+    return result.problem._model.objective is not None and bool(_history(result))
+
+
+def _figure(height: float) -> Figure:
+    return Picture(figsize=(_WIDTH, height), layout="constrained")
+
+
+def _history(result: Result) -> list[Progress]:
+    steps = [*result._history, Progress(result.seconds, result.nodes, result.objective, result.bound)]
+    return [step for step in steps if step.objective is not None or step.bound is not None]
+
+
+def _draw_search(figure: FigureBase, result: Result) -> None:
+    axes, history = figure.add_subplot(), _history(result)
+    if not history:
+        axes.text(0.5, 0.5, f"{result.status.value}: there is no point or bound to draw", ha="center", va="center")
+        axes.set_axis_off()
+        return
+    unit, per_second = ("milliseconds", 1000) if result.seconds < 1 else ("seconds", 1)
+    times = np.array([step.seconds for step in history]) * per_second
+    side = "upper" if result.problem._model.maximize else "lower"
+    legend: style.Legend = []
+    for values, colour, name, size in (
+        ([step.objective for step in history], style.BLUE, "best value found", 8),
+        ([step.bound for step in history], style.ORANGE, f"proved {side} bound", 4),
+    ):
+        series = np.array(values, dtype=float)
+        changes = (np.isfinite(series) & (series != np.append(np.nan, series[:-1]))).tolist()
+        marks = changes if sum(changes) < 20 else [-1]
+        (line,) = axes.step(times, series, where="post", color=colour, marker="o", markersize=size, markevery=marks)
+        legend.append((line, name))
+    axes.set_xlim(0, 1.03 * times[-1] or 1)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    style.label(axes, unit, "objective")
+    style.legend(figure, legend)

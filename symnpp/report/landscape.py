@@ -1,0 +1,193 @@
+"""Pictures of the objective around the best point: a curve, a map, or slices."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import BoundaryNorm
+from matplotlib.figure import FigureBase
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from symnpp.model.expr import Var, has_variable, variables_in
+from symnpp.model.problem import Constraint, Statement
+from symnpp.model.result import Status
+from symnpp.report import style
+from symnpp.report.sampling import Range, Sample, Sampler
+
+if TYPE_CHECKING:
+    from symnpp.result import Result
+
+_MOST_SLICES = 12
+_COLUMNS = 4
+_OUTSIDE = "#eceef1"
+_BOUNDARY_COLOURS = ("#d55e00", "#7b3294", "#000000", "#e69f00", "#cc79a7", "#8c510a")
+_STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": style.RED, "markeredgecolor": "white", "ls": ""}
+
+
+def height(result: Result) -> float:
+    """Inches that the picture needs."""
+    count = len(result.x or ())
+    return {1: 3.4, 2: 4.8}.get(count, 0.6 + 1.8 * math.ceil(min(count, _MOST_SLICES) / _COLUMNS))
+
+
+def caption(result: Result) -> str:
+    model, count = result.problem._model, len(result.x or ())
+    if count <= 2:
+        subject = "The feasible region" if model.objective is None else "The objective over the feasible region"
+        return f"{subject}, with the {_point_name(result)} marked."
+    text = f"Slices through the {_point_name(result)}: each moves one variable and holds the others."
+    if count > _MOST_SLICES:
+        text += f" {_MOST_SLICES} of the {count:,} variables are shown, those away from their bounds first."
+    if any(constraint.relation == "=" for constraint in model.constraints):
+        text += " A variable in an equality cannot move alone, so its slice is infeasible on both sides."
+    return text
+
+
+def draw(figure: FigureBase, result: Result) -> None:
+    assert result.x
+    sampler = Sampler(result.problem._model, result.x, max(result._options.feas_tol, 1e-9))
+    legend = _map(figure, sampler) if len(result.x) == 2 else _slices(figure, sampler, result.objective or 0.0)
+    style.legend(figure, [(Line2D([], [], **_STAR), _point_name(result)), *legend])
+
+
+def _point_name(result: Result) -> str:
+    if result.problem._model.objective is None:
+        return "point found"
+    return "optimum" if result.status is Status.OPTIMAL else "best point"
+
+
+def _slices(figure: FigureBase, sampler: Sampler, objective: float) -> style.Legend:
+    def is_at_bound(name: str) -> bool:
+        return any(math.isclose(sampler.point[name], end, rel_tol=1e-6, abs_tol=1e-6) for end in sampler.bounds[name])
+
+    chosen = set(sorted(sampler.point, key=is_at_bound)[:_MOST_SLICES])
+    names = [name for name in sampler.point if name in chosen]
+    rows = math.ceil(len(names) / _COLUMNS)
+    columns = math.ceil(len(names) / rows)
+    for place, name in enumerate(names):
+        axes = figure.add_subplot(rows, columns, place + 1)
+        _slice(axes, sampler, name, objective)
+        style.label(axes, name, "objective" if place % columns == 0 and sampler.model.objective else "")
+        if len(names) > 1:
+            axes.locator_params(nbins=3)
+            axes.tick_params(labelsize=8)
+    return [
+        (Line2D([], [], color=style.BLUE, linewidth=2.2), "feasible"),
+        (Line2D([], [], color=style.GREY, linestyle="--"), "infeasible"),
+    ]
+
+
+def _slice(axes: Axes, sampler: Sampler, name: str, objective: float) -> None:
+    centre, (span,) = sampler.point[name], sampler.window([name])
+    line = np.union1d(np.linspace(*span, 601), [centre])
+    sample = sampler.sample([name], [line])
+    feasible = np.where(sample.allowed & sample.on_equalities, sample.objective, np.nan)
+    axes.plot(line, sample.objective, color=style.GREY, linestyle="--", linewidth=1)
+    if (whole := sampler.whole_values(name, span)) is None:
+        axes.plot(line, feasible, color=style.BLUE, linewidth=2.2)
+    else:
+        dots = sampler.sample([name], [whole])
+        axes.plot(whole, np.where(dots.allowed & dots.on_equalities, dots.objective, np.nan), "o", color=style.BLUE)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.plot([centre], [objective], **_STAR)
+    axes.set_xlim(*span)
+    shown = feasible if np.isfinite(feasible).sum() > 20 else sample.objective
+    low, high = _bulk(np.append(shown, objective))
+    low, high = min(low, objective), max(high, objective)
+    if high - low > 1e-9 * abs(high):
+        axes.set_ylim(low - 0.2 * (high - low), high + 0.2 * (high - low))
+
+
+def _bulk(values: np.ndarray) -> Range:
+    """The range of the values, without the far tail that a pole gives."""
+    low, lower, upper, high = np.nanquantile(values, [0, 0.1, 0.9, 1])
+    reach = 2 * (upper - lower) or math.inf
+    return float(max(low, lower - reach)), float(min(high, upper + reach))
+
+
+def _map(figure: FigureBase, sampler: Sampler) -> style.Legend:
+    names, axes = list(sampler.point), figure.add_subplot()
+    window = sampler.window(names)
+    lines = [np.linspace(*span, 500) for span in window]
+    sample = sampler.sample(names, lines)
+    whole = [sampler.whole_values(name, span) for name, span in zip(names, window, strict=True)]
+    has_equality = any(constraint.relation == "=" for constraint in sampler.model.constraints)
+    is_thin = has_equality or any(values is not None for values in whole)
+    axes.set_facecolor(_OUTSIDE)
+    _shade(figure, axes, sampler, sample, faint=is_thin)
+    legend: style.Legend = [(Patch(facecolor=_OUTSIDE, edgecolor=style.GREY), "infeasible")]
+    legend += _boundaries(axes, sampler, sample)
+    if any(values is not None for values in whole):
+        lattice = sampler.sample(names, [line if w is None else w for line, w in zip(lines, whole, strict=True)])
+        size = 1.5 if any(values is None for values in whole) else 4
+        points = [grid[lattice.allowed & lattice.on_equalities] for grid in lattice.grid]
+        axes.plot(*points, "o", color=style.INK, markersize=size)
+        legend.append(
+            (Line2D([], [], marker="o", color=style.INK, markersize=4, ls=""), "feasible, with whole numbers")
+        )
+    for axis, values in zip((axes.xaxis, axes.yaxis), whole, strict=True):
+        if values is not None:
+            axis.set_major_locator(MaxNLocator(integer=True))
+    axes.plot(*sampler.point.values(), zorder=5, **_STAR)[0].set_markersize(19)
+    axes.set(xlim=window[0], ylim=window[1])
+    style.label(axes, *names)
+    return legend
+
+
+def _shade(figure: FigureBase, axes: Axes, sampler: Sampler, sample: Sample, faint: bool) -> None:
+    values = np.where(sample.allowed, sample.objective, np.nan)
+    if not sample.allowed.any():
+        return
+    low, high = _bulk(values)
+    if high - low <= 1e-12 * abs(high):
+        axes.contourf(*sample.grid, sample.allowed, levels=[0.5, 1.5], colors=[style.BLUE], alpha=0.35)
+        return
+    levels = MaxNLocator(14).tick_values(low, high)
+    beyond = bool(np.nanmin(values) < levels[0]), bool(np.nanmax(values) > levels[-1])
+    extend: Any = ("neither", "max", "min", "both")[2 * beyond[0] + beyond[1]]
+    colours = colormaps["viridis" if sampler.model.maximize else "viridis_r"]
+    norm = BoundaryNorm(levels, colours.N, extend=extend)
+    alpha = 0.45 if faint else 0.9
+    filled = axes.contourf(*sample.grid, values, levels=levels, cmap=colours, norm=norm, extend=extend, alpha=alpha)
+    figure.colorbar(filled, ax=axes, pad=0.02).set_label("objective (yellow is better)")
+
+
+def _boundaries(axes: Axes, sampler: Sampler, sample: Sample) -> style.Legend:
+    """Where each constraint holds with equality. The first few that are not bounds get a colour and a name."""
+    colours: dict[Statement, str] = {}
+    legend: style.Legend = []
+    for constraint, difference in zip(sampler.model.constraints, sample.differences, strict=True):
+        if not (np.any(difference < 0) and np.any(difference > 0)):
+            continue
+        statement, is_equality = constraint.statement, constraint.relation == "="
+        if not _is_bound(constraint) and statement not in colours and len(colours) < len(_BOUNDARY_COLOURS):
+            colours[statement] = _BOUNDARY_COLOURS[len(colours)]
+            name = statement.label or (f"line {statement.line}" if statement.line else statement.text)
+            name = f"{name} (feasible only on it)" if is_equality else f"limit of {name}"
+            legend.append((Line2D([], [], color=colours[statement]), name))
+        width = 2.6 if is_equality else 1.5 if statement in colours else 0.7
+        colour = colours.get(statement, style.GREY)
+        axes.contour(*sample.grid, _without_poles(difference), levels=[0], colors=[colour], linewidths=width)
+    return legend
+
+
+def _is_bound(constraint: Constraint) -> bool:
+    sides = (constraint.left, constraint.right)
+    is_plain = all(isinstance(side, Var) or not has_variable(side) for side in sides)
+    return is_plain and constraint.relation != "=" and not constraint.statement.label and len(variables_in(sides)) == 1
+
+
+def _without_poles(values: np.ndarray) -> np.ndarray:
+    """The values, with NaN where they change sign by growing: a pole is no boundary."""
+    result = values.copy()
+    for field, target in ((values, result), (values.T, result.T)):
+        before, left, right, after = field[:-3], field[1:-2], field[2:-1], field[3:]
+        grows = (np.abs(left) > np.abs(before)) & (np.abs(right) > np.abs(after))
+        target[1:-2][grows & (np.sign(left) == -np.sign(right))] = np.nan
+    return result

@@ -1,0 +1,93 @@
+"""A result as one HTML page that needs no network and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import os
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from symnpp._version import __version__
+from symnpp.model.errors import InputError
+from symnpp.model.result import Status
+from symnpp.report import summary
+from symnpp.report.extra import require
+
+if TYPE_CHECKING:
+    from symnpp.report.formulas import Line
+    from symnpp.result import Result
+
+__all__ = ["html", "require", "write"]
+
+_MOST_ROWS = 25
+#: More variables than this are set in columns, and more than the second figure are folded away.
+_ONE_COLUMN, _UNFOLDED = 8, 120
+
+
+class _Picture(NamedTuple):
+    heading: str
+    caption: str
+    #: A PNG file in base 64.
+    data: str
+
+
+def write(result: Result, path: str | os.PathLike[str], title: str) -> None:
+    page = html(result, title)
+    try:
+        Path(path).write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"cannot write the report to {os.fspath(path)}: {error.strerror or error}") from None
+
+
+def html(result: Result, title: str) -> str:
+    require()
+    import jinja2
+    from markupsafe import Markup
+
+    from symnpp.report import formulas
+
+    def clean(value: object) -> object:
+        return summary.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+    environment = jinja2.Environment(
+        autoescape=True, finalize=clean, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    count = len(result.x or ())
+    return environment.from_string(source).render(
+        title=title,
+        version=__version__,
+        result=result,
+        meaning=summary.meaning(result),
+        facts=summary.facts(result),
+        point=summary.point_table(result),
+        in_columns=count > _ONE_COLUMN,
+        folded=count > _UNFOLDED,
+        tables=summary.explanation_tables(result, _MOST_ROWS),
+        could_explain=result.status is Status.OPTIMAL and not result._options.explain,
+        conflict=result.conflict or [],
+        problem=formulas.as_read(result.problem._model, result.conflict or ()),
+        canonical=_canonical(result),
+        pictures=_pictures(result),
+    )
+
+
+def _canonical(result: Result) -> list[Line]:
+    from symnpp.canonical.build import canonicalize_model
+    from symnpp.report import formulas
+
+    model = result.problem._model
+    return formulas.canonical_terms(canonicalize_model(model), model.objective is not None)
+
+
+def _pictures(result: Result) -> list[_Picture]:
+    from symnpp.report import figures, landscape
+
+    drawn = []
+    if result.x:
+        drawn.append(("Picture", landscape.caption(result), figures.surroundings(result)))
+    if figures.has_history(result):
+        caption = "The best value and the proved bound over time. The optimum lies between them."
+        drawn.append(("The search", caption, figures.search(result)))
+    return [_Picture(heading, text, base64.b64encode(figures.png(figure)).decode()) for heading, text, figure in drawn]
