@@ -1,0 +1,305 @@
+"""Formulas and models as text that reads back to the same problem, and as LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+from symnpp.model import names
+from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, variables_in
+from symnpp.model.problem import Constraint, Model, Statement
+
+#: How tightly a printed formula holds together.
+_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+_LONGEST_DECIMAL = 30
+_LATEX_ESCAPES = {
+    **{letter: f"\\{letter}" for letter in "#$%&_{}"},
+    "\\": r"\backslash ",
+    "^": r"\hat{\ }",
+    "~": r"\sim ",
+    "<": r"\lt ",
+    ">": r"\gt ",
+    " ": r"\ ",
+}
+
+
+def text(expr: Expr) -> str:
+    """A `let` or a param appears by its name."""
+    return _Text().show(expr)
+
+
+def latex(expr: Expr) -> str:
+    return _Latex().show(expr)
+
+
+def model_text(model: Model) -> str:
+    lets = _let_names(model)
+    printer = _Text(lets, {*model.variables, *model.params, *lets.values()})
+    lines = [f"{keyword} {name} = {value}" for keyword, name, value in _definitions(model, printer)]
+    labels: set[str] = set()
+
+    def label(statement: Statement | None) -> str:
+        return f"{names.spell(_fresh(statement.label, labels))}: " if statement and statement.label else ""
+
+    if model.objective is not None:
+        sense = "maximize" if model.maximize else "minimize"
+        lines.append(f"{sense} {label(model.objective_statement)}{printer.show(model.objective)}")
+    if model.constraints:
+        lines.append("subject to")
+        lines += [f"  {label(statement)}{row}" for statement, row in _rows(model, printer)]
+    lines += [f"{label(statement)}{kind} {listed}" for statement, kind, listed in _declarations(model, printer)]
+    return "\n".join(lines) + "\n"
+
+
+def model_latex(model: Model) -> str:
+    """An `aligned` environment, without dollar signs."""
+    printer = _Latex(_let_names(model))
+    rows = [(keyword, f"{name} = {value}") for keyword, name, value in _definitions(model, printer)]
+    if model.objective is not None:
+        rows.append(("maximize" if model.maximize else "minimize", printer.show(model.objective)))
+    for index, (statement, row) in enumerate(_rows(model, printer)):
+        label = rf"\mathrm{{{_escaped(statement.label)}}}:\ " if statement.label else ""
+        rows.append(("" if index else "subject to", label + row))
+    rows += [(kind, listed) for _, kind, listed in _declarations(model, printer)]
+    lines = [(rf"\text{{{head}}} \quad " if head else "") + f"& {body}" for head, body in rows]
+    return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def number_text(value: Fraction) -> str:
+    """An exact decimal where a short one exists, otherwise `p/q`."""
+    ratio = f"{Decimal(value.numerator)}/{Decimal(value.denominator)}"
+    places = value.denominator.bit_length()
+    scaled, remainder = divmod(abs(value.numerator) * 10**places, value.denominator)
+    if remainder or not scaled:
+        return ratio if remainder else "0"
+    padded = str(Decimal(scaled))
+    digits = padded.rstrip("0")
+    if len(digits) > max(_LONGEST_DECIMAL, len(ratio)):
+        return ratio
+    number = Decimal(f"{'-' * (value < 0)}{digits}e{len(padded) - len(digits) - places}")
+    plain = -7 < number.adjusted() < max(10, len(digits) + 3)
+    return f"{number:f}" if plain else f"{number:e}".replace("e+", "e")
+
+
+class _Text:
+    relations: Mapping[str, str] = {"<=": "<=", ">=": ">=", "=": "="}
+
+    def __init__(self, lets: Mapping[Named, str] | None = None, in_use: set[str] | None = None) -> None:
+        self.lets, self.in_use = lets or {}, in_use or set()
+        self._spellings: dict[str, str] = {}
+
+    def show(self, expr: Expr, at_least: int = _SUM) -> str:
+        shown, level = self._printed(expr)
+        return shown if level >= at_least else self.bracket(shown)
+
+    def _printed(self, expr: Expr) -> tuple[str, int]:
+        match expr:
+            case Var(name) | Param(name):
+                return self.name(name), _ATOM
+            case Named(name):
+                return self.name(self.lets.get(expr, name)), _ATOM
+            case Num(value):
+                return self.number(value)
+            case Pi():
+                return self.pi(), _ATOM
+            case Sum():
+                return self._sum(expr)
+            case Product(over, under):
+                return self.product(over, under)
+            case Power(base, exponent):
+                return self.power(base, exponent), _POWER
+            case Call("min" | "max", (only,)):
+                return self._printed(only)
+        return self.call(expr.function, [self.show(arg) for arg in expr.args]), _ATOM
+
+    def _sum(self, expr: Sum) -> tuple[str, int]:
+        if len(expr.args) == 1 and expr.weights[0] == 1:
+            return self._printed(expr.args[0])
+        parts = []
+        for weight, arg in zip(expr.weights, expr.args, strict=True):
+            if isinstance(arg, Num):
+                weight *= arg.value
+                term = self.number(abs(weight))[0]
+            else:
+                term = self.show(arg, _PRODUCT)
+                if abs(weight) != 1:
+                    term = self.join([self.show(Num(abs(weight)), _POWER), term])
+            parts += [" - " if weight < 0 else " + ", term]
+        if not parts:
+            return "0", _ATOM
+        parts[0] = "-" if parts[0] == " - " else ""
+        return "".join(parts), _SUM if len(parts) > 2 else _SIGNED if parts[0] else _PRODUCT
+
+    def name(self, name: str) -> str:
+        if name not in self._spellings:
+            self._spellings[name] = names.quote(name) if names.other_reading(name, self.in_use) else names.spell(name)
+        return self._spellings[name]
+
+    def number(self, value: Fraction) -> tuple[str, int]:
+        shown = number_text(value)
+        return shown, _SIGNED if value < 0 else _PRODUCT if "/" in shown else _ATOM
+
+    def pi(self) -> str:
+        return "pi"
+
+    def bracket(self, shown: str) -> str:
+        return f"({shown})"
+
+    def join(self, factors: Sequence[str]) -> str:
+        return "*".join(factors)
+
+    def product(self, over: Sequence[Expr], under: Sequence[Expr]) -> tuple[str, int]:
+        top = self.join([self.show(factor, _POWER) for factor in over]) or "1"
+        return "/".join([top, *(self.show(factor, _POWER) for factor in under)]), _PRODUCT
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.show(base, _ATOM)}^{self.show(exponent, _ATOM)}"
+
+    def call(self, function: str, args: list[str]) -> str:
+        return f"{function}({', '.join(args)})"
+
+
+class _Latex(_Text):
+    relations = {"<=": r"\leq", ">=": r"\geq", "=": "="}
+
+    def name(self, name: str) -> str:
+        parts = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+)|\[([0-9,]+)\])?", name)
+        stem, index = (parts[1], parts[2] or parts[3] or parts[4]) if parts else (name, None)
+        if stem in names.GREEK:
+            stem = f"\\{stem}"
+        elif len(stem) > 1 or not stem.isalpha():
+            stem = rf"\mathrm{{{_escaped(stem)}}}"
+        return f"{stem}_{{{index}}}" if index else stem
+
+    def number(self, value: Fraction) -> tuple[str, int]:
+        shown, level = number_text(abs(value)), _ATOM
+        if "/" in shown:
+            shown, level = r"\frac{{{}}}{{{}}}".format(*shown.split("/")), _POWER
+        elif "e" in shown:
+            shown, level = r"{} \cdot 10^{{{}}}".format(*shown.split("e")).removeprefix(r"1 \cdot "), _POWER
+        return (f"-{shown}", _SIGNED) if value < 0 else (shown, level)
+
+    def pi(self) -> str:
+        return r"\pi"
+
+    def bracket(self, shown: str) -> str:
+        return rf"\left({shown}\right)"
+
+    def join(self, factors: Sequence[str]) -> str:
+        spaced = [(r" \cdot " if re.match(r"\d|\\frac", factor) else r" \, ") + factor for factor in factors[1:]]
+        return "".join([*factors[:1], *spaced])
+
+    def product(self, over: Sequence[Expr], under: Sequence[Expr]) -> tuple[str, int]:
+        level = _SUM if under and len(over) == 1 else _POWER
+        top = self.join([self.show(factor, level) for factor in over]) or "1"
+        if not under:
+            return top, _PRODUCT
+        bottom = self.join([self.show(factor, _SUM if len(under) == 1 else _POWER) for factor in under])
+        return rf"\frac{{{top}}}{{{bottom}}}", _POWER
+
+    def power(self, base: Expr, exponent: Expr) -> str:
+        return f"{self.show(base, _ATOM)}^{{{self.show(exponent)}}}"
+
+    def call(self, function: str, args: list[str]) -> str:
+        if function == "sqrt":
+            return rf"\sqrt{{{args[0]}}}"
+        if function == "abs":
+            return rf"\left|{args[0]}\right|"
+        return {"log": r"\ln", "log10": r"\log_{10}"}.get(function, f"\\{function}") + self.bracket(", ".join(args))
+
+
+def _escaped(words: str) -> str:
+    return "".join(_LATEX_ESCAPES.get(letter, letter if letter.isprintable() else "?") for letter in words)
+
+
+def _fresh(name: str, taken: set[str]) -> str:
+    candidate, count = name, 1
+    while candidate in taken:
+        count += 1
+        candidate = f"{name}_{count}"
+    taken.add(candidate)
+    return candidate
+
+
+def _roots(model: Model) -> list[Expr]:
+    sides = [side for constraint in model.constraints for side in (constraint.left, constraint.right)]
+    return [*model.params.values(), *([] if model.objective is None else [model.objective]), *sides]
+
+
+def _let_names(model: Model) -> dict[Named, str]:
+    """Each `let`, after those that it uses, with a name that nothing else has."""
+    taken = {*model.variables, *model.params}
+    lets: dict[Named, str] = {}
+    stack = [(root, False) for root in reversed(_roots(model))]
+    while stack:
+        expr, finished = stack.pop()
+        if isinstance(expr, Named):
+            if finished:
+                lets[expr] = _fresh(expr.name, taken)
+            if expr in lets:
+                continue
+            stack.append((expr, True))
+        stack += [(child, False) for child in reversed(children(expr)) if not isinstance(child, Var)]
+    return lets
+
+
+def _definitions(model: Model, printer: _Text) -> Iterator[tuple[str, str, str]]:
+    for name, value in model.params.items():
+        yield "param", printer.name(name), printer.show(value)
+    for named, name in printer.lets.items():
+        yield "let", printer.name(name), printer.show(named.body)
+
+
+def _declarations(model: Model, printer: _Text) -> Iterator[tuple[Statement | None, str, str]]:
+    for each in model.declarations:
+        if each.names:
+            yield each.statement, "binary" if each.binary else "integer", ", ".join(map(printer.name, each.names))
+    mentioned = model.integers.union(variables_in(_roots(model)))
+    if unused := [name for name in model.variables if name not in mentioned]:
+        yield None, "free", ", ".join(map(printer.name, unused))
+
+
+def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
+    groups: dict[Statement, list[Constraint]] = {}
+    for constraint in model.constraints:
+        groups.setdefault(constraint.statement, []).append(constraint)
+    for statement, group in groups.items():
+        for layers, relations in _chains(group):
+            shown = [", ".join(map(printer.show, layer)) for layer in layers]
+            steps = [
+                f" {printer.relations[relation]} {right}" for relation, right in zip(relations, shown[1:], strict=True)
+            ]
+            yield statement, shown[0] + "".join(steps)
+
+
+def _chains(group: list[Constraint]) -> Iterator[tuple[list[list[Expr]], list[str]]]:
+    """One statement's constraints as the chain or list that they came from, or as several when they fit none."""
+    layers: list[list[Expr]] = []
+    relations: list[str] = []
+    for lefts, relation, rights in _blocks(group):
+        if layers and (layers[-1] != lefts or (len(rights) > 1 and any(len(layer) > 1 for layer in layers))):
+            yield layers, relations
+            layers, relations = [], []
+        layers += [rights] if layers else [lefts, rights]
+        relations.append(relation)
+    yield layers, relations
+
+
+def _blocks(group: list[Constraint]) -> list[tuple[list[Expr], str, list[Expr]]]:
+    """Runs of constraints that differ only in the name on one side."""
+    blocks: list[tuple[list[Expr], str, list[Expr]]] = []
+    for each in group:
+        lefts, relation, rights = blocks[-1] if blocks else ([], "", [])
+        if relation == each.relation and lefts == [each.left] and _are_names(rights[0], each.right):
+            rights.append(each.right)
+        elif relation == each.relation and rights == [each.right] and _are_names(lefts[0], each.left):
+            lefts.append(each.left)
+        else:
+            blocks.append(([each.left], each.relation, [each.right]))
+    return blocks
+
+
+def _are_names(first: Expr, second: Expr) -> bool:
+    return first is not second and isinstance(first, Var | Named) and isinstance(second, Var | Named)

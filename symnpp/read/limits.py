@@ -1,0 +1,10 @@
+"""The limits on input. docs/language.md states them; the size of constants is limited in model/numbers.py."""
+
+MAX_BYTES = 32_000_000
+#: Lexemes, with a run of linear terms counted once.
+MAX_TOKENS = 2_000_000
+#: Levels of brackets, and of operations counted through `let`s and params. Walks of a formula recurse this deep.
+MAX_DEPTH = 200
+MAX_EXPONENT = 10**6
+MAX_NUMBER_LENGTH = 1000
+MAX_NAME_LENGTH = 1000

@@ -1,0 +1,189 @@
+"""Text to tokens. Unicode and LaTeX spellings end here: later steps see one spelling of each thing."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Callable
+
+from symnpp.model import names
+from symnpp.model.errors import InputError
+from symnpp.read.grammar import Grammar
+from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
+from symnpp.read.source import Source, Token
+
+_DASHES = "−–—‐‑‒﹣"
+#: Mathematical italics, full-width forms and other letters that only look different.
+_LOOK_ALIKES = re.compile(f"[{_DASHES}\U0001d400-\U0001d7ff\uff01-\uff5eℎµϵϑϕ\u2126]")
+_RELATIONS = {
+    spelling: relation
+    for relation, spellings in {
+        "<=": r"<= =< ≤ ≦ ⩽ \le \leq \leqq \leqslant",
+        ">=": r">= => ≥ ≧ ⩾ \ge \geq \geqq \geqslant",
+        "<": r"< \lt",
+        ">": r"> \gt",
+        "=": r"= == := \coloneqq",
+    }.items()
+    for spelling in spellings.split()
+}
+_BRACKETS = {r"\{": "{", r"\}": "}", r"\lbrace": "{", r"\rbrace": "}", r"\lbrack": "[", r"\rbrack": "]"}
+_STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
+#: What may stand under `\min` and say nothing: names, perhaps said to be real.
+_ONLY_NAMES = re.compile(
+    r"(?:[\w\s,{}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]++|\\[,; ])*+(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
+)
+_WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
+_REMEDIES = {
+    **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
+    **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
+    **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
+    "%": "Write a percentage as a decimal, such as 0.05. Comments start with #.",
+    "`": "Close the name with a second backtick on the same line.",
+    "\x00": "This does not look like text. Save the file as UTF-8.",
+    "\ufffd": "The text was damaged by a wrong encoding. Save the file as UTF-8.",
+}
+
+
+def scan(source: Source, grammar: Grammar) -> list[Token]:
+    scanner = _Scanner(source, grammar)
+    scanner.run(0, len(source.text))
+    if scanner.percent is not None and not source.is_latex:
+        raise scanner.unknown(scanner.percent, "%")
+    return scanner.tokens
+
+
+def _plain_letter(match: re.Match[str]) -> str:
+    return "-" if match[0] in _DASHES else unicodedata.normalize("NFKC", match[0])[0]
+
+
+class _Scanner:
+    def __init__(self, source: Source, grammar: Grammar) -> None:
+        self.source, self.grammar = source, grammar
+        self.text = _LOOK_ALIKES.sub(_plain_letter, source.text)  # letter for letter, so that places stay
+        self.tokens: list[Token] = []
+        self.after_gap = False
+        self.percent: int | None = None
+        self.lexemes = 0
+        self.special: dict[str, Callable[[str, int, int], None]] = {
+            "COMMAND": self._command,
+            "COMMENT": self._comment,
+            "DIGIT_FRACTION": self._digit_fraction,
+            "EMPTY": self._markup,
+            "GAP": self._gap,
+            "INDEXED": self._indexed,
+            "MARKUP": self._markup,
+            "QUOTED": self._quoted,
+            "SUBSCRIPT": self._subscript,
+            "SUPERSCRIPT": self._superscript,
+            "TEXT": self._text,
+            "UNDER": self._under,
+        }
+
+    def run(self, position: int, end: int) -> None:
+        text, lexeme, linear = self.text, self.grammar.lexeme.match, self.grammar.linear.match
+        while position < end:
+            match = lexeme(text, position, end)
+            if match is None:
+                raise self.unknown(position, text[position])
+            kind, value, start, position = match.lastgroup or "", match[0], position, match.end()
+            if kind == "SPACE":
+                continue
+            self.lexemes += 1
+            if self.lexemes > MAX_TOKENS:
+                raise self.source.error(start, f"the problem is too long: over {MAX_TOKENS:,} symbols")
+            if value[0] in "\\$":
+                self.source.is_latex = True
+            if kind in self.special:
+                self.special[kind](value, start, position)
+                continue
+            self.emit(kind, _RELATIONS[value] if kind == "RELATION" else _BRACKETS.get(value, value), start, position)
+            if kind in ("NAME", "NUMBER", "CLOSE") and (run := linear(text, position, end)):
+                if not names.is_reserved(value):
+                    position = run.end()
+                    self.emit("LINEAR", run[0], run.start(), position)
+
+    def emit(self, kind: str, value: str, start: int, end: int, quoted: bool = False) -> None:
+        if kind == "NAME":
+            self._check_length(value, start)
+        self.tokens.append(Token(kind, value, start, end, quoted, self.after_gap))
+        self.after_gap = False
+
+    def _check_length(self, name: str, start: int) -> None:
+        if len(name) > MAX_NAME_LENGTH:
+            raise self.source.error(start, f"a name may have at most {MAX_NAME_LENGTH} characters")
+
+    def unknown(self, start: int, typed: str) -> InputError:
+        shown = f"'{typed[:40]}'" if typed.isprintable() else f"the character U+{ord(typed[0]):04X}"
+        remedy = _REMEDIES.get(typed, "Remove it, or write the formula with + - * / ^ and brackets.")
+        return self.source.error(start, f"{shown} is not part of the problem language", remedy)
+
+    def _markup(self, value: str, start: int, end: int) -> None:
+        if value == "~" and not self.source.is_latex:
+            raise self.unknown(start, value)
+        self.after_gap |= value == "&"
+
+    def _gap(self, value: str, start: int, end: int) -> None:
+        self.after_gap = True
+
+    def _comment(self, value: str, start: int, end: int) -> None:
+        if value[0] == "%" and self.percent is None:
+            self.percent = start
+
+    def _quoted(self, value: str, start: int, end: int) -> None:
+        self.emit("NAME", names.unquote(self.source.text[start:end]), start, end, quoted=True)
+
+    def _indexed(self, value: str, start: int, end: int) -> None:
+        stem = value.partition("[")[0]
+        if names.is_reserved(stem) or stem.lower() in names.FUNCTION_WORDS:
+            self.emit("NAME", stem, start, start + len(stem))
+            self.run(start + len(stem), end)
+        else:
+            self.emit("NAME", value.replace(" ", ""), start, end)
+
+    def _command(self, value: str, start: int, end: int) -> None:
+        word, _, index = ("log10", "", "") if value.endswith(("10", "10}")) else value[1:].partition("_")
+        if word not in names.GREEK and word not in names.FUNCTION_WORDS:
+            raise self.unknown(start, f"\\{word}")
+        self.emit("NAME", f"{word}_{index}" if index else word, start, end)
+
+    def _text(self, value: str, start: int, end: int) -> None:
+        self.run(start + value.index("{") + 1, end - 1)
+
+    def _under(self, value: str, start: int, end: int) -> None:
+        r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
+        if "{" in value and not _ONLY_NAMES.fullmatch(value, inside := value.index("{") + 1, len(value) - 1):
+            self.run(start + inside, end - 1)
+            self.emit("SEMICOLON", ";", end - 1, end)
+        if not value.startswith(r"\underset"):
+            self.emit("NAME", "minimize" if "min" in value[:4] else "maximize", start, end)
+
+    def _digit_fraction(self, value: str, start: int, end: int) -> None:
+        self.emit("FRACTION", value, start, end)
+        for digit in filter(str.isdigit, value):
+            self._bracketed(digit, start, end)
+
+    def _superscript(self, value: str, start: int, end: int) -> None:
+        self.emit("_POWER", "^", start, end)
+        self._bracketed(unicodedata.normalize("NFKC", value).replace("−", "-"), start, end)
+
+    def _bracketed(self, number: str, start: int, end: int) -> None:
+        for kind, value in (("OPEN", "{"), ("NUMBER", number), ("CLOSE", "}")):
+            self.emit(kind, value, start, end)
+
+    def _subscript(self, value: str, start: int, end: int) -> None:
+        index = _STYLE.sub("", unicodedata.normalize("NFKC", value).removeprefix("_")).replace(",", "_")
+        owner = self._subscript_owner()
+        if owner is None or not re.fullmatch(r"\w+", index):
+            remedy = "A subscript follows a name and holds letters and digits, as in x_1 or x_{max}."
+            raise self.source.error(start, "this subscript cannot be read", remedy)
+        owner.value = "log10" if (owner.value, index) == ("log", "10") else f"{owner.value}_{index}"
+        self._check_length(owner.value, owner.start)
+        self.tokens[-1].end = end
+
+    def _subscript_owner(self) -> Token | None:
+        """The name in `x_1`, `x^2_1` or `x^{2}_1`."""
+        kinds = [token.type for token in self.tokens[-6:]]
+        for tail in (["NUMBER"], ["OPEN", "NUMBER", "CLOSE"], ["OPEN", "SIGN", "NUMBER", "CLOSE"]):
+            if kinds[-len(tail) - 2 :] == ["NAME", "_POWER", *tail]:
+                return self.tokens[-len(tail) - 2]
+        return self.tokens[-1] if kinds[-1:] == ["NAME"] else None
