@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import os
+import re
 from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
@@ -12,10 +13,10 @@ from typing import NamedTuple
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Var, children
 from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
+from symnpp.read.limits import MAX_BYTES
 from symnpp.read.nl_formulas import FormulaReader, Terms, plus_linear
 from symnpp.read.nl_tokens import BinaryTokens, Header, TextTokens, Tokens, read_header
 
-MAX_BYTES = 64 * 2**20
 #: A row with more nodes than this is described instead of being written out.
 _SHOWN_NODES = 80
 #: These suffixes state special ordered sets. Skipping them would solve a different problem.
@@ -35,31 +36,37 @@ class _Range(NamedTuple):
 
 
 def read_nl(path: str | os.PathLike[str]) -> Model:
-    return read_nl_file(path).model
+    return parse_nl(read_bytes(Path(path)), Path(path)).model
 
 
-def read_nl_file(path: str | os.PathLike[str]) -> NlFile:
-    path = Path(path)
-    data = _read_bytes(path)
+def looks_like_nl(data: bytes) -> bool:
+    """Whether the first two lines are those of a .nl header. No problem typed as text starts that way."""
+    return re.match(rb"[gb][-+.e\d \t]*(#.*)?\r?\n *\d+ +\d+ +\d+", data) is not None
+
+
+def parse_nl(data: bytes, path: Path | None = None) -> NlFile:
+    """The problem in a file's contents. Names come from the .col and .row files beside `path`, if there are any."""
     header, body = read_header(data)
     tokens = BinaryTokens(body, header.big_endian, len(data) - len(body)) if header.binary else TextTokens(body)
     notes: list[str] = []
-    columns = _names(path.with_suffix(".col"), header.variables, header.variables, notes)
-    rows = _names(path.with_suffix(".row"), header.constraints, header.constraints + header.objectives, notes)
+    columns = rows = None
+    if path is not None:
+        columns = _names(path.with_suffix(".col"), header.variables, header.variables, notes)
+        rows = _names(path.with_suffix(".row"), header.constraints, header.constraints + header.objectives, notes)
     segments = _Segments(header, tokens, columns or _numbered("x", header.variables))
     segments.read_all()
     rows = rows or _numbered("c", header.constraints)
     return NlFile(_assemble(segments, rows, notes), rows)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
     if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 2**20} MB")
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
     return data
 
 
@@ -71,7 +78,7 @@ def _names(path: Path, wanted: int, most: int, notes: list[str]) -> tuple[str, .
     """The names in a .col or .row file; none if it is missing or belongs to another problem."""
     if not path.is_file():
         return ()
-    lines = _read_bytes(path).decode("utf-8-sig", "replace").split("\n")
+    lines = read_bytes(path).decode("utf-8-sig", "replace").split("\n")
     names = [name for line in lines if (name := "".join(filter(str.isprintable, line)).strip())]
     if wanted <= len(names) <= most and len(set(names[:wanted])) == wanted:
         return tuple(names[:wanted])
@@ -253,7 +260,7 @@ def _describe(expr: Expr) -> str:
 
     if isinstance(expr, Var):
         return expr.name
-    nodes = [expr]
+    nodes: list[Expr] = [expr]
     for node in nodes:
         nodes += children(node)[: _SHOWN_NODES + 1]
         if len(nodes) > _SHOWN_NODES:

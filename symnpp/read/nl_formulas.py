@@ -13,9 +13,8 @@ from typing import NamedTuple
 from symnpp.model import numbers
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO
+from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.nl_tokens import Tokens
-
-MAX_DEPTH = 200
 
 _PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _NEGATE, _SUM = 0, 1, 2, 3, 5, 16, 54
 _FUNCTIONS = {11: "min", 12: "max", 15: "abs", 39: "sqrt", 42: "log10", 43: "log", 44: "exp"}
