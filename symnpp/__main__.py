@@ -1,0 +1,8 @@
+"""`python -m symnpp` is the `symnpp` command."""
+
+import sys
+
+from symnpp.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,109 @@
+"""From the words on a command line to problems, option values and paths that are safe to write."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import re
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from symnpp.cli.process import tell
+from symnpp.model.errors import InputError
+
+if TYPE_CHECKING:
+    from symnpp.problem import Problem
+
+STANDARD_INPUT = "-"
+
+
+def read_problem(file: str) -> Problem:
+    """The problem in a file or on standard input. The reader's notes go to standard error."""
+    from symnpp.problem import load
+
+    problem = _read_standard_input() if file == STANDARD_INPUT else load(file)
+    for note in problem._model.notes:
+        tell(f"note: {note}")
+    return problem
+
+
+def _read_standard_input() -> Problem:
+    from symnpp.problem import Problem, parse
+    from symnpp.read import nl
+    from symnpp.read.files import decode
+
+    if sys.stdin is None:
+        raise InputError("standard input is closed")
+    if sys.stdin.isatty():
+        tell(f"Type the problem, then press {'Ctrl-Z and Enter' if os.name == 'nt' else 'Ctrl-D'} on a new line.")
+    data = sys.stdin.buffer.read(nl.MAX_BYTES + 1)
+    if len(data) > nl.MAX_BYTES:
+        raise InputError(f"standard input is larger than the limit of {nl.MAX_BYTES // 10**6} MB")
+    return Problem._from_model(nl.parse_nl(data).model) if nl.looks_like_nl(data) else parse(decode(data))
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, str]:
+    params: dict[str, str] = {}
+    for setting in settings:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value:
+            raise InputError(f"--set needs NAME=VALUE, such as area=12, not {setting!r}")
+        if name in params:
+            raise InputError(f"--set gives {name} twice")
+        params[name] = value
+    return params
+
+
+def parse_sigma(text: str) -> int | list[int]:
+    entries = re.split(r"[,\s]+", text.strip("[]() "))
+    if not set(entries) <= {"0", "1"}:
+        raise InputError(f"sigma must be 0, 1 or one of them for each variable, such as 0,1,1; not {text!r}")
+    return [int(entry) for entry in entries] if entries[1:] else int(entries[0])
+
+
+def check_outputs(file: str, outputs: Mapping[str, str | None]) -> None:
+    """Refuse, before any work is done, a path that cannot be written or that would overwrite another of this run."""
+    taken = {_identity(Path(file)): "the problem's file"} if file != STANDARD_INPUT else {}
+    if file == STANDARD_INPUT:
+        with contextlib.suppress(OSError):
+            taken[os.fstat(0).st_dev, os.fstat(0).st_ino] = "the problem's file"
+    elif Path(file).suffix.lower() == ".nl":
+        taken |= {_identity(Path(file).with_suffix(suffix)): "a file of the problem's" for suffix in (".col", ".row")}
+    for option, name in outputs.items():
+        if name is None:
+            continue
+        if reason := _obstacle(name):
+            raise InputError(f"cannot write {option} {name!r}: {reason}")
+        if (identity := _identity(Path(name))) in taken:
+            raise InputError(f"{option} {name} would overwrite {taken[identity]}", remedy="Choose another name.")
+        taken[identity] = f"the file for {option}"
+
+
+def _identity(path: Path) -> object:
+    """Equal for two paths to one file, links included, whether or not the file exists yet."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return status.st_dev, status.st_ino
+
+
+def _obstacle(name: str) -> str | None:
+    if name in ("", STANDARD_INPUT) or name.endswith(("/", os.sep)):
+        return "it needs a file's name"
+    path = os.path.realpath(name)
+    folder = os.path.dirname(path)
+    if not os.path.isdir(folder):
+        return f"there is no folder {folder}"
+    if os.path.exists(path):
+        if not os.path.isfile(path):
+            return "it is not an ordinary file"
+        return None if os.access(path, os.W_OK) else "it is read-only"
+    try:
+        os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+        os.unlink(path)
+    except OSError as error:
+        return error.strerror
+    return None

@@ -1,0 +1,128 @@
+"""The AMPL protocol, driven by the real Pyomo and as AMPL and JuMP call it."""
+
+import os
+import random
+import subprocess
+import sysconfig
+
+import pyomo.environ as pyo
+import pytest
+from pyomo.common import Executable
+from pyomo.opt import TerminationCondition
+
+import symnpp
+from symnpp.cli.ampl import parse_options
+
+
+@pytest.fixture
+def solver(monkeypatch):
+    monkeypatch.setenv("PATH", sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"])
+    Executable("symnpp").rehash()
+    return pyo.SolverFactory("asl:symnpp")
+
+
+def fence():
+    model = pyo.ConcreteModel()
+    model.width, model.height = pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 10))
+    model.area = pyo.Expression(expr=model.width * model.height)
+    model.big = pyo.Constraint(expr=model.area >= 9)
+    model.slack = pyo.Constraint(expr=(1, model.area + model.width, 50))
+    model.cost = pyo.Objective(expr=model.width + 4 * model.height)
+    return model
+
+
+def hard():
+    generator, model = random.Random(1), pyo.ConcreteModel()
+    model.x = pyo.Var(range(40), bounds=(0, 1), initialize=0.5)
+    forms = [sum(generator.uniform(-1, 1) * x for x in model.x.values()) for _ in range(30)]
+    model.cost = pyo.Objective(expr=sum(a * b for a, b in zip(forms[::2], forms[1::2], strict=True)))
+    return model
+
+
+def call(path, *arguments, **environment):
+    """Run the executable as AMPL does, and return the exit status and the lines of the .sol file."""
+    program = os.path.join(sysconfig.get_path("scripts"), "symnpp")
+    done = subprocess.run([program, path, "-AMPL", *arguments], env=os.environ | environment, capture_output=True)
+    answer = path.parent / (path.name.removesuffix(".nl") + ".sol")
+    return done.returncode, answer.read_text().splitlines() if answer.exists() else None
+
+
+def test_pyomo_finds_the_solver(solver):
+    assert solver.available()
+    assert ".".join(map(str, solver.version()[:3])) == symnpp.__version__
+
+
+def test_optimum_with_named_expressions_and_duals(solver):
+    model = fence()
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    results = solver.solve(model, options={"explain": 1, "rel_gap": 1e-7}, symbolic_solver_labels=True)
+    assert pyo.check_optimal_termination(results)
+    assert (model.width.value, model.height.value) == pytest.approx((6, 1.5), rel=2e-3)
+    assert (model.dual[model.big], model.dual[model.slack]) == pytest.approx((2 / 3, 0), abs=1e-3)
+
+
+def test_maximize_with_integers(solver):
+    model = pyo.ConcreteModel()
+    model.n, model.y = pyo.Var(domain=pyo.Integers, bounds=(0, 9)), pyo.Var(bounds=(0, 9))
+    model.on = pyo.Var(domain=pyo.Binary)
+    model.room = pyo.Constraint(expr=2 * model.n + model.y <= 5.4 + 1.2 * model.on)
+    model.value = pyo.Objective(expr=model.n * model.y - model.on + 10, sense=pyo.maximize)
+    assert pyo.check_optimal_termination(solver.solve(model))
+    assert (model.n.value, model.on.value) == (2, 1)
+    assert pyo.value(model.value) == pytest.approx(14.2, rel=1e-5)
+
+
+def test_infeasible_loads_no_point_and_names_the_conflict(solver):
+    model = fence()
+    model.short = pyo.Constraint(expr=model.width + model.height <= 5)
+    results = solver.solve(model, options={"explain": True}, symbolic_solver_labels=True)
+    assert results.solver.termination_condition == TerminationCondition.infeasible
+    assert model.width.value is None
+    assert all(name in results.solver.message for name in ("big", "short"))
+
+
+def test_unbounded(solver):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(None, 1))
+    model.cost = pyo.Objective(expr=model.x)
+    assert solver.solve(model, load_solutions=False).solver.termination_condition == TerminationCondition.unbounded
+
+
+def test_time_limit_loads_the_best_point(solver):
+    model = hard()
+    results = solver.solve(model, options={"time_limit": 2})
+    assert results.solver.termination_condition == TerminationCondition.maxIterations
+    assert results.solver.id == 402
+    assert f"objective {pyo.value(model.cost):.3f}"[:-2] in results.solver.message
+
+
+def test_an_unsupported_operator_is_a_failure_that_names_it(solver):
+    model = fence()
+    model.wave = pyo.Constraint(expr=pyo.sin(model.width) <= 0)
+    results = solver.solve(model, load_solutions=False)
+    assert (results.solver.id, "sin" in results.solver.message) == (500, True)
+
+
+def test_ampl_passes_a_stub_and_options_in_the_environment(tmp_path):
+    fence().write(str(tmp_path / "my.model.nl"))
+    status, lines = call(tmp_path / "my.model", symnpp_options="node_limit 0 method='lifted'")
+    assert status == 0
+    assert lines[lines.index("") :][:9] == ["", "Options", "3", "1", "1", "0", "2", "0", "2"]
+    primals = lines[lines.index("Options") + 8 : -1]
+    assert (primals[0], len(primals), lines[-1]) in (("0", 1, "objno 0 474"), ("2", 3, "objno 0 404"))
+    status, lines = call(tmp_path / "my.model.nl", "time_limt=3")
+    assert (status, lines[1], lines[-2:]) == (0, "Did you mean time_limit?", ["0", "objno 0 500"])
+
+
+def test_an_unreadable_header_leaves_no_old_answer(tmp_path):
+    (tmp_path / "a.nl").write_text("g3 1 1 0\n")
+    (tmp_path / "a.sol").write_text("an earlier answer")
+    assert call(tmp_path / "a.nl") == (2, None)
+
+
+def test_option_spellings():
+    options = parse_options('checkpoint="my run" time_limit = 5 node_limit=7', ['method="paper"', "node_limit=1e+02"])
+    assert options == {"checkpoint": "my run", "time_limit": 5, "node_limit": 100, "method": "paper"}
+    for bad in ("node_limit=1.5", "time_limit=soon", "explain=maybe", "time_limit"):
+        with pytest.raises(symnpp.InputError, match="must be"):
+            parse_options("", [bad])
