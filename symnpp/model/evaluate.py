@@ -33,8 +33,8 @@ class ExactEvaluator(_Evaluator):
         match expr:
             case Var(name):
                 return self.point[name]
-            case Num(value):
-                return value
+            case Num(number):
+                return number
             case Pi():
                 return numbers.pi()
             case Param(name):

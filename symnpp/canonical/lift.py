@@ -1,0 +1,184 @@
+"""A canonical problem as linear rows over quantities. All numbers are still exact."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+
+from symnpp.canonical.algebra import accumulate
+from symnpp.canonical.polynomials import Expansion, Rewriter
+from symnpp.canonical.quantities import Parts, Quantities
+from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
+from symnpp.model.numbers import ONE, ZERO, Number
+
+_HALF = Fraction(1, 2)
+
+
+@dataclass(slots=True, eq=False)
+class LinearRow:
+    """low <= Σ parts <= high."""
+
+    parts: Parts
+    low: Number | None
+    high: Number | None
+    #: Why it holds:
+    #: ("constraint", i) for the canonical problem's row i;
+    #: ("definition", q) for the sum q;
+    #: ("identity",) when it holds at every point;
+    #: ("product", i, row_side, q, side) for the product of a side of row i and a side of the typed bounds of the
+    #: variable q, where a side is 0 for low and 1 for high. For an equality times any quantity q, both sides are None.
+    origin: tuple[object, ...]
+
+
+@dataclass(slots=True, eq=False)
+class LiftedProblem:
+    canonical: CanonicalProblem
+    table: Quantities
+    #: A sum that is to be minimised, so the typed objective's negative when that is maximised.
+    objective: int
+    #: The constraints, in the canonical problem's order, then rows that follow from them.
+    rows: list[LinearRow]
+    #: Typed bounds, and the domain's.
+    lower: dict[int, Number]
+    upper: dict[int, Number]
+    nonzero: set[int]
+    #: The quantities that the domain restricts.
+    restricted: set[int]
+
+
+def lift(canonical: CanonicalProblem) -> LiftedProblem:
+    return _Lifter(canonical).lift()
+
+
+class _Lifter:
+    def __init__(self, canonical: CanonicalProblem) -> None:
+        self.canonical = canonical
+        self.table = Quantities(canonical.variables, canonical.integers)
+        self.index = {name: i for i, name in enumerate(canonical.variables)}
+        self.lower = {self.index[name]: value for name, value in canonical.lower.items()}
+        self.upper = {self.index[name]: value for name, value in canonical.upper.items()}
+        self.forms: dict[Form, int] = {}
+        self.rewriter = Rewriter(self.table, self._unbounded)
+
+    def lift(self) -> LiftedProblem:
+        canonical, table = self.canonical, self.table
+        for auxiliary in canonical.auxiliaries.values():
+            self.index[auxiliary.name] = self._auxiliary(auxiliary)
+        parts, constant = self._function(canonical.objective, 1 if canonical.maximize else -1)
+        if canonical.maximize:
+            parts, constant = {part: -value for part, value in parts.items()}, -constant
+        functions = [self._function(row.function, (row.high is None) - (row.low is None)) for row in canonical.rows]
+        nonzero, restricted = set(), set()
+        for condition in canonical.domain:
+            index = self._form(condition.form)
+            restricted.add(index)
+            if condition.relation != ">=":
+                nonzero.add(index)
+            if condition.relation != "!=":
+                self.lower[index] = max(ZERO, self.lower.get(index, ZERO))
+        for condition in canonical.assumptions:
+            index = self._form(condition.form)
+            self.lower[index] = max(ZERO, self.lower.get(index, ZERO))
+        rows = [self._row(i, *function, parts) for i, function in enumerate(functions)]
+        rows += [LinearRow(identity, value, value, ("identity",)) for identity, value in self.rewriter.identities]
+        rows += self._products_of_rows(functions)
+        parts, constant = self._through_known_sum(table.as_whole_multiple(parts), constant)
+        objective = table.add(table.new_sum(parts, constant))
+        return LiftedProblem(canonical, table, objective, rows, self.lower, self.upper, nonzero, restricted)
+
+    def _unbounded(self, index: int) -> bool:
+        return self.table[index].kind == "variable" and not (index in self.lower and index in self.upper)
+
+    def _form(self, form: Form) -> int:
+        if form not in self.forms:
+            self.forms[form] = self.table.sum(self._linear(form.c), form.d)
+        return self.forms[form]
+
+    def _linear(self, linear: dict[str, Number]) -> Parts:
+        parts = dict(zip(map(self.index.__getitem__, linear), linear.values(), strict=True))
+        if len(parts) < len(linear):  # two auxiliaries are one quantity
+            parts = {}
+            for name, value in linear.items():
+                accumulate(parts, self.index[name], value)
+        return parts
+
+    def _function(self, function: Function, pushed: int) -> tuple[Parts, Number]:
+        expansion = Expansion(function.constant, self._linear(function.linear))
+        if not function.terms:
+            return expansion.parts, expansion.constant
+        for monomial, t in function.terms.items():
+            factors = [(self._form(form), alpha) for form, alpha in monomial]
+            if [alpha for _, alpha in factors] in ([1, 1], [2]):
+                self.rewriter.add_product(expansion, t, factors[0][0], factors[-1][0])
+            else:
+                accumulate(expansion.parts, self.table.term(factors), t)
+        return self.rewriter.finish(expansion, pushed)
+
+    def _auxiliary(self, auxiliary: Auxiliary) -> int:
+        table = self.table
+        if auxiliary.kind == "value":
+            assert auxiliary.value is not None
+            return table.sum(*self._function(auxiliary.value, 0))
+        result, *others = (table.sum(*self._function(arg, 0)) for arg in auxiliary.args)
+        if auxiliary.kind != "min" and auxiliary.kind != "max":
+            return table.call(auxiliary.kind, result)
+        for other in others:  # max(a, b) = (a + b + |a - b|)/2
+            if other != result:
+                parts: Parts = {result: _HALF, other: _HALF}
+                distance = table.call("abs", table.sum({result: ONE, other: -ONE}))
+                accumulate(parts, distance, _HALF if auxiliary.kind == "max" else -_HALF)
+                result = table.sum(parts)
+        return result
+
+    def _through_known_sum(self, parts: Parts, constant: Number) -> tuple[Parts, Number]:
+        if found := self.table.along(parts):
+            return {found[0]: found[1]}, constant - found[1] * self.table[found[0]].constant
+        return parts, constant
+
+    def _row(self, i: int, parts: Parts, constant: Number, objective: Parts) -> LinearRow:
+        row, table = self.canonical.rows[i], self.table
+        if self.canonical.integers and len(objective) == 1 and (stand_in := next(iter(objective))) in parts:
+            # `t >= f(x)` with only t minimised: a whole-valued f lets the cut-off be rounded.
+            rest = table.as_whole_multiple({part: value for part, value in parts.items() if part != stand_in})
+            parts = parts if stand_in in rest else rest | {stand_in: parts[stand_in]}
+        parts, constant = self._through_known_sum(parts, constant)
+        low, high = (end - constant if end is not None and constant else end for end in (row.low, row.high))
+        return LinearRow(parts, low, high, ("constraint", i))
+
+    def _products_of_rows(self, functions: list[tuple[Parts, Number]]) -> list[LinearRow]:
+        """Sherali and Adams's RLT rows: a linear row times a quantity, where every product is already in use."""
+        partners: dict[int, set[int]] = defaultdict(set)
+        for quantity in self.table:
+            if quantity.kind == "term" and list(quantity.parts.values()) in ([1, 1], [2]):
+                first, second = min(quantity.parts), max(quantity.parts)
+                partners[first].add(second)
+                partners[second].add(first)
+        rows: list[LinearRow] = []
+        for i, (parts, _) in enumerate(functions) if partners else ():
+            if len(parts) > 1 and not self.canonical.rows[i].function.terms and all(part in partners for part in parts):
+                for factor in sorted(set.intersection(*(partners[part] for part in parts))):
+                    rows += self._row_times(i, parts, factor)
+        return rows[: 50 + 2 * len(self.table)]
+
+    def _row_times(self, i: int, parts: Parts, factor: int) -> list[LinearRow]:
+        row = self.canonical.rows[i]
+
+        def times(limit: Number, end: Number, scale: int) -> tuple[Parts, Number]:
+            """scale·(Σ parts - limit)·(factor - end), as its parts and the negative of its constant."""
+            product: Parts = {}
+            for part, value in parts.items():
+                accumulate(product, self.table.term([(part, ONE), (factor, ONE)]), scale * value)
+                accumulate(product, part, -scale * value * end)
+            accumulate(product, factor, -scale * limit)
+            return product, -scale * limit * end
+
+        if row.low is not None and row.low == row.high:
+            return [LinearRow(times(row.low, ZERO, 1)[0], ZERO, ZERO, ("product", i, None, factor, None))]
+        name = self.table[factor].name
+        return [
+            LinearRow(*times(limit, end, 1 if row_side == side else -1), None, ("product", i, row_side, factor, side))
+            for row_side, limit in enumerate((row.low, row.high))
+            for side, end in enumerate((self.canonical.lower.get(name), self.canonical.upper.get(name)))
+            if limit is not None and end is not None
+        ]

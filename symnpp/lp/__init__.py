@@ -1,0 +1,1 @@
+"""Linear programming engines. Their answers are hints: `search.deduce` proves whatever is claimed from them."""

@@ -1,0 +1,68 @@
+"""The dense engine: the working storage of `simplex`, and the LP interface over it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symnpp.canonical.arrays import DEFINITION, Program
+from symnpp.kernel import FloatTable
+from symnpp.lp import inverse
+from symnpp.lp.inverse import ACTIVE, BASIC, COST, ORDER, PIVOTS, POSITION, STATE, VALUE
+from symnpp.lp.simplex import dual_simplex, measure
+
+#: How far an artificial bound reaches, and the factor on the tolerances: at first, and when that proved nothing.
+_USUAL, _LOOSE = (1e6, 1.0), (1e13, 300.0)
+
+
+class DenseLP:
+    """Minimises `cost`·x over the program's rows and the box, starting from the basis that it holds."""
+
+    def __init__(self, program: Program, box: FloatTable, with_inverse: bool = True) -> None:
+        n, m, dense = program.column_count, program.row_count, program.dense_count
+        self.program, self.box = program, box
+        self.work = np.zeros((inverse.DIRECTION + 1, n + m + 2))
+        self.basis = np.zeros((STATE + 1, n + m + 2), np.int64)
+        self.x, self.cost, self.position = self.work[VALUE, :n], self.work[COST, :n], self.basis[POSITION]
+        self.multipliers = np.zeros(m)
+        self._block = np.zeros((dense, n))
+        entries = slice(0, program.start[dense])
+        rows = np.repeat(np.arange(dense), np.diff(program.start[: dense + 1]))
+        self._block[rows, program.index[entries]] = program.value[entries]
+        order = min(n, m) + 2 | 1 if with_inverse else 1
+        self._rows = (program.start, program.index, program.value)
+        self._arrays = (
+            *self._rows,
+            self._block,
+            self._block.T.copy(),
+            box,
+            self.work,
+            self.basis,
+            np.empty((order, order)),
+            self.multipliers,
+            int(program.columns[program.objective, DEFINITION]),
+        )
+        self._limit = 200 + 4 * (n + m)
+        #: The first row whose scales must be measured again for each new box.
+        self.first_changing_row = 0
+        self._stale = True
+        self.reset()
+
+    @property
+    def pivots(self) -> int:
+        return int(self.basis[STATE, PIVOTS])
+
+    def reset(self) -> None:
+        """Starts again from the basis in which each sum is worked out from its definition."""
+        definitions = self.program.columns[:, DEFINITION]
+        sums = np.flatnonzero(definitions >= 0)
+        self.basis[BASIC, : len(sums)], self.basis[ACTIVE, : len(sums)] = sums, definitions[sums]
+        self.basis[STATE, ORDER] = len(sums)
+        self.position[:] = -1
+        self._stale = True
+
+    def solve(self, free: int, precision: float, rows_changed: bool, loose: bool = False) -> int:
+        """`free` is the objective's column if that is the cost, else -1. `rows_changed` is for active rows."""
+        first_row = 0 if loose or self._stale else self.first_changing_row
+        measure.run(*self._rows, self.box, self.work, first_row, *(_LOOSE if loose else _USUAL))
+        invert, self._stale = rows_changed or self._stale, loose
+        return dual_simplex.run(*self._arrays, invert, free, precision, self._limit)

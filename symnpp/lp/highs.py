@@ -1,0 +1,64 @@
+"""HiGHS: the engine for large LPs, and the second opinion when the dense engine's answer proves nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symnpp.kernel import Floats, FloatTable, Ints
+from symnpp.lp.simplex import FAILED, INFEASIBLE, OPTIMAL
+
+
+class HighsLP:
+    """Keeps its basis from one solve to the next, so LPs of one shape start warm."""
+
+    def __init__(self) -> None:
+        import highspy
+
+        self._api = highspy
+        self._highs = highspy.Highs()
+        options = {"output_flag": False, "presolve": "off", "threads": 1, "small_matrix_value": 1e-12}
+        options |= {
+            "primal_feasibility_tolerance": 1e-9,
+            "dual_feasibility_tolerance": 1e-9,
+            "large_matrix_value": 1e30,
+        }
+        for name, setting in options.items():
+            self._highs.setOptionValue(name, setting)
+        self._basis: object = None
+
+    def solve(
+        self,
+        start: Ints,
+        index: Ints,
+        value: Floats,
+        box: FloatTable,
+        cost: Floats,
+        x: Floats,
+        multipliers: Floats,
+        seconds: float = np.inf,
+    ) -> int:
+        """Minimises cost·x, and fills `x` and `multipliers` as the dense engine does."""
+        api, highs, n, m = self._api, self._highs, len(cost), len(multipliers)
+        ends = np.where(np.abs(box) < 1e19, box, [[-np.inf], [np.inf]])
+        passed = highs.passModel(
+            *(n, m, len(value), int(api.MatrixFormat.kRowwise), int(api.ObjSense.kMinimize), 0.0, cost),
+            *(ends[0, :n], ends[1, :n], ends[0, n:], ends[1, n:]),
+            *(start[:-1].astype(np.int32), index.astype(np.int32), value, np.zeros(n, np.int32)),
+        )
+        if passed == api.HighsStatus.kError:
+            return FAILED
+        if self._basis is not None:
+            highs.setBasis(self._basis)  # type: ignore[call-overload]
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * (n + m))
+        highs.run()
+        status, basis = highs.getModelStatus(), highs.getBasis()
+        self._basis = basis if basis.valid else None
+        if status == api.HighsModelStatus.kOptimal:
+            solution = highs.getSolution()
+            x[:], multipliers[:] = solution.col_value, solution.row_dual
+            return OPTIMAL
+        if status == api.HighsModelStatus.kInfeasible and highs.getDualRayExist()[1]:
+            multipliers[:] = highs.getDualRay()[2]
+            return INFEASIBLE
+        return FAILED

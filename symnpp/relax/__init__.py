@@ -1,0 +1,1 @@
+"""A box to linear rows that hold on it."""

@@ -1,0 +1,24 @@
+"""McCormick's rows for w = a·b.
+
+A row is side·w - slope_a·a - slope_b·b >= constant. At a corner (a0, b0) of the box, (a - a0)(b - b0) has one sign on
+the whole box: + at the corners (low, low) and (high, high), - at the other two. So side·(w - b0·a - a0·b + a0·b0) >= 0.
+"""
+
+from __future__ import annotations
+
+from symnpp.canonical.arrays import HIGH, LOW
+from symnpp.kernel import FloatTable, helper
+from symnpp.relax.rounding import INF, times
+
+_MAX_CORNER = 1e14
+
+
+@helper
+def estimate_product(box: FloatTable, a: int, b: int, corner: int) -> tuple[float, float, float, float]:
+    """(side, slope_a, slope_b, constant) at corner 0 to 3. The constant is -∞ when the corner is at infinity."""
+    a0 = box[LOW if corner % 2 == 0 else HIGH, a]
+    b0 = box[LOW if corner == 0 or corner == 3 else HIGH, b]
+    side = 1.0 if corner < 2 else -1.0
+    if not (abs(a0) < _MAX_CORNER and abs(b0) < _MAX_CORNER):
+        return side, 0.0, 0.0, -INF
+    return side, side * b0, side * a0, times(-side * a0, b0, -1.0)

@@ -1,0 +1,115 @@
+"""The known-solution check: follows one feasible point down the tree, and names any step that loses it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from symnpp.canonical.arrays import HIGH, LOW, ROW
+from symnpp.canonical.relations import Kind
+from symnpp.model import numbers
+from symnpp.model.errors import InputError
+from symnpp.model.evaluate import exact_call
+from symnpp.model.numbers import Number
+from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_MULTIPLIERS, EMPTY
+from symnpp.search.nodes import Node
+from symnpp.search.observer import Observer
+from symnpp.search.workspace import Workspace
+
+
+class SolutionLost(AssertionError):
+    """A step of the search cut off the known solution."""
+
+
+class KnownSolution(Observer):
+    """The point must be exactly feasible: a float stands for the decimal that prints it. Nothing is tolerated."""
+
+    def __init__(self, point: Mapping[str, float]) -> None:
+        self.point = {name: Fraction(str(value)) for name, value in point.items()}
+        self.holders = {0}
+        self.inside = True
+
+    def begin(self, space: Workspace) -> None:
+        self.space, program = space, space.program
+        values: dict[int, Number] = {}
+        try:
+            for index in program.quantities:
+                values[index] = self._value(index, values)
+            sums = [sum((v * values[q] for q, v in row.parts.items()), numbers.ZERO) for row in program.exact_rows]
+            self.ends = [numbers.enclosure(value) for value in [*values.values(), *sums]]
+        except (KeyError, ArithmeticError) as error:
+            raise InputError(f"known_solution has no value for the problem: {error!r}") from None
+        typed = [program.column_count + row for row in program.constraints] + list(range(program.variable_count))
+        if any(self._outside(program.box, v) for v in typed):
+            raise InputError("known_solution is not exactly feasible")
+        for v in range(len(self.ends)):
+            if self.inside and self._outside(space.box, v):
+                raise SolutionLost(f"the starting range of {self._name(v)} excludes the known solution")
+
+    def _value(self, index: int, values: dict[int, Number]) -> Number:
+        quantity = self.space.program.lifted.table[index]
+        if quantity.kind == "variable":
+            return self.point[quantity.name]
+        if quantity.kind not in ("sum", "term"):
+            return exact_call(quantity.kind, [values[part] for part in quantity.parts])
+        result = quantity.constant if quantity.kind == "sum" else numbers.ONE
+        for part, value in quantity.parts.items():
+            result = (
+                result + value * values[part] if quantity.kind == "sum" else result * numbers.power(values[part], value)
+            )
+        return result
+
+    def _outside(self, box: np.ndarray, v: int) -> bool:
+        return self.ends[v][1] < float(box[LOW, v]) or self.ends[v][0] > float(box[HIGH, v])
+
+    def _name(self, v: int) -> str:
+        program = self.space.program
+        if v >= program.column_count:
+            return f"row {program.exact_rows[v - program.column_count].origin}"
+        quantity = program.lifted.table[program.quantities[v]]
+        return quantity.name or f"{quantity.kind} {program.quantities[v]} of {dict(list(quantity.parts.items())[:4])}"
+
+    def enter(self, node: Node) -> None:
+        self.inside = node.number in self.holders
+
+    def split(self, node: Node, children: tuple[Node, Node]) -> None:
+        if self.inside:
+            low, high = self.ends[children[0].column]
+            holders = [c.number for c in children if (high >= c.value if c.side == LOW else low <= c.value)]
+            if not holders:
+                raise SolutionLost(
+                    f"neither side of a split on {self._name(children[0].column)} has the known solution"
+                )
+            self.holders = {holders[0]}
+
+    def tightened(self, first_line: int, exact: Mapping[int, Number] | None = None) -> None:
+        program, trail = self.space.program, self.space.trail
+        for column, side, value, reason in trail[first_line : int(trail[0, 0])].tolist() if self.inside else ():
+            low, high = self.ends[int(column)]
+            if column != EMPTY and (high >= value if side == LOW else low <= value):
+                continue
+            if reason == BY_CUTOFF:
+                self.inside = False
+                return
+            step = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching"}.get(int(reason)) or (
+                self._name(program.column_count + int(reason)) if reason >= 0 else self._relation(-1 - int(reason))
+            )
+            what = "closed the box" if column == EMPTY else f"gave {self._name(int(column))} the bound {value!r}"
+            raise SolutionLost(f"{step} {what}, which loses the known solution")
+
+    def _relation(self, r: int) -> str:
+        relation = self.space.program.exact_relations[r]
+        return f"the {Kind(relation.kind).name.lower()} relation of quantity {relation.defines}"
+
+    def relaxed(self) -> None:
+        program, box = self.space.program, self.space.box
+        for row in range(program.fixed_count, program.row_count) if self.inside else ():
+            constant = float(box[LOW, program.column_count + row])
+            if constant > -np.inf:
+                entries = slice(program.start[row], program.start[row + 1])
+                pairs = zip(program.index[entries].tolist(), program.value[entries].tolist(), strict=True)
+                if sum(Fraction(a) * self.ends[j][a > 0] for j, a in pairs) < constant:
+                    r = int(np.searchsorted(program.relations[:, ROW], row, side="right")) - 1
+                    raise SolutionLost(f"an estimator of {self._relation(r)} cuts off the known solution")

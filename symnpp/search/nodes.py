@@ -1,0 +1,133 @@
+"""Open nodes, and the queue that orders them."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from symnpp.canonical.arrays import HIGH, LOW, WATCHED
+from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel
+from symnpp.lp.inverse import ACTIVE, BASIC, ORDER, POSITION, STATE
+from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, record
+
+#: What a node costs beside its state.
+_NODE_BYTES = 330
+
+
+class Node(NamedTuple):
+    """A box: its parent's, with one end of `column` moved to `value`. Nodes order by bound, then deepest first."""
+
+    bound: float
+    minus_depth: int
+    number: int
+    #: The parent, shared with the sibling: the number c of changed columns and the order k of the basis, then c times
+    #: (column, low, high), then k times (basic column, active row, its side, its tangent point).
+    state: Floats
+    column: int = -1
+    side: int = LOW
+    value: float = 0.0
+    #: What the branching rule expected of this child, to be compared with what it gains.
+    promise: float = 0.0
+
+
+@Kernel
+def pack(
+    columns: IntTable,
+    root: FloatTable,
+    box: FloatTable,
+    basis: IntTable,
+    start: Ints,
+    value: Floats,
+    points: Floats,
+    out: Floats,
+) -> int:
+    """Writes the state of a node, and returns its length."""
+    end = 2
+    for j in range(len(columns)):
+        if box[LOW, j] != root[LOW, j] or box[HIGH, j] != root[HIGH, j]:
+            if columns[j, WATCHED] or root[HIGH, j] - root[LOW, j] == math.inf:
+                out[end], out[end + 1], out[end + 2] = j, box[LOW, j], box[HIGH, j]
+                end += 3
+    out[0], out[1] = (end - 2) // 3, basis[STATE, ORDER]
+    for t in range(basis[STATE, ORDER]):
+        row = basis[ACTIVE, t]
+        out[end], out[end + 1], out[end + 2], out[end + 3] = basis[BASIC, t], row, value[start[row]], points[row]
+        end += 4
+    return end
+
+
+@Kernel
+def unpack(
+    root: FloatTable,
+    box: FloatTable,
+    basis: IntTable,
+    start: Ints,
+    value: Floats,
+    points: Floats,
+    trail: FloatTable,
+    objective: int,
+    state: Floats,
+    column: int,
+    side: int,
+    end: float,
+    cutoff: float,
+) -> None:
+    """Loads a node, and starts the trail with its own bound and the cut-off. A state with no basis keeps the last."""
+    n, at = root.shape[1], 2
+    for j in range(n):
+        box[LOW, j], box[HIGH, j] = root[LOW, j], root[HIGH, j]
+    for _ in range(int(state[0])):
+        box[LOW, int(state[at])], box[HIGH, int(state[at])] = state[at + 1], state[at + 2]
+        at += 3
+    if state[1] > 0:
+        for t in range(basis[STATE, ORDER]):
+            basis[POSITION, n + basis[ACTIVE, t]] = -1
+        basis[STATE, ORDER] = int(state[1])
+    for t in range(int(state[1])):
+        row = int(state[at + 1])
+        basis[BASIC, t], basis[ACTIVE, t], basis[POSITION, n + row] = int(state[at]), row, t
+        value[start[row]], points[row] = state[at + 2], state[at + 3]
+        at += 4
+    trail[0, 0] = 1
+    if column >= 0:
+        box[side, column] = end
+        record(trail, column, side, end, BY_BRANCHING)
+    if cutoff < box[HIGH, objective]:
+        box[HIGH, objective] = cutoff
+        record(trail, objective, HIGH, cutoff, BY_CUTOFF)
+
+
+class Queue:
+    """Best bound first, except while diving. Over its memory budget it is a stack, which cannot grow far."""
+
+    def __init__(self, memory_limit: float) -> None:
+        self._heap: list[Node] = []
+        self._stack: list[Node] = []
+        self._budget = memory_limit * 2**20
+        self.bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    def __iter__(self) -> Iterator[Node]:
+        yield from self._heap
+        yield from self._stack
+
+    @property
+    def bound(self) -> float:
+        return min((node.bound for node in self._heap[:1] + self._stack), default=math.inf)
+
+    def push(self, node: Node, dive: bool = False) -> None:
+        """With `dive` the node is the next to be popped."""
+        self.bytes += _NODE_BYTES + 4 * len(node.state)
+        if dive or self.bytes > self._budget:
+            self._stack.append(node)
+        else:
+            heapq.heappush(self._heap, node)
+
+    def pop(self) -> Node:
+        node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+        self.bytes -= _NODE_BYTES + 4 * len(node.state)
+        return node

@@ -1,0 +1,103 @@
+"""The branch-and-bound loop, which both methods share."""
+
+from __future__ import annotations
+
+import math
+import time
+from typing import Protocol
+
+from symnpp import kernel
+from symnpp.model.options import Options
+from symnpp.model.result import Status
+from symnpp.search.incumbent import Incumbent
+from symnpp.search.nodes import Node, Queue
+
+
+class Method(Protocol):
+    """The parts of a search. The last four work on the node that `tighten` was given, in this order."""
+
+    def start(self) -> list[Node]:
+        """The root, or nothing if it is already closed."""
+
+    def tighten(self, node: Node) -> bool:
+        """False if the box holds no point better than the cut-off."""
+
+    def bound(self) -> float:
+        """A lower bound on the box, infinite if it holds no such point."""
+
+    def find_point(self) -> None: ...
+
+    def branch(self, queue: Queue) -> bool:
+        """Pushes the children. False if the box cannot be split."""
+
+    def finish(self) -> None:
+        """A last chance to improve the best point."""
+
+    def why_stuck(self) -> str:
+        """For the user: what kept the gap open, and what to add."""
+
+
+class Clock:
+    """Seconds spent solving, which leave out the one-time compile."""
+
+    def __init__(self, limit: float | None) -> None:
+        self.limit = math.inf if limit is None else limit
+        self._origin = time.perf_counter() - kernel.state.compile_seconds
+        #: Set by a signal handler: stop at the next safe place.
+        self.interrupted = False
+
+    def seconds(self) -> float:
+        return time.perf_counter() - kernel.state.compile_seconds - self._origin
+
+    def seconds_left(self) -> float:
+        return 0.0 if self.interrupted else self.limit - self.seconds()
+
+
+class Tree:
+    """Every point of the problem is in an open node, or in a dropped box with `bound` as a valid bound."""
+
+    def __init__(self, method: Method, incumbent: Incumbent, options: Options, clock: Clock) -> None:
+        self.method, self.incumbent, self.options, self.clock = method, incumbent, options, clock
+        self.queue = Queue(options.memory_limit)
+        self.nodes = self.iterations = self.max_open_nodes = 0
+        #: The least bound of the boxes that were too small to split, and the node count at which to give up after one.
+        self.stuck_bound, self.patience = math.inf, math.inf
+
+    @property
+    def bound(self) -> float:
+        return min(self.queue.bound, self.stuck_bound, self.incumbent.cutoff)
+
+    def run(self, until: float) -> None:
+        """Searches until no node is open, a limit is reached, or the clock shows `until`."""
+        method, queue, incumbent, clock = self.method, self.queue, self.incumbent, self.clock
+        until = min(until, clock.limit)
+        node_limit = math.inf if self.options.node_limit is None else self.options.node_limit
+        while queue and self.nodes < node_limit and clock.seconds() < until and not clock.interrupted:
+            if self.nodes >= self.patience and self.stuck_bound < incumbent.cutoff:
+                return
+            node = queue.pop()
+            if node.bound >= incumbent.cutoff:
+                continue
+            self.nodes += 1
+            if not method.tighten(node) or (bound := method.bound()) >= incumbent.cutoff:
+                continue
+            method.find_point()
+            if bound >= incumbent.cutoff:
+                continue
+            if method.branch(queue):
+                self.iterations += 1
+                self.max_open_nodes = max(self.max_open_nodes, len(queue))
+            elif bound < min(incumbent.cutoff, self.stuck_bound):
+                self.stuck_bound, self.patience = bound, min(self.patience, 2 * self.nodes + 3000)
+
+    def stop_reason(self) -> Status | None:
+        """Why the search cannot go on, or None if it can. A closed gap is OPTIMAL, with or without a point."""
+        if self.bound >= self.incumbent.cutoff:
+            return Status.OPTIMAL
+        if self.clock.interrupted:
+            return Status.INTERRUPTED
+        if not self.queue or (self.nodes >= self.patience and self.stuck_bound < self.incumbent.cutoff):
+            return Status.PRECISION_LIMIT
+        if self.options.node_limit is not None and self.nodes >= self.options.node_limit:
+            return Status.NODE_LIMIT
+        return Status.TIME_LIMIT if self.clock.seconds_left() <= 0 else None

@@ -1,0 +1,162 @@
+"""Every column's value and gradient at a point."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from symnpp.canonical.arrays import (
+    ABS,
+    ALPHA,
+    DEFINITION,
+    EXP,
+    FIRST,
+    HIGH,
+    INTEGER,
+    KIND,
+    LOG,
+    LOW,
+    PARITY,
+    PRODUCT,
+    QUOTIENT,
+    RESTRICTED,
+    RESULT,
+    SECOND,
+    XLOG,
+)
+from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
+from symnpp.relax.curves import value_at
+from symnpp.relax.rounding import INF
+
+
+@helper
+def _sum(start: Ints, index: Ints, value: Floats, limits: FloatTable, point: Floats, row: int) -> float:
+    """The value of the sum that this row defines."""
+    total = 0.0
+    for e in range(start[row], start[row + 1] - 1):
+        total += value[e] * point[index[e]]
+    return total - limits[LOW, len(point) + row]
+
+
+@Kernel
+def evaluate(
+    start: Ints,
+    index: Ints,
+    value: Floats,
+    relations: IntTable,
+    shapes: FloatTable,
+    columns: IntTable,
+    limits: FloatTable,
+    checks: IntTable,
+    point: Floats,
+    objective: int,
+    x: Floats,
+    variables: int,
+    rounded: bool,
+    to_beat: float,
+    tight: float,
+    loose: float,
+) -> float:
+    """Fills `point` from the variables in x, and returns the worst violation as a multiple of its tolerance.
+
+    With `rounded`, integers are rounded, and a violated row is first mended with its spare variable, if it has one.
+    `checks` lists (row, the entry of its spare variable or -1). Infinite if the objective does not beat `to_beat`.
+    """
+    n, worst = len(columns), 0.0
+    for j in range(n):
+        r = -1 - columns[j, DEFINITION]
+        if j < variables:
+            at = np.floor(x[j] + 0.5) if rounded and columns[j, INTEGER] else x[j]
+            near = 1e-12 * (abs(at) + 1e-3) if rounded and not columns[j, RESTRICTED] else 0.0
+            at = (
+                limits[LOW, j] if at < limits[LOW, j] + near else limits[HIGH, j] if at > limits[HIGH, j] - near else at
+            )
+        elif r < 0:
+            at = _sum(start, index, value, limits, point, -1 - r)
+        elif relations[r, KIND] == QUOTIENT:
+            at = point[relations[r, RESULT]] / point[relations[r, SECOND]]
+        elif relations[r, KIND] == PRODUCT:
+            at = point[relations[r, FIRST]] * point[relations[r, SECOND]]
+        else:
+            at = value_at(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[relations[r, FIRST]])
+        point[j] = at
+        if not math.isfinite(at) or (columns[j, RESTRICTED] and at < limits[LOW, j] - 1e-7):
+            worst = INF
+    for mending in range(2):
+        if worst == INF or not point[objective] < to_beat:
+            return INF
+        worst, mended = 0.0, False
+        for c in range(len(checks)):
+            row, spare, total, size = checks[c, 0], checks[c, 1], 0.0, 0.0
+            for e in range(start[row], start[row + 1]):
+                total += value[e] * point[index[e]]
+                size += abs(value[e] * point[index[e]])
+            gap = min(max(total, limits[LOW, n + row]), limits[HIGH, n + row]) - total
+            if rounded and mending == 0 and spare >= 0 and gap != 0:
+                j = index[spare]
+                point[j] = min(max(point[j] + gap / value[spare], limits[LOW, j]), limits[HIGH, j])
+                mended = True
+            elif gap != 0:
+                worst = max(worst, abs(gap) / min(loose, tight + 1e-13 * size) if size < INF else INF)
+        if not mended:
+            break
+        point[objective] = _sum(start, index, value, limits, point, columns[objective, DEFINITION])
+    return worst
+
+
+@Kernel
+def differentiate(
+    start: Ints,
+    index: Ints,
+    value: Floats,
+    relations: IntTable,
+    shapes: FloatTable,
+    columns: IntTable,
+    point: Floats,
+    place: Ints,
+    wanted: Ints,
+    gradients: FloatTable,
+) -> None:
+    """Fills one line of `gradients` for each column after the variables, then for each of the `wanted` rows.
+
+    Variable j is coordinate place[j] of a gradient, or is held fixed if that is -1.
+    """
+    variables, n, width = len(place), len(columns), gradients.shape[1]
+    for j in range(variables, n + len(wanted)):
+        line = j - variables
+        for i in range(width):
+            gradients[line, i] = 0.0
+        row = columns[j, DEFINITION] if j < n else wanted[j - n]
+        r = -1 - row
+        count = start[row + 1] - start[row] - (j < n) if row >= 0 else 2 if relations[r, KIND] >= PRODUCT else 1
+        for e in range(count):
+            if row >= 0:
+                part, slope = index[start[row] + e], value[start[row] + e]
+            elif relations[r, KIND] == QUOTIENT:
+                part = relations[r, SECOND if e else RESULT]
+                slope = (-point[j] if e else 1.0) / point[relations[r, SECOND]]
+            elif relations[r, KIND] == PRODUCT:
+                part, slope = relations[r, SECOND if e else FIRST], point[relations[r, FIRST if e else SECOND]]
+            else:
+                part = relations[r, FIRST]
+                slope = _slope(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[part], point[j])
+            if part >= variables:
+                for i in range(width):
+                    gradients[line, i] += slope * gradients[part - variables, i]
+            elif place[part] >= 0:
+                gradients[line, place[part]] += slope
+
+
+@helper
+def _slope(kind: int, alpha: float, parity: int, y: float, w: float) -> float:
+    """f'(y), taken a little inside the domain where it would be infinite."""
+    if kind == EXP:
+        return w
+    if kind == ABS:
+        return 1.0 if y > 0 else -1.0 if y < 0 else 0.0
+    if kind == LOG or kind == XLOG:
+        return 1 / max(y, 1e-12) if kind == LOG else math.log(max(y, 1e-12)) + 1
+    if y == 0 or (y < 0 and parity == 0):
+        return 0.0 if alpha > 1 else alpha * 1e6
+    return alpha * w / y
