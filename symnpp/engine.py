@@ -11,14 +11,15 @@ from collections.abc import Iterator
 from symnpp import kernel
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
-from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
 from symnpp.model.result import Outcome, Progress, Status
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.known import KnownSolution
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.tree import Clock, Tree
+from symnpp.search.observer import Observer, combined
+from symnpp.search.ranges import canonical_with_bounds as canonical_with_bounds
+from symnpp.search.tree import Clock, Method, Tree
 
 #: Seconds between progress reports: at first, and at most.
 _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
@@ -37,18 +38,35 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
     """None if the typed problem does not bear out the best point, which calls for a wary search."""
     incumbent = Incumbent(model, options)
     incumbent.wary = wary
-    observer = None if options.known_solution is None else KnownSolution(options.known_solution)
-    method = LiftedMethod(lift(canonicalize_model(model)), incumbent, clock, observer)
-    tree = Tree(method, incumbent, options, clock)
-    for node in method.start():
-        tree.queue.push(node)
-    history: list[Progress] = []
-    while (status := tree.stop_reason()) is None:
-        _report(tree, history)
-        tree.run(clock.seconds() + min(_FIRST_SLICE + clock.seconds() / 8, _LONGEST_SLICE))
-    if status == Status.OPTIMAL:
-        method.finish()
-    return _conclude(tree, status, history, max(tree.bound, method.plain_bound))
+    with contextlib.ExitStack() as cleanup:
+        observers: list[Observer] = [] if options.known_solution is None else [KnownSolution(options.known_solution)]
+        writer = None
+        if options.certificate is not None:
+            from symnpp.proof.writer import CertificateWriter
+
+            writer = cleanup.enter_context(CertificateWriter(options.certificate, model))
+            observers.append(writer)
+        tree = Tree(_method(model, incumbent, clock, combined(observers)), incumbent, options, clock)
+        for node in tree.method.start():
+            tree.queue.push(node)
+        history: list[Progress] = []
+        while (status := tree.stop_reason()) is None:
+            _report(tree, history)
+            tree.run(clock.seconds() + min(_FIRST_SLICE + clock.seconds() / 8, _LONGEST_SLICE))
+        if status == Status.OPTIMAL:
+            tree.method.finish()
+        outcome = _conclude(tree, status, history, max(tree.bound, tree.method.plain_bound))
+        if writer and outcome:
+            writer.finish(outcome)
+        return outcome
+
+
+def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
+    if incumbent.options.method == "paper":
+        from symnpp.search.paper import PaperMethod
+
+        return PaperMethod(model, incumbent, clock)
+    return LiftedMethod(lift(canonicalize_model(model)), incumbent, clock, observer)
 
 
 def _in_users_sense(model: Model, value: float) -> float | None:
@@ -85,7 +103,10 @@ def _conclude(tree: Tree, status: Status, history: list[Progress], bound: float)
             outcome.status = Status.OPTIMAL if closed else Status.PRECISION_LIMIT
     elif status == Status.OPTIMAL:
         outcome.status = Status.INFEASIBLE
-    if outcome.status == Status.PRECISION_LIMIT:
+    if outcome.status == Status.PRECISION_LIMIT and bound == -math.inf and (ray := tree.method.ray()):
+        outcome.status, outcome.message = Status.UNBOUNDED, ray
+        outcome.x = outcome.objective = outcome.max_violation = None
+    elif outcome.status == Status.PRECISION_LIMIT:
         outcome.message = tree.method.why_stuck()
     outcome.bound = _in_users_sense(model, bound)
     history.append(Progress(tree.clock.seconds(), outcome.nodes, outcome.objective, outcome.bound))
@@ -121,11 +142,3 @@ def _announcing(options: Options, clock: Clock) -> Iterator[None]:
         yield
     finally:
         kernel.state.announce = before
-
-
-def canonical_with_bounds(model: Model) -> tuple[CanonicalProblem, dict[str, tuple[float, float]]]:
-    """The canonical form, and each variable's range as far as the constraints give one."""
-    canonical = canonicalize_model(model)
-    method = LiftedMethod(lift(canonical), Incumbent(model, Options()), Clock(None))
-    method.prepare()
-    return canonical, {name: tuple(method.space.box[:, j].tolist()) for j, name in enumerate(model.variables)}

@@ -20,7 +20,9 @@ from symnpp.search.nodes import Node, Queue
 from symnpp.search.observer import Observer
 from symnpp.search.points import PointFinder
 from symnpp.search.root import arguments, tighten_by_lp
+from symnpp.search.stuck import why_stuck
 from symnpp.search.tree import Clock
+from symnpp.search.unbounded import find_ray
 from symnpp.search.workspace import Workspace
 
 T = json.loads(os.environ.get("TUNE", "{}"))
@@ -230,4 +232,7 @@ class LiftedMethod:
             incumbent.cutoff = cutoff
 
     def why_stuck(self) -> str:
-        return "The gap cannot be closed in floating point."
+        return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)
+
+    def ray(self) -> str | None:
+        return find_ray(self.space.program, self.stuck_box, self.incumbent)

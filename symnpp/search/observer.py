@@ -29,3 +29,32 @@ class Observer:
 
     def split(self, node: Node, children: tuple[Node, Node]) -> None:
         """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
+
+
+class _Several(Observer):
+    def __init__(self, observers: list[Observer]) -> None:
+        self.observers = observers
+
+    def begin(self, space: Workspace) -> None:
+        for observer in self.observers:
+            observer.begin(space)
+
+    def enter(self, node: Node) -> None:
+        for observer in self.observers:
+            observer.enter(node)
+
+    def relaxed(self) -> None:
+        for observer in self.observers:
+            observer.relaxed()
+
+    def tightened(self, first_line: int, exact: Mapping[int, Number] | None = None) -> None:
+        for observer in self.observers:
+            observer.tightened(first_line, exact)
+
+    def split(self, node: Node, children: tuple[Node, Node]) -> None:
+        for observer in self.observers:
+            observer.split(node, children)
+
+
+def combined(observers: list[Observer]) -> Observer | None:
+    return _Several(observers) if len(observers) > 1 else observers[0] if observers else None

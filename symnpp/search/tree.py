@@ -14,7 +14,10 @@ from symnpp.search.nodes import Node, Queue
 
 
 class Method(Protocol):
-    """The parts of a search. The last four work on the node that `tighten` was given, in this order."""
+    """The parts of a search. `bound`, `find_point` and `branch` work on the node that `tighten` was given."""
+
+    #: A bound on the whole problem that did not rely on a cut-off.
+    plain_bound: float
 
     def start(self) -> list[Node]:
         """The root, or nothing if it is already closed."""
@@ -35,6 +38,9 @@ class Method(Protocol):
 
     def why_stuck(self) -> str:
         """For the user: what kept the gap open, and what to add."""
+
+    def ray(self) -> str | None:
+        """For the user: a ray that proves the problem unbounded, if one can be found."""
 
 
 class Clock:
