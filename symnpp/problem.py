@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import functools
 import os
+import re
+import sys
+import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
+from symnpp.model.expr import variables_in
 from symnpp.model.problem import Model
 from symnpp.model.symbolic import Converter
-from symnpp.read.files import load_model
+from symnpp.read.files import decode, load_model, read_text
 
 if TYPE_CHECKING:
     import sympy
+
+    from symnpp.canonical.display import CanonicalForm, CanonicalView
 
 _SENSES = {word: word.startswith("max") for stem in ("min", "max") for word in (stem, f"{stem}imize", f"{stem}imise")}
 
@@ -97,6 +104,13 @@ class Problem:
         """Remarks and warnings from reading."""
         return self._model.notes
 
+    def canonical(self) -> CanonicalView:
+        """The whole problem in canonical form, with the bounds that its constraints imply."""
+        from symnpp.canonical.display import CanonicalView
+        from symnpp.engine import canonical_with_bounds
+
+        return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._model.objective is not None)
+
     def to_text(self) -> str:
         """The problem in the problem language; `parse` reads it back."""
         return printing.model_text(self._model)
@@ -107,11 +121,28 @@ class Problem:
     def __repr__(self) -> str:
         return self.to_text().rstrip()
 
+    def __eq__(self, other: object) -> bool:
+        """Whether two problems have the same statements, however they were spelt."""
+        if not isinstance(other, Problem):
+            return NotImplemented
+        return self is other or self._settled_text == other._settled_text
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.variables))
+
+    @functools.cached_property
+    def _settled_text(self) -> str:
+        """Reading folds a few spellings, such as `1*x` and `1/4`, so the text is reread until it stays the same."""
+        before, text = "", self.to_text()
+        while text != before:
+            before, text = text, parse(text).to_text()
+        return text
+
     def __getstate__(self) -> dict[str, Model]:
         return {"_model": self._model}
 
-    def _repr_latex_(self) -> str:
-        return f"$${printing.model_latex(self._model)}$$"
+    def _repr_latex_(self) -> str | None:
+        return printing.for_notebook(printing.model_latex(self._model))
 
 
 def parse(text: str) -> Problem:
@@ -124,3 +155,62 @@ def parse(text: str) -> Problem:
 def load(path: str | os.PathLike[str]) -> Problem:
     """Read a problem from a text file, or from an AMPL `.nl` file."""
     return Problem._from_model(load_model(path))
+
+
+def canonicalize(formula: Any) -> CanonicalForm:
+    """A formula, as text or a SymPy expression, as a sum of terms t·∏(cᵀx+d)^α."""
+    if isinstance(formula, Problem):
+        raise InputError("canonicalize takes one formula", remedy="For a whole problem, use problem.canonical().")
+    if formula is None:
+        raise InputError("expected a formula, not None")
+    return _canonical_form(_formula_model(formula) if isinstance(formula, str) else Problem(formula)._model)
+
+
+def _formula_model(text: str) -> Model:
+    from symnpp.read.text import parse_formula
+
+    expr = parse_formula(text)
+    return Model(variables_in([expr]), expr)
+
+
+def _canonical_form(model: Model) -> CanonicalForm:
+    from symnpp.canonical.build import canonicalize_model
+    from symnpp.canonical.display import CanonicalForm
+
+    # With no bounds, factors are taken to be positive. An auxiliary variable's sign is not ours to choose.
+    variables = set(model.variables)
+    canonical = canonicalize_model(model, lambda form: int(variables.issuperset(form.c)))
+    return CanonicalForm(canonical.objective, canonical, alone=True)
+
+
+def describe(argument: str) -> str:
+    """For `symnpp canon`: how a file, standard input (`-`) or the argument itself was read, and its canonical form."""
+    from symnpp.read.text import is_formula
+
+    given = _given(argument)
+    if isinstance(given, str) and is_formula(given):
+        model = _formula_model(given)
+        assert model.objective is not None
+        return _described(printing.text(model.objective), repr(_canonical_form(model)))
+    problem = parse(given) if isinstance(given, str) else Problem._from_model(given)
+    notes = "".join(f"note: {note}\n" for note in problem.notes)
+    return notes + _described(repr(problem), repr(problem.canonical()))
+
+
+def _described(read: str, canonical: str) -> str:
+    return f"Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
+
+
+def _given(argument: str) -> str | Model:
+    """The text to describe, or the model of a `.nl` file."""
+    if argument == "-":
+        from symnpp.read import nl
+
+        if sys.stdin is None:
+            raise InputError("standard input is closed")
+        data = sys.stdin.buffer.read(nl.MAX_BYTES + 1)
+        return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
+    # No formula ends in a full stop and letters, so that is a file's name even when there is no such file.
+    if not (os.path.exists(argument) or re.fullmatch(r"[^\n]*[\w)]\.[A-Za-z]{2,4}", argument)):
+        return argument
+    return load_model(argument) if argument.lower().endswith(".nl") else read_text(Path(argument))

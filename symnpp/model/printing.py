@@ -14,6 +14,7 @@ from symnpp.model.problem import Constraint, Model, Statement
 #: How tightly a printed formula holds together.
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
 _LONGEST_DECIMAL = 30
+_LONGEST_TYPESET = 50_000
 _LATEX_ESCAPES = {
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     "\\": r"\backslash ",
@@ -63,8 +64,16 @@ def model_latex(model: Model) -> str:
         label = rf"\mathrm{{{_escaped(statement.label)}}}:\ " if statement.label else ""
         rows.append(("" if index else "subject to", label + row))
     rows += [(kind, listed) for _, kind, listed in _declarations(model, printer)]
-    lines = [(rf"\text{{{head}}} \quad " if head else "") + f"& {body}" for head, body in rows]
+    return aligned([(rf"\text{{{head}}} \quad " if head else "") + f"& {body}" for head, body in rows])
+
+
+def aligned(lines: Sequence[str]) -> str:
     return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+
+def for_notebook(maths: str) -> str | None:
+    """None, which makes a notebook show plain text, for more than a browser typesets in reasonable time."""
+    return f"$${maths}$$" if len(maths) <= _LONGEST_TYPESET else None
 
 
 def number_text(value: Fraction) -> str:
@@ -276,6 +285,9 @@ def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
 
 def _chains(group: list[Constraint]) -> Iterator[tuple[list[list[Expr]], list[str]]]:
     """One statement's constraints as the chain or list that they came from, or as several when they fit none."""
+    if [each.relation for each in group] == [">=", "<="] and group[0].left is group[1].left:
+        yield [[group[0].right], [group[0].left], [group[1].right]], ["<=", "<="]
+        return
     layers: list[list[Expr]] = []
     relations: list[str] = []
     for lefts, relation, rights in _blocks(group):

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children
+from symnpp.model.identities import constant_equals
 
 if TYPE_CHECKING:
     import sympy
+
+__all__ = ["Converter", "constant_equals", "to_sympy"]
 
 #: SymPy multiplies out numbers, and walks a formula without remembering shared parts. Past these sizes, in bits and in
 #: nodes as written out, a node is built unevaluated.
 _MOST_BITS = 20_000
 _MOST_NODES = 100_000
 _MOST_NODES_IN_A_CALL = 300
-#: What `constant_equals` will attempt: nodes as written out, bits of one number, and terms once multiplied out.
-_PROOF_NODES, _PROOF_BITS, _PROOF_TERMS = 200, 1100, 500
 
 
 def to_sympy(expr: Expr, params: Mapping[str, Expr] | None = None) -> sympy.Expr:
@@ -88,55 +88,3 @@ def _bits(value: Any) -> int:
     """The length of the numbers that SymPy would multiply out in a power or product of this value."""
     bases = [factor.base if factor.is_Pow else factor for factor in (value.args if value.is_Mul else [value])]
     return sum(max(abs(base.p), base.q).bit_length() - 1 for base in bases if base.is_Rational)
-
-
-def constant_equals(expr: Expr, whole: int) -> bool:
-    """True only when a constant provably equals `whole`. The work is bounded, so False proves nothing."""
-    if not _is_small(expr):
-        return False
-    import sympy
-
-    difference = to_sympy(expr) - whole
-    if difference == 0:
-        return True
-    if _expanded_terms(difference) > _PROOF_TERMS:
-        return False
-    numerator = sympy.expand_log(difference, factor=True).as_numer_denom()[0]
-    return _expanded_terms(numerator) <= _PROOF_TERMS and sympy.expand(_with_prime_logarithms(numerator)) == 0
-
-
-def _is_small(expr: Expr) -> bool:
-    stack = [expr]
-    for _ in range(_PROOF_NODES):
-        node = stack.pop()
-        values = [node.value] if isinstance(node, Num) else node.weights if isinstance(node, Sum) else []
-        if any(max(abs(value.numerator), value.denominator).bit_length() > _PROOF_BITS for value in values):
-            return False
-        stack += children(node)
-        if not stack:
-            return True
-    return False
-
-
-def _expanded_terms(value: Any) -> float:
-    """An upper bound on the terms that multiplying out gives."""
-    counts = [_expanded_terms(arg) for arg in value.args]
-    if any(count > _PROOF_TERMS for count in counts):
-        return math.inf
-    if value.is_Pow and counts[0] > 1:
-        degree = value.exp.as_coeff_Add()[0]
-        degree = -(-abs(degree.p) // degree.q)
-        return math.comb(degree + int(counts[0]), degree) if degree < _PROOF_TERMS else math.inf
-    return sum(counts) if value.is_Add else math.prod(counts)
-
-
-def _with_prime_logarithms(value: Any) -> Any:
-    """log(6) as log(2) + log(3), as far as trial division finds factors."""
-    import sympy
-
-    def split(number: Any) -> Any:
-        factors = number.factors(limit=1000, use_rho=False, use_pm1=False)
-        return sympy.Add(*(count * sympy.log(factor) for factor, count in factors.items()))
-
-    logarithms = [each for each in value.atoms(sympy.log) if each.args[0].is_Rational and each.args[0] > 0]
-    return value.xreplace({each: split(each.args[0]) for each in logarithms})

@@ -141,7 +141,7 @@ class FormulaBuilder:
     def juxtapose(self, parts: list) -> Part:
         term, factor, source = self._term(parts[0]), self.finish(parts[1]), self.scope.source
         last = term.last
-        if source.text[factor.start] in "0123456789." or source.text[last.end : factor.start + 1] == "_":
+        if factor.form == "number" or (last.form == "number" and _runs_on(source.text, last, factor)):
             remedy = "Put an operator such as * or ^ before it; start a new line for a new statement."
             raise source.error(
                 factor.start, f"an operator is missing before '{self._typed(factor.start, factor.end)}'", remedy
@@ -162,7 +162,7 @@ class FormulaBuilder:
 
     def _note_bracket(self, name: str, last: Piece, factor: Piece) -> None:
         self.scope.before_bracket[name] += 1
-        if (index := self._typed(factor.start + 1, factor.end - 1)).isdigit():
+        if factor.end - factor.start < 12 and (index := self._typed(factor.start + 1, factor.end - 1)).isdigit():
             typed = self._typed(last.start, factor.end)
             raise self.scope.source.ambiguous(last.start, typed, f"{name}*{index}", f"the variable {name}_{index}")
 
@@ -238,6 +238,11 @@ class FormulaBuilder:
         command, degree, radicand = parts
         exponent = _ratio(Num(ONE), degree.expr) or Product((Num(ONE),), (degree.expr,))
         return self._placed(Power(radicand.expr, exponent), command.start, radicand.end)
+
+
+def _runs_on(text: str, number: Piece, factor: Piece) -> bool:
+    """Whether a factor looks like more of the number before it, as in `1 000^2` or `1_000`."""
+    return text[factor.start] in "0123456789." or text[number.end : factor.start + 1] == "_"
 
 
 def _ratio(top: Expr, bottom: Expr) -> Num | None:

@@ -55,7 +55,9 @@ def _lines(tokens: list[Token]) -> Iterator[_Line]:
     line = _Line([], True)
     for index, token in enumerate(tokens):
         after = tokens[index + 1].type if index + 1 < len(tokens) else "NEWLINE"
-        closing_stop = token.type == "STOP" and (after != "NAME" or token.end < tokens[index + 1].start)
+        closing_stop = token.type == "STOP" and (
+            after in ("NEWLINE", "SEMICOLON") or token.end < tokens[index + 1].start
+        )
         if token.type in ("NEWLINE", "SEMICOLON", "SUBJECT_TO") or closing_stop:
             fresh = token.type != "NEWLINE" or (line.fresh and not line.tokens)
             if line.tokens:

@@ -34,6 +34,8 @@ def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:
     current: Item | None = None
     loose: list[Item] = []
     for item in items:
+        if not item.layers:
+            _take_names(scope, None if loose else current, item)
         if not item.relations and not item.kind:
             if not _is_name(item.layers[0][0]) or (item.label and loose):
                 raise _no_relation(scope, item)
@@ -60,6 +62,14 @@ def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:
         _append(scope, current, loose)
     if current:
         yield current
+
+
+def _take_names(scope: Scope, before: Item | None, item: Item) -> None:
+    """In `x, y >= 0 and integer` the kind belongs to the names just bounded."""
+    layers = [layer for layer in (before.layers if before else []) if isinstance(getattr(layer[0], "expr", None), Var)]
+    if before is None or len(layers) != 1:
+        raise scope.source.error(item.start, "this declaration names no variable", "Write, say, 'integer x, y'.")
+    item.layers, item.start = layers, before.start
 
 
 def _operands(items: list[Item]) -> list[Operand]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 
 from symnpp.model import names
@@ -27,37 +28,42 @@ _MISSING_FUNCTIONS = frozenset(
     "prod mean log2 log1p lg ld expm1 exp2 exp10 sqr square fabs factorial lgamma loggamma digamma sigmoid logistic "
     "logit relu softplus heaviside sinc lambertw besselj entropy det maximum minimum".split()
 )
-_EQUATION_NUMBER = re.compile(r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=(?:[ \t$]|\\\]|\\\\)*+(?:[#\n]|\\end|\Z))")
+_EQUATION_NUMBER = re.compile(
+    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\]|\\\\)?[ \t$]{0,9}(?:[#\n]|\\end|\Z))"
+)
 _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥\\])")
 _LATEX_FACTOR = re.compile(r"[A-Za-z](?:_[0-9]+)?")
 
 
 def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
     if source.is_latex:
-        tokens = _split_latex_products(tokens)
+        tokens = _split_latex_products(source, tokens)
     return _Roles(source, tokens).run()
 
 
-def _split_latex_products(tokens: list[Token]) -> list[Token]:
+def _named_after(tokens: list[Token], keywords: tuple[str, ...]) -> set[str]:
+    return {token.value for before, token in itertools.pairwise(tokens) if before.value.lower() in keywords}
+
+
+def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too."""
     alone = {token.value for token in tokens if token.type == "NAME"}
-    alone.update(name for token in tokens if token.type == "LINEAR" for name in re.findall(r"[A-Za-z]\w*", token.value))
-    kept = {
-        token.value
-        for before, token in zip(tokens, tokens[1:], strict=False)
-        if before.value.lower() in ("let", "param")
-    }
+    kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
     result = []
     for token in tokens:
         parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
         if (
             len(parts) > 1
             and "".join(parts) == token.value
-            and not (names.is_reserved(token.value) or token.value in kept or token.value in names.GREEK)
-            and token.value not in ("in", "and")
+            and not (names.is_reserved(token.value) or token.value in kept)
             and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts))
         ):
-            result += [Token("NAME", part, token.start, token.end) for part in parts]
+            if "_" not in token.value:
+                source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
+            gaps = [token.gap] + [""] * (len(parts) - 1)
+            result += [
+                Token("NAME", part, token.start, token.end, gap=gap) for part, gap in zip(parts, gaps, strict=True)
+            ]
         else:
             result.append(token)
     return result
@@ -72,11 +78,7 @@ class _Roles:
         #: The last closing bar, if an operand follows it directly.
         self.doubtful_bar: Token | None = None
         self.end = Token("NEWLINE", "\n", len(source.text), len(source.text))
-        self.defined = {
-            token.value
-            for before, token in zip(tokens, tokens[1:], strict=False)
-            if before.type == "NAME" and before.value.lower() in ("let", "param")
-        }
+        self.defined = _named_after(tokens, ("let", "param"))
 
     def run(self) -> list[Token]:
         skip_to = 0
@@ -87,6 +89,8 @@ class _Roles:
             if token.type == "NEWLINE" and (self.open or self._goes_on(before)):
                 continue
             if token.type == "COLON" and (before.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "LABEL")):
+                continue
+            if token.type == "STOP" and before.type == "SENSE":
                 continue
             if token.type in ("OPEN", "NUMBER") and not self.open and (skip_to := self._numbering(token, before)):
                 continue
@@ -116,15 +120,16 @@ class _Roles:
 
     def _separate(self, token: Token, before: Token) -> None:
         r"""`x \ge 0 \quad y \ge 0` is two statements, not a product."""
-        if token.after_gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
-            if before.type in OPERAND_ENDS and token.type in OPERAND_STARTS:
+        if token.gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
+            starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap == "wide")
+            if before.type in OPERAND_ENDS and starts:
                 self.result.append(Token("NEWLINE", "\n", token.start, token.start))
 
     def _numbering(self, token: Token, before: Token) -> int:
         """Where an equation number such as `(44)` ends, if one starts here; otherwise 0."""
         text = self.source.text
         if (number := _EQUATION_NUMBER.match(text, token.start)) and self.result:
-            if before.type in _BOUNDARIES - {"LABEL"} or (before.type in (*OPERAND_ENDS, "KIND") and token.after_gap):
+            if before.type in _BOUNDARIES - {"LABEL"} or (before.type in (*OPERAND_ENDS, "KIND") and token.gap):
                 return number.end()
             if before.type in OPERAND_ENDS and before.end < token.start and before.value not in names.FUNCTION_WORDS:
                 if text[before.end : token.start] == " ":
@@ -151,12 +156,10 @@ class _Roles:
             self._opening(token, before)
         elif token.type in ("CLOSE", "BAR_CLOSE"):
             self._closing(token)
-        elif token.type == "RELATION" and self.open:
-            raise self._unclosed(token)
         elif token.type == "NUMBER" and before.type in _BOUNDARIES and self._at(index + 1).type == "COLON":
             token.type = "LABEL"
-        if token.type in ("SUBJECT_TO", "SENSE") and self.open:
-            raise self._unclosed()
+        if self.open and token.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "SEMICOLON", "STOP", "RELATION"):
+            raise self._unclosed(token)
 
     def _bar(self, index: int, token: Token, before: Token) -> None:
         closes = before.type in OPERAND_ENDS and bool(self.open) and self.open[-1].type == "BAR_OPEN"
@@ -191,9 +194,11 @@ class _Roles:
             message = f"'{token.value}' does not match the '{opening.value}' at {place}"
             raise self.source.error(token.start, message, "Close each bracket with one of its own kind.")
 
-    def _unclosed(self, relation: Token | None = None) -> Exception:
+    def _unclosed(self, stop: Token | None = None) -> Exception:
         opening = self.open[-1]
-        message = f"this '{opening.value}' is " + ("not closed before the relation" if relation else "never closed")
+        message = f"this '{opening.value}' is " + (
+            f"not closed before '{self.source.excerpt(stop.start, stop.end)}'" if stop else "never closed"
+        )
         return self.source.error(opening.start, message, "Add the closing bracket, or remove this one.")
 
     def _word(self, index: int, token: Token, before: Token) -> None:

@@ -30,7 +30,7 @@ _BRACKETS = {r"\{": "{", r"\}": "}", r"\lbrace": "{", r"\rbrace": "}", r"\lbrack
 _STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
 #: What may stand under `\min` and say nothing: names, perhaps said to be real.
 _ONLY_NAMES = re.compile(
-    r"(?:[\w\s,{}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]++|\\[,; ])*+(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
+    r"(?:[\w\s,{}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
 )
 _WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
 _REMEDIES = {
@@ -47,8 +47,6 @@ _REMEDIES = {
 def scan(source: Source, grammar: Grammar) -> list[Token]:
     scanner = _Scanner(source, grammar)
     scanner.run(0, len(source.text))
-    if scanner.percent is not None and not source.is_latex:
-        raise scanner.unknown(scanner.percent, "%")
     return scanner.tokens
 
 
@@ -61,8 +59,7 @@ class _Scanner:
         self.source, self.grammar = source, grammar
         self.text = _LOOK_ALIKES.sub(_plain_letter, source.text)  # letter for letter, so that places stay
         self.tokens: list[Token] = []
-        self.after_gap = False
-        self.percent: int | None = None
+        self.gap = ""
         self.lexemes = 0
         self.special: dict[str, Callable[[str, int, int], None]] = {
             "COMMAND": self._command,
@@ -81,6 +78,7 @@ class _Scanner:
 
     def run(self, position: int, end: int) -> None:
         text, lexeme, linear = self.text, self.grammar.lexeme.match, self.grammar.linear.match
+        plain = not self.source.is_latex
         while position < end:
             match = lexeme(text, position, end)
             if match is None:
@@ -91,22 +89,22 @@ class _Scanner:
             self.lexemes += 1
             if self.lexemes > MAX_TOKENS:
                 raise self.source.error(start, f"the problem is too long: over {MAX_TOKENS:,} symbols")
-            if value[0] in "\\$":
-                self.source.is_latex = True
             if kind in self.special:
                 self.special[kind](value, start, position)
                 continue
             self.emit(kind, _RELATIONS[value] if kind == "RELATION" else _BRACKETS.get(value, value), start, position)
-            if kind in ("NAME", "NUMBER", "CLOSE") and (run := linear(text, position, end)):
-                if not names.is_reserved(value):
+            if kind in ("NAME", "NUMBER", "CLOSE") and plain and (run := linear(text, position, end)):
+                if not names.is_reserved(value) and value.lower() != "and":
                     position = run.end()
                     self.emit("LINEAR", run[0], run.start(), position)
 
     def emit(self, kind: str, value: str, start: int, end: int, quoted: bool = False) -> None:
         if kind == "NAME":
             self._check_length(value, start)
-        self.tokens.append(Token(kind, value, start, end, quoted, self.after_gap))
-        self.after_gap = False
+            if value[-1] in "ÂÃ" and not self.source.text[end : end + 1].isascii():  # UTF-8 read as Windows-1252
+                raise self.source.error(end - 1, "this character is garbled", _REMEDIES["\ufffd"])
+        self.tokens.append(Token(kind, value, start, end, quoted, self.gap))
+        self.gap = ""
 
     def _check_length(self, name: str, start: int) -> None:
         if len(name) > MAX_NAME_LENGTH:
@@ -120,14 +118,15 @@ class _Scanner:
     def _markup(self, value: str, start: int, end: int) -> None:
         if value == "~" and not self.source.is_latex:
             raise self.unknown(start, value)
-        self.after_gap |= value == "&"
+        if value == "&":
+            self.gap = self.gap or "&"
 
     def _gap(self, value: str, start: int, end: int) -> None:
-        self.after_gap = True
+        self.gap = "wide"
 
     def _comment(self, value: str, start: int, end: int) -> None:
-        if value[0] == "%" and self.percent is None:
-            self.percent = start
+        if value[0] == "%" and not self.source.is_latex:
+            raise self.unknown(start, "%")
 
     def _quoted(self, value: str, start: int, end: int) -> None:
         self.emit("NAME", names.unquote(self.source.text[start:end]), start, end, quoted=True)
@@ -151,8 +150,9 @@ class _Scanner:
 
     def _under(self, value: str, start: int, end: int) -> None:
         r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
-        if "{" in value and not _ONLY_NAMES.fullmatch(value, inside := value.index("{") + 1, len(value) - 1):
-            self.run(start + inside, end - 1)
+        _, _, inside = value[:-1].partition("{")
+        if not _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH)):
+            self.run(end - 1 - len(inside), end - 1)
             self.emit("SEMICOLON", ";", end - 1, end)
         if not value.startswith(r"\underset"):
             self.emit("NAME", "minimize" if "min" in value[:4] else "maximize", start, end)

@@ -27,8 +27,8 @@ class Token:
     end: int
     #: A name between backticks, which is taken as it stands.
     quoted: bool = False
-    #: Whether a wide space, `$` or the like comes just before.
-    after_gap: bool = False
+    #: What comes just before: "wide" for a wide space, `$` or the like, "&" for an alignment mark, or "".
+    gap: str = ""
 
     # Lark copies these from the last token to its end marker.
     start_pos: ClassVar[None] = None
@@ -42,7 +42,8 @@ class Token:
 class Source:
     def __init__(self, text: str) -> None:
         self.text = re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.removeprefix("\ufeff"))
-        self.is_latex = False
+        bare = re.sub(r"`[^`\n]*`|#[^\n]*", "", self.text)
+        self.is_latex = "\\" in bare or "$" in bare
         self.notes: dict[str, str] = {}
 
     @functools.cached_property

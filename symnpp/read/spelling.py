@@ -10,7 +10,8 @@ from symnpp.model.names import other_reading, spell
 from symnpp.read.scope import Scope
 
 _LONGEST_COMPARED = 40
-_NOT_CONSTANTS = {
+_MISTAKEN = {
+    **dict.fromkeys(("where", "with"), "constraints follow 'subject to'"),
     **dict.fromkeys(("Pi", "PI"), "the constant is pi"),
     **dict.fromkeys(("inf", "Inf", "infinity", "Infinity", "oo"), "leave out a bound that is infinite"),
 }
@@ -34,8 +35,8 @@ def review_names(scope: Scope) -> None:
             source.note(place, f"'{name}(...)' is read as the variable {name} times the bracket, not as a function")
         if name == "e" and scope.as_base[name] == uses:
             source.note(place, "'e' is an ordinary variable; write exp(x) for the exponential")
-        if name in _NOT_CONSTANTS:
-            source.note(place, f"'{name}' is an ordinary variable; {_NOT_CONSTANTS[name]}")
+        if name in _MISTAKEN:
+            source.note(place, f"'{name}' is an ordinary variable; {_MISTAKEN[name]}")
     _note_resemblances(scope, doubtful)
 
 

@@ -15,7 +15,7 @@ from symnpp.read.lists import Item, Operand, join_lists
 from symnpp.read.source import Token
 
 _NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=[ \t]+[^\W\d])")
-_LAYOUT = re.compile(r"`[^`\n]*`|(?:\s|#[^\n]*|\$|&|\\\\)+")
+_LAYOUT = re.compile(r"`[^`\n]*`|(?:[\s$&]+|#[^\n]*|\\\\)+")
 
 
 @dataclass(slots=True)
@@ -81,6 +81,8 @@ class StatementBuilder(FormulaBuilder):
             scope.params[name.value] = piece.expr
         meaning = Param(name.value) if keyword == "param" else Named(name.value, piece.expr)
         scope.meanings[name.value] = meaning
+        if name.quoted:
+            scope.certain.add(name.value)
 
     def declaration(self, parts: list) -> list[Item]:
         label, kind, *names = parts
@@ -108,6 +110,10 @@ class StatementBuilder(FormulaBuilder):
     def of_kind(self, parts: list) -> Item:
         label, subject, kind = parts
         return Item(label, [[self._operand(subject)]], subject.start, kind.end, kind=kind.value, closed=True)
+
+    def also_of_kind(self, parts: list) -> Item:
+        (kind,) = parts
+        return Item(None, [], kind.start, kind.end, kind=kind.value, closed=True)
 
     def within(self, parts: list) -> Item:
         label, subject, opening, low, high, closing = parts
