@@ -77,7 +77,7 @@ def test_exit_statuses(text, flags, code, status):
         (["solve", "missing.txt"], "missing.txt"),
         (["solve", "."], "error"),
         (["solve", EX5, "--abs-gap", "nan"], "--abs-gap"),
-        (["solve", EX5, "--node-limit", "many"], "many"),
+        (["solve", EX5, "--node-limit", "many"], "--node-limit"),
         (["solve", EX5, "--sigma", "2"], "sigma"),
         (["solve", EX5, "--set", "area"], "NAME=VALUE"),
         (["solve", EX5, "--set", "area=3"], "area"),

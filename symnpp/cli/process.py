@@ -9,7 +9,6 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from enum import IntEnum
-from types import FrameType
 
 from symnpp.model.errors import InputError
 
@@ -30,7 +29,8 @@ def run_guarded(command: Callable[[], int]) -> int:
     """Run a command and return its exit status. Only a fault of symnpp's own shows a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    signal.signal(signal.SIGTERM, _interrupt)
+    # The engine treats any signal with this handler as Ctrl-C, and stops with the best point and bound.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return int(command())
     except InputError as error:
@@ -52,12 +52,6 @@ def report_fault() -> None:
     import traceback
 
     tell(f"{traceback.format_exc()}internal error: this is a fault in symnpp. Please report it, with the problem.")
-
-
-def _interrupt(_signal: int, frame: FrameType | None) -> None:
-    """Do what Ctrl-C would do now, which during a search is to stop with the best point and bound."""
-    handler = signal.getsignal(signal.SIGINT)
-    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
 
 
 class OutputClosed(Exception):
