@@ -52,6 +52,7 @@ def test_a_conflict_names_lines_labels_and_text():
         ("min log(x) + y\n0 <= y <= 1\nx <= -1\nx >= -5", [1, 3]),
         ("min 1/x + y\n0 <= y <= 1\nx = 0", [1, 3]),
         ("min y\nsqrt(x) + y <= 100\nx <= -1\n0 <= y <= 1", [2, 3]),
+        ("min x\nx/(x + 3) >= 3\n-2 <= x <= 2", [2, 3]),
         ("min x^2 + sqrt(y)\n0 <= y <= 1\nx >= 2\nx <= 1", [3, 4]),
     ],
 )

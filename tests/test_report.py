@@ -1,6 +1,7 @@
 """The page, the plots, the notebook display and the terminal table."""
 
 import importlib.util
+import subprocess
 import sys
 from fractions import Fraction
 from html.parser import HTMLParser
@@ -44,6 +45,16 @@ def test_the_page_holds_every_part_and_needs_no_network(tmp_path):
     assert [address[:15] for address in parsed.addresses] == ["data:image/png;"] * 2
     assert "://" not in source
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()
+
+
+def test_the_command_shows_markup_in_a_file_name_as_text(tmp_path):
+    name = "<img src=x onerror=y>[bold].txt" if sys.platform != "win32" else "&lt;[bold].txt"
+    (tmp_path / name).write_text("x >= 2  # <script>alert(1)</script>\nx <= 1\n")
+    command = [sys.executable, "-m", "symnpp", "solve", name, "--explain", "--report", "out.html"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 3
+    shown = Page((tmp_path / "out.html").read_text(encoding="utf-8"))
+    assert name in shown.text and "cannot hold together" in shown.text
+    assert not {"img", "script"} & set(shown.tags)
 
 
 @pytest.mark.parametrize("feasible", [True, False])

@@ -133,7 +133,7 @@ class Conditions:
         sizes = self.tape.adjoints(roots, absolute=True)
         noise = 1e-10 * np.array([sizes.get(entry, 0.0) for entry in self.tape.inputs])
         noise += 1e-12 * (abs(left).T @ (np.abs(weights) * abs(right).sum(axis=1)))
-        noise += 1e-4 * noise[: self.width].max(initial=0.0) + 1e-16
+        noise += 1e-2 * noise[: self.width].max(initial=0.0) + 1e-16
 
         # A multiplier too small to matter to any variable is zero.
         tolerance = noise[: self.width]

@@ -14,14 +14,17 @@ from fractions import Fraction
 from symnpp.explain.budget import Budget
 from symnpp.explain.findings import Explanation
 from symnpp.model import printing
-from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var, has_variable, variables_in, walk
+from symnpp.model.evaluate import FloatEvaluator
+from symnpp.model.expr import Call, Expr, Num, Param, Power, Product, Sum, Var, has_variable, variables_in, walk
 from symnpp.model.problem import Constraint, Declaration, Model, Statement
-from symnpp.model.result import Status
+from symnpp.model.result import Outcome, Status
 
 #: Each further round over the undecided statements allows this many times the nodes.
 _GROWTH = 10
 #: With no time limit, the last round's multiple of the first round's nodes.
 _MOST_EFFORT = 100
+#: Half-widths of the boxes in which a point is sought when a solve without one decides nothing.
+_BOXES = (30, 10_000)
 
 
 @dataclass(eq=False)
@@ -54,7 +57,10 @@ def find_conflict(model: Model, budget: Budget) -> Explanation:
     remarks = [_domain_remark(part) for part in kept if part.domains or part in domain_only]
     if undecided := search.undecided():
         remarks.append(_doubt(undecided, budget))
-    return Explanation([part.statement for part in kept], not undecided, remarks=remarks)
+    used = walk(formula for part in kept for formula in part.sides + part.domains)
+    evaluate = FloatEvaluator({}, model.params)
+    params = {node.name: evaluate(node) for node in used if isinstance(node, Param)}
+    return Explanation([part.statement for part in kept], not undecided, param_values=params, remarks=remarks)
 
 
 class _Filter:
@@ -86,16 +92,21 @@ class _Filter:
             block = stack.pop()
             dropped = set(block)
             rest = [part for part in self.kept if part not in dropped]
-            outcome = self.budget.solve(_submodel(self.model, rest), effort) if rest else None
-            if outcome is not None and outcome.status is Status.INFEASIBLE:
+            model = _submodel(self.model, rest)
+            outcome = self.budget.solve(model, effort) if rest else Outcome(Status.OPTIMAL, x={})
+            if outcome.status is Status.INFEASIBLE:
                 self.kept = rest
             elif len(block) > 1:
                 stack += _halves(block)[::-1]
-            elif outcome is None or outcome.x is not None:
+            elif outcome.x is not None or self._has_point_in_a_box(model, effort):
                 self.needed.add(block[0])
             else:
                 cut_short |= outcome.status is Status.NODE_LIMIT
         return cut_short
+
+    def _has_point_in_a_box(self, model: Model, effort: int) -> bool:
+        """Points are easier to find on finite ranges. Finding none there shows nothing."""
+        return any(self.budget.solve(_boxed(model, size), effort).x is not None for size in _BOXES)
 
     def only_domain_matters(self, part: _Part) -> bool:
         if not _has_domain(part.sides):
@@ -137,6 +148,13 @@ def _submodel(model: Model, parts: list[_Part]) -> Model:
         declarations=tuple(declaration for part in parts for declaration in part.declarations),
         params=model.params,
     )
+
+
+def _boxed(model: Model, size: int) -> Model:
+    low, high, statement = Num(Fraction(-size)), Num(Fraction(size)), Statement("")
+    pairs = [pair for name in model.variables for pair in ((low, Var(name)), (Var(name), high))]
+    bounds = tuple(Constraint(left, "<=", right, statement) for left, right in pairs)
+    return dataclasses.replace(model, constraints=model.constraints + bounds)
 
 
 def _is_bound(part: _Part) -> bool:

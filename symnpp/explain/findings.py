@@ -32,6 +32,6 @@ class Explanation:
     limits: list[Limit] = field(default_factory=list)
     #: The places in `Model.constraints` that hold with equality.
     tight_rows: frozenset[int] = frozenset()
-    #: The value of each key of `sensitivities`.
+    #: The value of each param in `sensitivities`, or in the statements of `conflict`.
     param_values: dict[str, float] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)

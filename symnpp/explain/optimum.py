@@ -98,7 +98,9 @@ def _withhold_ties(rates: Rates, rivals: list[Rates], finished: bool) -> list[st
             for name, value in rivals[0].point.items()
             if not math.isclose(value, rates.point[name], rel_tol=1e-6, abs_tol=1e-6)
         ]
-        effect = f"There is no single rate for {_listed(differing)}." if differing else "It gives the same rates."
+        effect = (
+            f"There is no single rate for {_listed(differing)}." if differing else "The rates given hold there too."
+        )
         remarks.append(f"There is a tie: a point with {_listed(moved)} is as good as this one. {effect}")
     if not finished:
         remarks.append("The search for tied optima stopped at a limit; the rates may differ at one that it missed.")

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
-from symnpp.explain.face import cone_span
+from symnpp.explain.face import Face, cone_span
 from symnpp.explain.findings import Limit
 from symnpp.explain.limits import constant_is_on_left
-from symnpp.explain.refine import refine
+from symnpp.explain.refine import can_slide, refine
 from symnpp.model import printing
 from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Expr
@@ -67,10 +67,11 @@ def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options:
         return _withheld(start, limits, options, late or _corner(start, _MAY_BIND) or _UNCONFIRMED)
     here, balance = found
     tight = here.near(10 * TIGHT)
-    dependencies = here.face(tight).dependencies()
+    face = here.face(tight)
+    dependencies = face.dependencies()
     if obstacle := _corner(here, 10 * TIGHT) or _steep_edge(here, balance):
         return _withheld(here, limits, options, obstacle)
-    if _is_pinched(here, tight, dependencies) or _is_unsettled(here, balance):
+    if _is_pinched(here, tight, dependencies) or _is_nearly_pinched(here, tight, face) or _is_unsettled(here, balance):
         return _withheld(here, limits, options, _DEGENERATE)
     freedom = np.zeros((len(here.rows), 0))
     if dependencies.size:
@@ -168,7 +169,19 @@ def _is_pinched(here: Conditions, tight: np.ndarray, dependencies: np.ndarray) -
     curved = np.array([row.degree == 2 for row in here.rows], dtype=bool)[tight]
     if not np.any(np.abs(dependencies[curved]) > 1e-7):
         return False
-    return bool(np.any(np.abs(cone_span(dependencies, ~here.equality[tight])[curved]) > 1e-7))
+    opposed = np.any(np.abs(cone_span(dependencies, ~here.equality[tight])) > 1e-7, axis=1)
+    rows = np.zeros_like(tight)
+    rows[tight] = opposed
+    return bool(np.any(opposed & curved)) and not can_slide(here, rows)
+
+
+def _is_nearly_pinched(here: Conditions, tight: np.ndarray, face: Face) -> bool:
+    """Whether the rows' gradients are independent only by the error in the point (Kantorovich's test fails)."""
+    indices = np.flatnonzero(tight)[face.general]
+    rows = [here.rows[index] for index in indices]
+    reach = np.linalg.norm(face.inverse, axis=0) / here.lengths[indices]
+    error = reach @ np.array([abs(row.value) + 1e-15 * row.size for row in rows])
+    return bool(error * (reach @ np.array([row.bend for row in rows])) > 1e-2)
 
 
 def _is_unsettled(here: Conditions, balance: Balance) -> bool:

@@ -17,6 +17,7 @@ _GUESSES = (1e-6, TIGHT, 1e-3)
 #: The longest step along any one direction, for the variables' sizes.
 _REACH = 0.25
 _HALVINGS = 30
+_SLIDE = 0.03
 
 
 def refine(start: Conditions, deadline: float) -> tuple[Conditions, Balance] | None:
@@ -36,6 +37,25 @@ def refine(start: Conditions, deadline: float) -> tuple[Conditions, Balance] | N
     return None
 
 
+def can_slide(here: Conditions, rows: np.ndarray) -> bool:
+    """Whether rows with dependent gradients can all stay at zero along a tangent, as merely redundant rows can."""
+    indices, face = np.flatnonzero(rows), here.face(rows)
+    if indices[-1] >= len(here.model.constraints):
+        return False
+    tangents = face.tangents()
+    step = tangents @ np.random.default_rng(0).uniform(0.5, 1.0, tangents.shape[1])
+    step *= _SLIDE / (np.abs(step).max(initial=0.0) or 1.0)
+    for _ in range(_ITERATIONS // 2):
+        try:
+            there = _moved(here, step)
+        except ArithmeticError:
+            return False
+        if np.all(np.abs(there.excess[indices]) <= 1e-13):
+            return True
+        step += face.step_to(-(there.values * there.lengths)[indices] / here.lengths[indices])
+    return False
+
+
 def _newton(here: Conditions, rows: np.ndarray, deadline: float) -> tuple[Conditions, Balance] | None:
     typed = len(here.model.constraints)
     for _ in range(_ITERATIONS):
@@ -46,7 +66,7 @@ def _newton(here: Conditions, rows: np.ndarray, deadline: float) -> tuple[Condit
         step = _step(here, balance, working)
         if not step.any() or time.monotonic() > deadline:
             return None
-        here = _move(here, step)
+        here = _advance(here, step)
         rows = here.near(TIGHT)
         rows[:typed] |= working[:typed]
         rows[typed:] = True
@@ -80,13 +100,17 @@ def _step_on_face(here: Conditions, balance: Balance, working: np.ndarray) -> np
     return step + directions[:, moving] @ lengths
 
 
-def _move(here: Conditions, step: np.ndarray) -> Conditions:
+def _advance(here: Conditions, step: np.ndarray) -> Conditions:
     """The conditions after the step, or after as much of it as stays in the problem's domain."""
     for halvings in range(_HALVINGS):
-        changes = zip(here.scales.items(), (step / 2**halvings).tolist(), strict=True)
-        point = here.point | {name: here.point[name] + scale * change for (name, scale), change in changes}
         try:
-            return Conditions(here.model, point, here.scales)
+            return _moved(here, step / 2**halvings)
         except ArithmeticError:
             continue
     raise ArithmeticError("every step leaves the domain")
+
+
+def _moved(here: Conditions, step: np.ndarray) -> Conditions:
+    changes = zip(here.scales.items(), step.tolist(), strict=True)
+    point = here.point | {name: here.point[name] + scale * change for (name, scale), change in changes}
+    return Conditions(here.model, point, here.scales)

@@ -92,6 +92,9 @@ def _draw_search(figure: FigureBase, result: Result) -> None:
         (line,) = axes.step(times, series, where="post", color=colour, marker="o", markersize=size, markevery=marks)
         legend.append((line, name))
     axes.set_xlim(0, 1.03 * times[-1] or 1)
+    low, high = axes.get_ylim()
+    if high - low < (least := max(0.01 * abs(high), 1e-3 if abs(high) < 1e-6 else 0)):  # Do not magnify a closed gap.
+        axes.set_ylim((low + high - least) / 2, (low + high + least) / 2)
     axes.ticklabel_format(axis="y", useOffset=False)
     style.label(axes, unit, "objective")
     style.legend(figure, legend)

@@ -43,10 +43,8 @@ def caption(result: Result) -> str:
         return f"{subject}, with the {_point_name(result)} marked."
     text = f"Slices through the {_point_name(result)}: each moves one variable and holds the others."
     if count > _MOST_SLICES:
-        text += f" {_MOST_SLICES} of the {count:,} variables are shown, those away from their bounds first."
-    if any(constraint.relation == "=" for constraint in model.constraints):
-        text += " A variable in an equality cannot move alone, so its slice is infeasible on both sides."
-    return text
+        text += f" {_MOST_SLICES} of the {count:,} variables are shown, those with room to move first."
+    return f"{text} A slice that is all dashed means that the constraints do not let its variable move alone."
 
 
 def draw(figure: FigureBase, result: Result) -> None:
@@ -62,12 +60,23 @@ def _point_name(result: Result) -> str:
     return "optimum" if result.status is Status.OPTIMAL else "best point"
 
 
-def _slices(figure: FigureBase, sampler: Sampler, objective: float) -> style.Legend:
+def _worth_slicing(sampler: Sampler) -> list[str]:
+    def is_stuck(name: str) -> bool:
+        centre = sampler.point[name]
+        step = 1.0 if name in sampler.model.integers else 1e-2 * max(1.0, abs(centre))
+        sample = sampler.sample([name], [np.array([centre - step, centre + step])])
+        return not np.any(sample.allowed & sample.on_equalities)
+
     def is_at_bound(name: str) -> bool:
         return any(math.isclose(sampler.point[name], end, rel_tol=1e-6, abs_tol=1e-6) for end in sampler.bounds[name])
 
-    chosen = set(sorted(sampler.point, key=is_at_bound)[:_MOST_SLICES])
-    names = [name for name in sampler.point if name in chosen]
+    candidates = sorted(sampler.point, key=is_at_bound)[: 3 * _MOST_SLICES]
+    chosen = set(sorted(candidates, key=is_stuck)[:_MOST_SLICES])
+    return [name for name in sampler.point if name in chosen]
+
+
+def _slices(figure: FigureBase, sampler: Sampler, objective: float) -> style.Legend:
+    names = _worth_slicing(sampler)
     rows = math.ceil(len(names) / _COLUMNS)
     columns = math.ceil(len(names) / rows)
     for place, name in enumerate(names):
@@ -87,8 +96,9 @@ def _slice(axes: Axes, sampler: Sampler, name: str, objective: float) -> None:
     centre, (span,) = sampler.point[name], sampler.window([name])
     line = np.union1d(np.linspace(*span, 601), [centre])
     sample = sampler.sample([name], [line])
-    feasible = np.where(sample.allowed & sample.on_equalities, sample.objective, np.nan)
-    axes.plot(line, sample.objective, color=style.GREY, linestyle="--", linewidth=1)
+    curve = _without_poles(sample.objective[None])[0]
+    feasible = np.where(sample.allowed & sample.on_equalities, curve, np.nan)
+    axes.plot(line, curve, color=style.GREY, linestyle="--", linewidth=1)
     if (whole := sampler.whole_values(name, span)) is None:
         axes.plot(line, feasible, color=style.BLUE, linewidth=2.2)
     else:
@@ -121,7 +131,8 @@ def _map(figure: FigureBase, sampler: Sampler) -> style.Legend:
     is_thin = has_equality or any(values is not None for values in whole)
     axes.set_facecolor(_OUTSIDE)
     _shade(figure, axes, sampler, sample, faint=is_thin)
-    legend: style.Legend = [(Patch(facecolor=_OUTSIDE, edgecolor=style.GREY), "infeasible")]
+    outside = Patch(facecolor=_OUTSIDE, edgecolor=style.GREY)
+    legend: style.Legend = [] if sample.allowed.all() else [(outside, "infeasible")]
     legend += _boundaries(axes, sampler, sample)
     if any(values is not None for values in whole):
         lattice = sampler.sample(names, [line if w is None else w for line, w in zip(lines, whole, strict=True)])
@@ -148,14 +159,23 @@ def _shade(figure: FigureBase, axes: Axes, sampler: Sampler, sample: Sample, fai
     if high - low <= 1e-12 * abs(high):
         axes.contourf(*sample.grid, sample.allowed, levels=[0.5, 1.5], colors=[style.BLUE], alpha=0.35)
         return
-    levels = MaxNLocator(14).tick_values(low, high)
+    levels = _levels(values, low, high)
     beyond = bool(np.nanmin(values) < levels[0]), bool(np.nanmax(values) > levels[-1])
     extend: Any = ("neither", "max", "min", "both")[2 * beyond[0] + beyond[1]]
     colours = colormaps["viridis" if sampler.model.maximize else "viridis_r"]
     norm = BoundaryNorm(levels, colours.N, extend=extend)
     alpha = 0.45 if faint else 0.9
     filled = axes.contourf(*sample.grid, values, levels=levels, cmap=colours, norm=norm, extend=extend, alpha=alpha)
-    figure.colorbar(filled, ax=axes, pad=0.02).set_label("objective (yellow is better)")
+    figure.colorbar(filled, ax=axes, pad=0.02, format="%.7g").set_label("objective (yellow is better)")
+
+
+def _levels(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """Even steps, unless most of the picture would then be one colour; in that case, steps of equal area."""
+    lower, upper = np.nanquantile(values, [0.25, 0.75])
+    rounded = [float(f"{level:.2g}") for level in np.nanquantile(values, np.linspace(0, 1, 13))]
+    if min(upper - low, high - lower) < 0.2 * (high - low) and len(set(rounded)) > 8:
+        return np.unique(rounded)
+    return np.array(MaxNLocator(14).tick_values(low, high))
 
 
 def _boundaries(axes: Axes, sampler: Sampler, sample: Sample) -> style.Legend:

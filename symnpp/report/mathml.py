@@ -24,6 +24,9 @@ _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠"}
 _DOT = '<mo form="infix" lspace="0.15em" rspace="0.15em">·</mo>'
 _THIN = '<mspace width="0.12em"></mspace>'
 _MINUS = '<mo form="prefix" lspace="0" rspace="0">−</mo>'
+#: A piece that starts with this begins a line: each wide term does, and each wide factor after the first.
+_NEW_LINE = "\n"
+_INDENT = '<mspace width="1.2em"></mspace>'
 _COMMA = '<mo form="infix" lspace="0" rspace="0.25em">,</mo>'
 
 
@@ -32,7 +35,12 @@ def typeset(*parts: Expr | str) -> str:
     pieces: list[str] = []
     for part in parts:
         pieces += [_operator(_SYMBOLS.get(part, part))] if isinstance(part, str) else _pieces(part)
-    return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
+    lines: list[list[str]] = []
+    for piece in pieces:
+        if not lines or piece.startswith(_NEW_LINE):
+            lines.append([])
+        lines[-1].append(f'<math displaystyle="true">{piece.replace(_NEW_LINE, "")}</math>')
+    return "".join(f'<div class="formula">{"<wbr>".join(line)}</div>' for line in lines)
 
 
 def _operator(symbol: str) -> str:
@@ -77,7 +85,7 @@ def _pieces(expr: Expr) -> list[str]:
 
 
 def _number(value: Fraction) -> str:
-    text = printing.text(Num(value)).strip("()")
+    text = printing.number_text(value)
     if "/" in text:
         return "<mfrac>" + "".join(f"<mn>{escape(part)}</mn>" for part in text.split("/", 1)) + "</mfrac>"
     return f"<mn>{escape(text)}</mn>"
@@ -101,7 +109,7 @@ def _sum(expr: Sum) -> list[str]:
         first, *rest = _factor(arg)
         if abs(weight) != 1:
             sign += _number(abs(weight)) + (_DOT if _needs_dot(arg) else _THIN)
-        pieces += [sign + first, *rest]
+        pieces += [_NEW_LINE * bool(place and _is_wide(arg)) + sign + first, *rest]
     return pieces or ["<mn>0</mn>"]
 
 
@@ -152,7 +160,8 @@ def _factors(factors: tuple[Expr, ...]) -> list[str]:
         dotted = _needs_dot(factor) or (
             isinstance(factors[place - 1], Var | Param | Named) and _needs_dot(factors[place - 1])
         )
-        pieces += [("" if not place else _DOT if dotted else _THIN) + first, *rest]
+        joint = _NEW_LINE + _INDENT + _DOT if _is_wide(factor) else _DOT if dotted else _THIN
+        pieces += [(joint if place else "") + first, *rest]
     if len(factors) > _MOST_TERMS:
         pieces.append(_DOT + _omitted(len(factors) - _MOST_TERMS, "factors"))
     return pieces or ["<mn>1</mn>"]
@@ -168,6 +177,8 @@ def _product(expr: Product) -> list[str]:
 
 
 def _power(base: Expr, exponent: Expr) -> list[str]:
+    if isinstance(base, Var | Param | Named) and (match := _SUBSCRIPTED.fullmatch(base.name)):
+        return [f"<msubsup><mi>{escape(match[1])}</mi><mn>{match[2]}</mn>{_row(exponent)}</msubsup>"]
     is_plain = isinstance(base, Var | Param | Named | Pi) or (
         isinstance(base, Num) and base.value >= 0 and base.value.denominator == 1
     )

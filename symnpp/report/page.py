@@ -15,7 +15,6 @@ from symnpp.report import summary
 from symnpp.report.extra import require
 
 if TYPE_CHECKING:
-    from symnpp.report.formulas import Line
     from symnpp.result import Result
 
 __all__ = ["html", "require", "write"]
@@ -45,7 +44,7 @@ def html(result: Result, title: str) -> str:
     import jinja2
     from markupsafe import Markup
 
-    from symnpp.report import formulas
+    from symnpp.report import formulas, terms
 
     def clean(value: object) -> object:
         return summary.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
@@ -68,17 +67,9 @@ def html(result: Result, title: str) -> str:
         could_explain=result.status is Status.OPTIMAL and not result._options.explain,
         conflict=result.conflict or [],
         problem=formulas.as_read(result.problem._model, result.conflict or ()),
-        canonical=_canonical(result),
+        canonical=terms.canonical_terms(result.problem._model),
         pictures=_pictures(result),
     )
-
-
-def _canonical(result: Result) -> list[Line]:
-    from symnpp.canonical.build import canonicalize_model
-    from symnpp.report import formulas
-
-    model = result.problem._model
-    return formulas.canonical_terms(canonicalize_model(model), model.objective is not None)
 
 
 def _pictures(result: Result) -> list[_Picture]:
@@ -86,8 +77,10 @@ def _pictures(result: Result) -> list[_Picture]:
 
     drawn = []
     if result.x:
-        drawn.append(("Picture", landscape.caption(result), figures.surroundings(result)))
+        drawn.append(("Around the answer", landscape.caption(result), figures.surroundings(result)))
     if figures.has_history(result):
         caption = "The best value and the proved bound over time. The optimum lies between them."
+        if result.nodes <= 1 and result.status is Status.OPTIMAL:
+            caption += " Here they met at the first node."
         drawn.append(("The search", caption, figures.search(result)))
     return [_Picture(heading, text, base64.b64encode(figures.png(figure)).decode()) for heading, text, figure in drawn]

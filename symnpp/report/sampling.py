@@ -38,10 +38,11 @@ class Sampler:
         self.model, self.point, self.tolerance = model, point, tolerance
         self.bounds = _bounds(model)
         self._constant = FloatEvaluator({}, model.params)
+        self._sums: dict[Sum, tuple[dict[str, float], float, list[tuple[float, Expr]]]] = {}
 
     def sample(self, names: Sequence[str], axes: Sequence[np.ndarray]) -> Sample:
         grid = np.meshgrid(*axes)
-        known: dict[Any, Any] = {**self.point, **dict(zip(names, grid, strict=True))}
+        known: dict[Any, Any] = dict(zip(names, grid, strict=True))
         shape = grid[0].shape
         with np.errstate(all="ignore"):
             value = 0.0 if self.model.objective is None else self._value(self.model.objective, known)
@@ -104,13 +105,13 @@ class Sampler:
     def _value(self, expr: Expr, known: dict[Any, Any]) -> Any:
         match expr:
             case Var(name):
-                return known[name]
+                return known.get(name, self.point[name])
             case Named(_, body):
                 if expr not in known:
                     known[expr] = self._value(body, known)
                 return known[expr]
-            case Sum(weights, args):
-                return sum(float(weight) * self._value(arg, known) for weight, arg in zip(weights, args, strict=True))
+            case Sum():
+                return self._sum(expr, known)
             case Product(over, under):
                 top, bottom = (math.prod(self._value(arg, known) for arg in side) for side in (over, under))
                 return _finite(np.divide(top, bottom))
@@ -125,6 +126,21 @@ class Sampler:
             case Call(function, args):
                 return _finite(_FUNCTIONS[function](self._value(args[0], known)))
         return self._constant(expr)
+
+    def _sum(self, expr: Sum, known: dict[Any, Any]) -> Any:
+        """Long sums are mostly variables that stay put, so each is split once into its linear part and the rest."""
+        if expr not in self._sums:
+            linear: dict[str, float] = {}
+            others: list[tuple[float, Expr]] = []
+            for weight, arg in zip(map(float, expr.weights), expr.args, strict=True):
+                if isinstance(arg, Var):
+                    linear[arg.name] = linear.get(arg.name, 0.0) + weight
+                else:
+                    others.append((weight, arg))
+            self._sums[expr] = (linear, sum(weight * self.point[name] for name, weight in linear.items()), others)
+        linear, at_point, others = self._sums[expr]
+        moved = sum(linear[name] * (known[name] - self.point[name]) for name in known.keys() & linear.keys())
+        return at_point + moved + sum(weight * self._value(arg, known) for weight, arg in others)
 
 
 def _finite(values: Any) -> Any:

@@ -46,10 +46,12 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text)
 
 
-def shortened(text: str, longest: int = 160) -> str:
+def shortened(text: str, longest: int = 80) -> str:
     """Printable text, with its middle left out if it is too long."""
-    tail = longest // 4
-    return printable(text if len(text) <= longest else f"{text[: longest - tail - 3]} … {text[-tail:]}")
+    if len(text) <= longest:
+        return printable(text)
+    head, tail = text[: longest * 5 // 8], text[-longest // 3 :]
+    return printable(f"{head.rpartition(' ')[0] or head} … {tail.partition(' ')[2] or tail}")
 
 
 def meaning(result: Result) -> str:
@@ -116,11 +118,13 @@ def cut(table: Table, most_rows: int) -> Table:
 def _conflict(result: Result) -> Table | None:
     if not result.conflict:
         return None
-    rows: list[Row] = [(str(each.line or ""), each.label or "", shortened(each.text)) for each in result.conflict]
-    if len(rows) == 1:
-        return Table("This statement cannot hold", ("line", "label", "statement"), rows, (0,))
-    caption = "Drop any one of them and the others can hold." if result.conflict_is_minimal else ""
-    return Table("These statements cannot hold together", ("line", "label", "statement"), rows, (0,), caption)
+    rows: list[Row] = [(str(each.line or ""), each.label or "", shortened(each.text, 400)) for each in result.conflict]
+    title = "This statement cannot hold" if len(rows) == 1 else "These statements cannot hold together"
+    params = ", ".join(f"{name} = {number(value)}" for name, value in result._explanation.param_values.items())
+    sentences = [f"Here {params}."] if params else []
+    if result.conflict_is_minimal and len(rows) > 1:
+        sentences.append("Drop any one of these statements and the others can hold.")
+    return Table(title, ("line", "label", "statement"), rows, (0,), " ".join(sentences))
 
 
 def _prices(result: Result, most_rows: int) -> Table | None:
@@ -178,7 +182,8 @@ def _contributions(result: Result, most_rows: int) -> Table | None:
         return None
     if len(terms) > most_rows:
         terms.sort(key=lambda term: -abs(term[1]))
-    rows: list[Row] = [(shortened(term), number(value, 7)) for term, value in terms]
+    noise = 1e-12 * max(abs(value) for _, value in terms)
+    rows: list[Row] = [(shortened(term), number(value if abs(value) > noise else 0.0, 7)) for term, value in terms]
     return Table("Terms of the objective", ("term", "contribution"), rows, (1,))
 
 
