@@ -16,9 +16,9 @@ from itertools import chain
 
 import numpy as np
 
-from symnpp.canonical.lift import LiftedProblem, LinearRow
+from symnpp.canonical.lift import LiftedProblem
 from symnpp.canonical.relations import Kind, Relation, Splitter
-from symnpp.model.numbers import ONE, Number, float_above, float_below, is_integer
+from symnpp.model.numbers import float_above, float_below, is_integer
 
 POWER, ABS, EXP, LOG, XLOG, PRODUCT, QUOTIENT = map(int, Kind)
 LOW, HIGH = 0, 1
@@ -49,7 +49,7 @@ class Program:
         self.variable_count = len(lifted.canonical.variables)
         self.objective = int(self.column_of[lifted.objective])
         self.exact_relations = splitter.relations
-        rows = [_definition(lifted, index) for index in self.quantities if table[index].kind == "sum"] + lifted.rows
+        rows = [lifted.definition(index) for index in self.quantities if table[index].kind == "sum"] + lifted.rows
         dense = [row for row in rows if len(row.parts) >= max(12, self.column_count // 8)]
         self.exact_rows = dense + [row for row in rows if len(row.parts) < max(12, self.column_count // 8)]
         self.dense_count, self.fixed_count = len(dense), len(rows)
@@ -86,7 +86,8 @@ class Program:
             lengths += [len(entries)] * count
         self.start = np.array([0, *lengths], np.int64).cumsum()
         self.index = np.concatenate([fixed, np.array(slots, np.int64)])
-        self.value = np.concatenate([*(_floats(row) for row in rows), np.zeros(len(slots))])
+        self.value = np.zeros(len(self.index))
+        self.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
 
     def _store_columns(self) -> None:
         lifted, count, column_of = self.lifted, self.column_count, self.column_of
@@ -119,27 +120,13 @@ class Program:
         columns = np.concatenate([fixed, ends[ends >= 0]])
         in_rows = np.repeat(np.arange(self.fixed_count), np.diff(self.start[: self.fixed_count + 1]))
         users = np.concatenate([in_rows, self.fixed_count + np.flatnonzero(ends >= 0) // 3])
+        watched = np.bincount(in_rows, self.columns[fixed, WATCHED], self.fixed_count)
+        idle = np.flatnonzero((4 * watched < np.diff(self.start[: self.fixed_count + 1]))[: self.dense_count])
+        idle = np.isin(users, idle[np.isfinite(self.box[:, : self.variable_count]).all() & (idle >= 0)])
+        columns, users = columns[~idle], users[~idle]
         offsets = np.concatenate([[0], np.bincount(columns, minlength=self.column_count).cumsum()])
         #: Column j's users are uses[uses[j] : uses[j + 1]].
         self.uses = np.concatenate([offsets + len(offsets), users[np.argsort(columns, kind="stable")]])
-
-
-def _definition(lifted: LiftedProblem, index: int) -> LinearRow:
-    """Σ parts - q = -constant, with q itself last."""
-    quantity = lifted.table[index]
-    value = -quantity.constant
-    return LinearRow(quantity.parts | {index: _MINUS_ONE}, value, value, ("definition", index))
-
-
-_MINUS_ONE = -ONE
-
-
-def _floats(row: LinearRow) -> list[float]:
-    values: list[Number] = list(row.parts.values())
-    try:
-        return [top / bottom for top, bottom in map(Fraction.as_integer_ratio, values)]  # type: ignore[arg-type]
-    except AttributeError:
-        return [float(value) for value in values]
 
 
 def _exponent(relation: Relation) -> tuple[float, int]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import cached_property
 
 from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.polynomials import Expansion, Rewriter
@@ -15,7 +18,7 @@ from symnpp.model.numbers import ONE, ZERO, Number
 _HALF = Fraction(1, 2)
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(eq=False)
 class LinearRow:
     """low <= Σ parts <= high."""
 
@@ -29,6 +32,14 @@ class LinearRow:
     #: ("product", i, row_side, q, side) for the product of a side of row i and a side of the typed bounds of the
     #: variable q, where a side is 0 for low and 1 for high. For an equality times any quantity q, both sides are None.
     origin: tuple[object, ...]
+
+    @cached_property
+    def floats(self) -> list[float]:
+        """The coefficients, each rounded once."""
+        try:
+            return [top / bottom for top, bottom in map(Fraction.as_integer_ratio, self.parts.values())]  # type: ignore[arg-type]
+        except AttributeError:
+            return [float(value) for value in self.parts.values()]
 
 
 @dataclass(slots=True, eq=False)
@@ -45,6 +56,29 @@ class LiftedProblem:
     nonzero: set[int]
     #: The quantities that the domain restricts.
     restricted: set[int]
+    _definitions: dict[int, LinearRow] = field(default_factory=dict)
+
+    def definition(self, index: int) -> LinearRow:
+        """Σ parts - q = -constant, with the sum q itself last."""
+        if index not in self._definitions:
+            quantity = self.table[index]
+            value = -quantity.constant
+            self._definitions[index] = LinearRow(quantity.parts | {index: -ONE}, value, value, ("definition", index))
+        return self._definitions[index]
+
+    def plainly_positive(self, indices: Iterable[int]) -> bool:
+        """Whether each is a variable, or a sum of variables, that the typed bounds keep well above zero."""
+        count = len(self.canonical.variables)
+        lower, upper = ({j: float(end) for j, end in ends.items() if j < count} for ends in (self.lower, self.upper))
+        for index in indices:
+            terms = [lower.get(index, -math.inf)]
+            if self.table[index].kind == "sum":
+                pairs = zip(self.table[index].parts, self.definition(index).floats, strict=False)
+                terms = [a * (lower.get(j, -math.inf) if a > 0 else upper.get(j, math.inf)) for j, a in pairs]
+                terms.append(float(self.table[index].constant))
+            if not sum(terms) > 1e-6 * sum(map(abs, terms)) + 1e-100:
+                return False
+        return True
 
 
 def lift(canonical: CanonicalProblem) -> LiftedProblem:
@@ -111,7 +145,7 @@ class _Lifter:
             factors = [(self._form(form), alpha) for form, alpha in monomial]
             if [alpha for _, alpha in factors] in ([1, 1], [2]):
                 self.rewriter.add_product(expansion, t, factors[0][0], factors[-1][0])
-            else:
+            elif not self.rewriter.add_ratio(expansion, t, factors):
                 accumulate(expansion.parts, self.table.term(factors), t)
         return self.rewriter.finish(expansion, pushed)
 

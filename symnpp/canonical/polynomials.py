@@ -62,6 +62,17 @@ class Rewriter:
         accumulate(into.parts, root, t * (r1 * s2 + r2 * s1))
         into.constant = into.constant + t * s1 * s2
 
+    def add_ratio(self, into: Expansion, t: Number, factors: list[tuple[int, Number]]) -> bool:
+        """Adds t·a/b as a constant and a multiple of 1/b, if the term is such a ratio along one direction."""
+        if [alpha for _, alpha in factors] not in ([1, -1], [-1, 1]):
+            return False
+        top, bottom = (part for part, _ in (factors if factors[0][1] == 1 else factors[::-1]))
+        (root, r1, s1), (other, r2, s2) = self.table.root(top), self.table.root(bottom)
+        if root == other:
+            into.constant = into.constant + t * r1 / r2
+            accumulate(into.parts, self.table.term([(bottom, -ONE)]), t * (s1 - s2 * r1 / r2))
+        return root == other
+
     def finish(self, expansion: Expansion, pushed: int) -> tuple[Parts, Number]:
         """The function as (parts, constant). `pushed` is -1 if the problem only wants it small, +1 large, else 0."""
         degrees = self._unbounded_degrees(expansion.parts)

@@ -93,6 +93,12 @@ def suits_logarithms(table: Quantities, index: int) -> bool:
     if quantity.kind != "term" or len(quantity.parts) < 2:
         return False
     exponents = list(quantity.parts.values())
-    if len(exponents) == 2 and 1 in exponents and (exponents.count(1) == 2 or -1 in exponents):
+    import symnpp.search.lifted as L
+
+    if L.T.get("logs"):
+        return True
+    if L.T.get("nologs") and all(a in (1, 2, 3, 4) for a in exponents):
         return False
-    return True
+    if exponents in ([1, -1], [-1, 1]):
+        return all(len(table[table.root(part)[0]].parts) > L.T.get("rl", 1) for part in quantity.parts)
+    return len(exponents) > 2 or exponents.count(1) < L.T.get("ones", 2)

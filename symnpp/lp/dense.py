@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.canonical.arrays import DEFINITION, Program
+from symnpp.canonical.arrays import DEFINITION, HIGH, LOW, Program
 from symnpp.kernel import FloatTable
 from symnpp.lp import inverse
 from symnpp.lp.inverse import ACTIVE, BASIC, COST, ORDER, PIVOTS, POSITION, STATE, VALUE
@@ -12,6 +12,7 @@ from symnpp.lp.simplex import dual_simplex, measure
 
 #: How far an artificial bound reaches, and the factor on the tolerances: at first, and when that proved nothing.
 _USUAL, _LOOSE = (1e6, 1.0), (1e13, 300.0)
+_NOT_SOFT = (-1, LOW, 0.0)
 
 
 class DenseLP:
@@ -41,6 +42,7 @@ class DenseLP:
             self.multipliers,
             int(program.columns[program.objective, DEFINITION]),
         )
+        self._soft = _stand_in(program)
         self._limit = 200 + 4 * (n + m)
         #: The first row whose scales must be measured again for each new box.
         self.first_changing_row = 0
@@ -50,6 +52,13 @@ class DenseLP:
     @property
     def pivots(self) -> int:
         return int(self.basis[STATE, PIVOTS])
+
+    @property
+    def pivot_cost(self) -> float:
+        """Roughly the microseconds that a pivot takes. Budgets use this, not the clock, so that runs repeat."""
+        program, order = self.program, self.basis.item(STATE, ORDER)
+        size = program.column_count + program.row_count
+        return 0.5 + 0.006 * size + 1.5e-4 * order**2 + 1e-4 * program.dense_count * program.column_count
 
     def reset(self) -> None:
         """Starts again from the basis in which each sum is worked out from its definition."""
@@ -63,6 +72,31 @@ class DenseLP:
     def solve(self, free: int, precision: float, rows_changed: bool, loose: bool = False) -> int:
         """`free` is the objective's column if that is the cost, else -1. `rows_changed` is for active rows."""
         first_row = 0 if loose or self._stale else self.first_changing_row
-        measure.run(*self._rows, self.box, self.work, first_row, *(_LOOSE if loose else _USUAL))
+        measure.run(
+            *self._rows,
+            self.box,
+            self.work,
+            first_row,
+            *(self._soft if free >= 0 else _NOT_SOFT),
+            *(_LOOSE if loose else _USUAL),
+        )
         invert, self._stale = rows_changed or self._stale, loose
         return dual_simplex.run(*self._arrays, invert, free, precision, self._limit)
+
+
+def _stand_in(program: Program) -> tuple[int, int, float]:
+    """(column, side, typed bound) if the objective is a multiple of one column.
+
+    The node's bound reappears as a bound on that column. An LP that rested on it would say nothing about where to
+    branch or cut, so the LP is not told of it.
+    """
+    row = program.columns[program.objective, DEFINITION]
+    first = program.start[row]
+    if program.start[row + 1] - first != 2:
+        return _NOT_SOFT
+    column, side = int(program.index[first]), LOW if program.value[first] > 0 else HIGH
+    return (
+        (column, side, program.box.item(side, column))
+        if program.columns[column, DEFINITION] >= 0 or column < program.variable_count
+        else _NOT_SOFT
+    )

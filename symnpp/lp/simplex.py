@@ -6,6 +6,8 @@ ends. That lets a basis be reused after rows and costs have changed.
 
 from __future__ import annotations
 
+import numpy as np
+
 from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
 from symnpp.lp.inverse import (
@@ -43,16 +45,26 @@ def measure(
     box: FloatTable,
     work: FloatTable,
     first_row: int,
+    soft: int,
+    soft_side: int,
+    soft_end: float,
     reach: float,
     slack: float,
 ) -> None:
-    """Sets the ranges, scales and tolerances of the columns, and of the rows from `first_row`."""
+    """Sets the ranges, scales and tolerances of the columns, and of the rows from `first_row`.
+
+    One side of the column `soft` is moved out towards `soft_end`.
+    """
     n = box.shape[1] - (len(start) - 1)
     for j in range(n):
         low, high = box[LOW, j], box[HIGH, j]
         near = max(low, -high, 0.0)
         floor = low if low > -1e15 * max(near, 1.0) else min(high, 0.0) - reach * max(near, 1.0)
         ceiling = high if high < 1e15 * max(near, 1.0) else max(low, 0.0) + reach * max(near, 1.0)
+        if j == soft and soft_side == LOW:
+            floor = max(soft_end, floor - (ceiling - floor) - abs(floor))
+        elif j == soft:
+            ceiling = min(soft_end, ceiling + (ceiling - floor) + abs(ceiling))
         size = min(max(abs(floor), abs(ceiling), 1e-12), (1e4 if high - low < INF else 1.0) * max(near, 1.0))
         work[FLOOR, j], work[CEILING, j], work[SIZE, j] = floor, ceiling, size
         work[SPAN, j] = min(ceiling - floor, size) + 1e-9 * size
@@ -67,8 +79,9 @@ def measure(
             least += min(a * work[FLOOR, j], a * work[CEILING, j])
             most += max(a * work[FLOOR, j], a * work[CEILING, j])
             size = max(size, abs(a) * work[SIZE, j])
-            span += abs(a) * work[SPAN, j]
+            span += (a * work[SPAN, j]) ** 2
             near += abs(a) * max(work[FLOOR, j], -work[CEILING, j], 0.0)
+        span = np.sqrt(span)
         margin = 0.01 * span
         work[FLOOR, v] = low if low > -INF else min(least, high) - margin
         work[CEILING, v] = high if high < INF else max(most, low) + margin

@@ -135,15 +135,25 @@ def enclosure(number: Number) -> tuple[Fraction, Fraction]:
 
 
 def float_below(number: Number) -> float:
-    exact = enclosure(number)[0]
-    value = exact.numerator / exact.denominator
-    numerator, denominator = value.as_integer_ratio()
-    too_high = numerator * exact.denominator > exact.numerator * denominator
-    return math.nextafter(value, -math.inf) if too_high else value
+    return _directed(enclosure(number)[0] if isinstance(number, Irrational) else number, -1)
 
 
 def float_above(number: Number) -> float:
-    return 0.0 - float_below(-number)
+    return _directed(enclosure(number)[1] if isinstance(number, Irrational) else number, 1)
+
+
+def _directed(exact: Fraction, direction: int) -> float:
+    top, bottom = exact.as_integer_ratio()
+    try:
+        value = top / bottom
+    except OverflowError:
+        return math.nextafter(math.inf if top > 0 else -math.inf, direction * math.inf)
+    numerator, denominator = value.as_integer_ratio()
+    return (
+        math.nextafter(value, direction * math.inf)
+        if direction * (top * denominator - numerator * bottom) > 0
+        else value
+    )
 
 
 def checked(number: Number) -> Number:

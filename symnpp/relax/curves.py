@@ -44,6 +44,20 @@ def value_at(kind: int, alpha: float, parity: int, y: float) -> float:
 
 
 @helper
+def slope_at(kind: int, alpha: float, parity: int, y: float, w: float) -> float:
+    """f'(y), taken a little inside the domain where it would be infinite."""
+    if kind == EXP:
+        return w
+    if kind == ABS:
+        return 1.0 if y > 0 else -1.0 if y < 0 else 0.0
+    if kind == LOG or kind == XLOG:
+        return 1 / max(y, 1e-12) if kind == LOG else math.log(max(y, 1e-12)) + 1
+    if y == 0 or (y < 0 and parity == 0):
+        return 0.0 if alpha > 1 else alpha * 1e6
+    return alpha * w / y
+
+
+@helper
 def estimate_curve(
     kind: int, alpha: float, knee: float, parity: int, whole: bool, low: float, high: float, side: float, point: float
 ) -> tuple[float, float]:

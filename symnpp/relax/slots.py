@@ -87,6 +87,7 @@ def separate(
     position: Ints,
     x: Floats,
     multipliers: Floats,
+    prices: Floats,
 ) -> float:
     """Puts tangents that cut off the LP point in the idle slots that have most slack.
 
@@ -118,7 +119,7 @@ def separate(
             if position[n + row] < 0 and slack > most and (value[start[row]] == side or math.isinf(slack)):
                 idle, most = row, slack
         if idle >= 0:
-            gain += depth * max(weight, 1e-9)
+            gain += depth * max(weight, abs(prices[w]), 1e-9)
             value[start[idle]], value[start[idle] + 1], box[LOW, n + idle] = side, -slope, constant
             points[idle] = point
     return gain

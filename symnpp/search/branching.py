@@ -32,13 +32,13 @@ from symnpp.relax.rounding import INF
 
 #: Rows of the history table, which has one column for each of the program's and a last one for all together. GAIN and
 #: COUNT are followed by the same for the other side. A gain is per unit of what was promised.
-GAIN, COUNT, SCORE, PRICE = 0, 2, 4, 5
+GAIN, COUNT, SPATIAL, SCORE, PRICE = 0, 2, 4, 8, 9
 #: No range is split further out than this.
 FARTHEST = 1e18
 
 
 @helper
-def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool) -> float:
+def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool, mix: float) -> float:
     """Where to split a range near `at`, or NaN if it is too small or too far out. A whole k leaves k+1 to the right."""
     if not high - low > (0.5 if whole else 1e-13 * max(abs(low), abs(high)) + 1e-120) or max(low, -high) > FARTHEST:
         return math.nan
@@ -51,7 +51,7 @@ def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool) 
         point = sign * far * 1e-4
     else:
         middle = (low + high) / 2
-        point = min(max(0.5 * at + 0.5 * middle, low + 0.2 * (high - low)), high - 0.2 * (high - low))
+        point = min(max(mix * at + (1 - mix) * middle, low + 0.2 * (high - low)), high - 0.2 * (high - low))
     if whole:
         return min(max(np.floor(point), low), high - 1) if abs(point) < 4e15 else math.nan
     return point
@@ -79,7 +79,7 @@ def _score_relations(
     box: FloatTable,
     x: Floats,
     multipliers: Floats,
-    reduced: Floats,
+    prices: Floats,
     history: FloatTable,
     scale: float,
 ) -> None:
@@ -91,16 +91,21 @@ def _score_relations(
         error = min(abs(true - x[w]), 1e30)
         if not relations[r, NEEDS] & (UNDER if true > x[w] else OVER) or not error > 1e-13 * abs(x[w]):
             continue
-        price = abs(reduced[w]) if kind != QUOTIENT else abs(reduced[a]) / (abs(x[b]) + 1e-9)
+        price = 0.0
         for slot in range(PRODUCT_SLOTS if kind >= PRODUCT else CURVE_SLOTS):
             price += abs(multipliers[relations[r, ROW] + slot])
+        felt = prices[w] if kind != QUOTIENT else -prices[a] / (x[b] if x[b] else 1e-9)
+        price = max(price * history[-1, 0], min(felt if true > x[w] else -felt, 1e100))
         score = error * price + scale * error / (error + abs(x[w]) + min(root[HIGH, w] - root[LOW, w], 1.0) + 1e-100)
         if kind < PRODUCT:
             tangents = convex_side(kind, shapes[r, ALPHA], relations[r, PARITY], box[LOW, a], box[HIGH, a])
-            history[SCORE, a] += score * (0.3 if tangents == (1.0 if true > x[w] else -1.0) else 1.0)
+            history[SCORE, a] += score * (history[-1, 4] if tangents == (1.0 if true > x[w] else -1.0) else 1.0)
             history[PRICE, a] = max(history[PRICE, a], 1.0 if relations[r, PARITY] and shapes[r, ALPHA] <= 1 else 0.0)
         else:
             first, second = _relative_width(root, box, a), _relative_width(root, box, b)
+            first, second = first ** history[-1, 3], second ** history[-1, 3]
+            if kind == QUOTIENT:
+                first *= history[-1, 1]
             if first + second > 0:
                 history[SCORE, a] += score * first / max(first, second)
                 history[SCORE, b] += score * second / max(first, second)
@@ -115,7 +120,7 @@ def choose(
     box: FloatTable,
     x: Floats,
     multipliers: Floats,
-    reduced: Floats,
+    prices: Floats,
     history: FloatTable,
     variables: int,
     solved: bool,
@@ -140,15 +145,20 @@ def choose(
     for j in range(len(columns)):
         history[SCORE, j] = history[PRICE, j] = 0.0
     if solved:
-        _score_relations(relations, shapes, root, box, x, multipliers, reduced, history, scale)
+        _score_relations(relations, shapes, root, box, x, multipliers, prices, history, scale)
     for attempt in range(2):
         for j in range(len(columns)):
-            if history[SCORE, j] > best_score:
+            score = history[SCORE, j]
+            if score > 0:
+                score *= (
+                    _expected(history, SPATIAL + LOW, j) * _expected(history, SPATIAL + HIGH, j) + 1e-12
+                ) ** history[-1, 2]
+            if score > best_score:
                 at_zero = history[PRICE, j] > 0 or columns[j, NONZERO] != 0
                 at = x[j] if math.isfinite(x[j]) else 0.0
-                point = split_point(box[LOW, j], box[HIGH, j], at, columns[j, INTEGER] != 0, at_zero)
+                point = split_point(box[LOW, j], box[HIGH, j], at, columns[j, INTEGER] != 0, at_zero, history[-1, 5])
                 if not math.isnan(point):
-                    best, best_score, best_point = j, history[SCORE, j], point
+                    best, best_score, best_point = j, score, point
         if best >= 0 or attempt:
             break
         for j in range(len(columns)):
@@ -156,4 +166,5 @@ def choose(
         for r in range(len(relations)):
             for place in range(FIRST, SECOND + 1 if relations[r, KIND] >= PRODUCT else SECOND):
                 history[SCORE, relations[r, place]] = _relative_width(root, box, relations[r, place])
-    return best, best_point, 0.0, 0.0, False
+    promise = -history[SCORE, best] if best >= 0 and not attempt else 0.0
+    return best, best_point, promise, promise, False

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, INTEGER, LOW, NONZERO, WATCHED
+from symnpp.canonical.arrays import DEFINITION, HIGH, INTEGER, LOW, NONE, NONZERO, WATCHED
 from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
 from symnpp.relax.rounding import EPSILON, FEW_ROUNDINGS, INF, TINY, outward
 
@@ -41,6 +41,20 @@ def record(trail: FloatTable, column: int, side: int, value: float, reason: int)
 
 
 @helper
+def _is_worthwhile(columns: IntTable, j: int, old: float, new: float, far: float, reason: int, share: float) -> bool:
+    """Whether to raise a low end. Intervals could chase a variable out to where no tangent can be drawn."""
+    if far == INF and old > 0 and new > 20 and columns[j, DEFINITION] == NONE and reason != BY_MULTIPLIERS:
+        return False
+    if (
+        columns[j, INTEGER]
+        or old < 0 <= new
+        or (old >= 0 and new > 4 * old + 1e-150 and (old == 0 or columns[j, NONZERO]))
+    ):
+        return True
+    return new - old >= share * (far - old if far < INF else max(abs(old), 1e-3)) + 1e-12 * abs(old) + 1e-150
+
+
+@helper
 def tighten(
     box: FloatTable, columns: IntTable, trail: FloatTable, j: int, side: int, value: float, reason: int, share: float
 ) -> bool:
@@ -55,9 +69,8 @@ def tighten(
     if not empty:
         if trail[0, 0] >= len(trail) - (_RESERVE if share > 0 else 2):
             return False
-        if share > 0 and old > -INF and not columns[j, INTEGER] and not old < 0 <= new:
-            if new - old < share * (far - old if far < INF else max(abs(old), 1e-3)) + 1e-12 * abs(old) + 1e-150:
-                return False
+        if share > 0 and old > -INF and not _is_worthwhile(columns, j, old, new, far, reason, share):
+            return False
     box[side, j] = sign * new + 0.0
     record(trail, j, side, sign * new + 0.0, reason)
     return empty

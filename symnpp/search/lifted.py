@@ -12,8 +12,7 @@ import numpy as np
 from symnpp.canonical.arrays import HIGH, INTEGER, LOW, Program
 from symnpp.canonical.lift import LiftedProblem
 from symnpp.canonical.relations import suits_logarithms
-from symnpp.search.branching import COUNT, GAIN, PRICE, choose
-from symnpp.search.deduce import SUM
+from symnpp.search.branching import COUNT, GAIN, PRICE, SPATIAL, choose
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.needs import mark_needs
 from symnpp.search.nodes import Node, Queue
@@ -39,7 +38,7 @@ class LiftedMethod:
         #: A bound on the whole problem that did not rely on a cut-off.
         self.plain_bound = -math.inf
         self._next_descent = 0.0
-        self._descents = 0
+        self._descents = self._tightening_pivots = 0
         self._dive_until = 0
 
     # The root
@@ -54,28 +53,50 @@ class LiftedMethod:
         """Chooses the estimators: logarithms for the terms whose factors prove positive. False if infeasible."""
         table = self.lifted.table
         terms = [index for index in range(self.lifted.objective) if suits_logarithms(table, index)]
-        if not self._use(Program(self.lifted)):
+        factors = {part for index in terms for part in table[index].parts}
+        if not factors or self.lifted.plainly_positive(factors):
+            alive = self._use(Program(self.lifted, factors.__contains__))
+        else:
+            alive = self._use(Program(self.lifted)) and self._use_proved_signs(terms, sorted(factors))
+        if not alive:
             return False
-        space = self.space
-        factors = space.program.column_of[sorted({part for index in terms for part in table[index].parts})]
-        unsure = factors[(space.box[LOW, factors] <= 0) & (space.box[HIGH, factors] > 0)]
-        if len(unsure) and not (tighten_by_lp(space, unsure, 2000, lambda x: None) and space.propagate(0, 20)):
-            return False
-        positive = set(np.array(space.program.quantities)[space.box[LOW, : len(space.x)] > T.get("pos", 0)].tolist())
-        if any(positive.issuperset(table[index].parts) for index in terms):
-            if not self._use(Program(self.lifted, positive.__contains__), space):
-                return False
         space, program = self.space, self.space.program
         mark_needs(program, space.box)
+        self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left)
-        self.history = np.zeros((PRICE + 1, program.column_count + 1))
+        self.history = np.zeros((PRICE + 2, program.column_count + 9))
+        self.history[-1, :6] = [
+            T.get("mult", 1),
+            T.get("quot", 1),
+            T.get("eff", 0.5),
+            T.get("wid", 1),
+            T.get("cvx", 0.3),
+            T.get("mix", 0.7),
+        ]
         self._choose = (program.relations, program.shapes, program.columns, space.root, space.box, space.x)
-        self._choose += (space.lp.multipliers, space.scratch[SUM], self.history, program.variable_count)
+        self._choose += (space.lp.multipliers, space.prices, self.history, program.variable_count)
+        self._next_descent = T.get("first", 300) if self._has_nonlinear_rows() else T.get("firstlin", 20000)
         self.has_integers = bool(self.lifted.canonical.integers)
-        self.nonlinear_rows = any(
-            row.function.terms or self.lifted.canonical.auxiliaries for row in self.lifted.canonical.rows
-        )
+        self.nonlinear_rows = self._has_nonlinear_rows()
         return True
+
+    def _has_nonlinear_rows(self) -> bool:
+        canonical = self.lifted.canonical
+        return any(
+            row.function.terms or not canonical.auxiliaries.keys().isdisjoint(row.function.linear)
+            for row in canonical.rows
+        )
+
+    def _use_proved_signs(self, terms: list[int], factors: list[int]) -> bool:
+        space, table = self.space, self.lifted.table
+        columns = space.program.column_of[factors]
+        unsure = columns[(space.box[LOW, columns] <= 0) & (space.box[HIGH, columns] > 0)]
+        if len(unsure) and not (tighten_by_lp(space, unsure, 3e4, lambda x: None) and space.propagate(0, 20)):
+            return False
+        positive = {part for part, low in zip(factors, space.box[LOW, columns], strict=True) if low > 0}
+        if not any(positive.issuperset(table[index].parts) for index in terms):
+            return True
+        return self._use(Program(self.lifted, positive.__contains__), space)
 
     def _use(self, program: Program, earlier: Workspace | None = None) -> bool:
         self.space = space = Workspace(program, self.observer, self.clock.seconds_left)
@@ -104,7 +125,7 @@ class LiftedMethod:
             if not (space.cut_off(incumbent.cutoff) and space.propagate(0, 20)):
                 return False
             space.trail[0, 0] = 1
-            if not tighten_by_lp(space, columns, T.get("obbt", 3e7) / (200 + len(space.x)) ** 2 * 200, finder.consider):
+            if not tighten_by_lp(space, columns, T.get("obbt", 1e4), finder.consider):
                 return False
             if not (space.cut_off(incumbent.cutoff) and space.propagate(0, 20)):
                 return False
@@ -121,7 +142,7 @@ class LiftedMethod:
             low, high = space.box[:, : finder.count]
             unbounded = math.isinf(space.bound)
             guess = np.clip(1.0, low, high) if unbounded or not space.solved else space.x
-            if unbounded or self.nonlinear_rows:
+            if unbounded or (self.nonlinear_rows and T.get("rootnlp", 1)):
                 finder.descend(guess, space.box)
 
     def _set_precision(self, bound: float) -> None:
@@ -147,9 +168,26 @@ class LiftedMethod:
         space.relax()
         line = space.line
         alive = space.minimise(T.get("rounds", 4), T.get("worth", 0.05) * distance) and space.propagate(line)
+        if alive and self._tightens_here():
+            pivots, line = space.lp.pivots, space.line
+            alive = tighten_by_lp(
+                space, self.arguments, T.get("nodeobbt", 2e4), self.finder.consider
+            ) and space.propagate(line)
+            self._tightening_pivots += space.lp.pivots - pivots
+            if alive:
+                space.relax()
+                alive = space.minimise(T.get("rounds", 4), T.get("worth", 0.05) * distance)
         bound = space.bound if alive else math.inf
         self._learn(bound)
         return bound
+
+    def _tightens_here(self) -> bool:
+        if self.visited < T.get("after", 50) or not len(self.arguments) or self.incumbent.cutoff == math.inf:
+            return False
+        return (
+            self._tightening_pivots < T.get("share", 0) * self.space.lp.pivots
+            and self.node.minus_depth % T.get("every", 1) == 0
+        )
 
     def _learn(self, bound: float) -> None:
         """Records what the branching that made this node gained."""
@@ -157,11 +195,15 @@ class LiftedMethod:
         if node.promise:
             found = self.space.x.item(self.space.objective) if bound < math.inf and self.space.solved else bound
             gain = min(found, self.incumbent.cutoff) - node.bound
-            if gain < math.inf:
+            line = node.side
+            if node.promise < 0:
+                line, gain = line + SPATIAL, min(max(gain, 0.0) / -node.promise + 0.01, T.get("cap", 1.0))
+            else:
                 gain = max(gain, 0.0) / max(node.promise, 0.02)
+            if gain < math.inf:
                 for column in (node.column, -1):
-                    self.history[GAIN + node.side, column] += gain
-                    self.history[COUNT + node.side, column] += 1
+                    self.history[GAIN + line, column] += gain
+                    self.history[COUNT + line, column] += 1
 
     def find_point(self) -> None:
         space, finder = self.space, self.finder
@@ -185,7 +227,7 @@ class LiftedMethod:
         space, node, incumbent = self.space, self.node, self.incumbent
         bound = space.bound
         distance = incumbent.cutoff - bound if incumbent.cutoff - bound < math.inf else 1.0
-        column, point, below, above, _ = choose.run(*self._choose, space.solved, T.get("scale", 1e-3) * distance)
+        column, point, below, above, _ = choose.run(*self._choose, space.solved, T.get("scale", 0.1) * distance)
         if column < 0:
             self._last_resort()
             return False
@@ -222,8 +264,10 @@ class LiftedMethod:
     def finish(self) -> None:
         """A point within the gap may still be wrong in its third digit, so polishes it."""
         incumbent = self.incumbent
+        cheap = len(incumbent.model.variables) < 10 or self.visited > 3000
         if (
-            incumbent.x is not None
+            cheap
+            and incumbent.x is not None
             and incumbent.value > self.plain_bound + 1e-12 * abs(incumbent.value)
             and len(self.space.program.relations)
         ):

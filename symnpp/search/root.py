@@ -17,8 +17,8 @@ def arguments(program: Program) -> Ints:
     return np.unique(used[used >= 0])
 
 
-def tighten_by_lp(space: Workspace, columns: Ints, pivots: float, look_at: Callable[[Floats], object]) -> bool:
-    """One pass over the columns, within about this many pivots. False if the box is empty.
+def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:
+    """One pass over the columns, within about `budget` microseconds. False if the box is empty.
 
     An end that some LP point has already touched cannot move, so it is skipped.
     """
@@ -27,16 +27,17 @@ def tighten_by_lp(space: Workspace, columns: Ints, pivots: float, look_at: Calla
     reach = np.array([low + near, -(high - near)])
     pending = np.tile(high > low, (2, 1))
     space.relax()
-    last_pivot, first = space.lp.pivots + pivots, True
+    first = True
     for side in (LOW, HIGH):
         for place, column in enumerate(columns.tolist()):
             if not pending[side, place]:
                 continue
-            if space.lp.pivots > last_pivot or space.seconds_left() <= 0:
+            pivots = space.lp.pivots
+            if budget < 0 or space.seconds_left() <= 0:
                 return True
             if not space.push(column, side, first):
                 return False
-            last_pivot -= 300 * space.large
+            budget -= (space.lp.pivots - pivots + 3 + 100 * space.large) * space.lp.pivot_cost
             first, at = False, space.x[columns]
             pending[LOW] &= at > reach[LOW]
             pending[HIGH] &= -at > reach[HIGH]

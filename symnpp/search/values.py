@@ -7,15 +7,12 @@ import math
 import numpy as np
 
 from symnpp.canonical.arrays import (
-    ABS,
     ALPHA,
     DEFINITION,
-    EXP,
     FIRST,
     HIGH,
     INTEGER,
     KIND,
-    LOG,
     LOW,
     PARITY,
     PRODUCT,
@@ -23,10 +20,9 @@ from symnpp.canonical.arrays import (
     RESTRICTED,
     RESULT,
     SECOND,
-    XLOG,
 )
 from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
-from symnpp.relax.curves import value_at
+from symnpp.relax.curves import slope_at, value_at
 from symnpp.relax.rounding import INF
 
 
@@ -140,23 +136,9 @@ def differentiate(
                 part, slope = relations[r, SECOND if e else FIRST], point[relations[r, FIRST if e else SECOND]]
             else:
                 part = relations[r, FIRST]
-                slope = _slope(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[part], point[j])
+                slope = slope_at(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[part], point[j])
             if part >= variables:
                 for i in range(width):
                     gradients[line, i] += slope * gradients[part - variables, i]
             elif place[part] >= 0:
                 gradients[line, place[part]] += slope
-
-
-@helper
-def _slope(kind: int, alpha: float, parity: int, y: float, w: float) -> float:
-    """f'(y), taken a little inside the domain where it would be infinite."""
-    if kind == EXP:
-        return w
-    if kind == ABS:
-        return 1.0 if y > 0 else -1.0 if y < 0 else 0.0
-    if kind == LOG or kind == XLOG:
-        return 1 / max(y, 1e-12) if kind == LOG else math.log(max(y, 1e-12)) + 1
-    if y == 0 or (y < 0 and parity == 0):
-        return 0.0 if alpha > 1 else alpha * 1e6
-    return alpha * w / y
