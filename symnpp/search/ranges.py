@@ -2,19 +2,71 @@
 
 from __future__ import annotations
 
+import functools
+
+import numpy as np
+
+from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
-from symnpp.canonical.terms import CanonicalProblem
+from symnpp.canonical.terms import CanonicalProblem, Form
+from symnpp.kernel import FloatTable
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.polytope import Polytope
+from symnpp.search.root import tighten_by_lp
 from symnpp.search.tree import Clock
+
+#: What deriving bounds may cost. Whatever is proved by then is valid.
+_SECONDS, _PIVOTS, _SWEEPS = 20.0, 50_000, 3
 
 
 def canonical_with_bounds(model: Model) -> tuple[CanonicalProblem, dict[str, tuple[float, float]]]:
     """The canonical form, and each variable's range as far as the constraints give one."""
-    canonical = canonicalize_model(model)
-    method = LiftedMethod(lift(canonical), Incumbent(model, Options()), Clock(None))
-    method.prepare()
-    return canonical, {name: tuple(method.space.box[:, j].tolist()) for j, name in enumerate(model.variables)}
+    clock = Clock(_SECONDS)
+    canonical = canonical_with_signs(model, clock)
+    box = implied_box(model, canonical, clock)
+    if box is None:
+        box = Polytope.of(canonical).box
+    return canonical, {name: (box.item(LOW, j), box.item(HIGH, j)) for j, name in enumerate(model.variables)}
+
+
+def canonical_with_signs(model: Model, clock: Clock) -> CanonicalProblem:
+    """The canonical form, using every sign of a form that the linear constraints prove."""
+    asked: list[Form] = []
+
+    def cannot_tell(form: Form) -> int:
+        asked.append(form)
+        return 0
+
+    plain = canonicalize_model(model, cannot_tell)
+    if not asked:
+        return plain
+    polytope = Polytope.of(plain)
+
+    @functools.cache
+    def proved_sign(form: Form) -> int:
+        sides = (1, -1) if clock.seconds_left() > 0 else ()
+        return next((side for side in sides if polytope.form_end(form, side, clock.seconds_left()) >= 0), 0)
+
+    return canonicalize_model(model, proved_sign)
+
+
+def implied_box(model: Model, canonical: CanonicalProblem, clock: Clock) -> FloatTable | None:
+    """Bounds on the variables from the domain and all constraints, by LP where none was typed. None if infeasible."""
+    method = LiftedMethod(lift(canonical), Incumbent(model, Options()), clock)
+    if not method.prepare():
+        return None
+    space, count = method.space, len(model.variables)
+    typed = canonical.lower.keys() & canonical.upper.keys()
+    missing = np.array([j for j, name in enumerate(model.variables) if name not in typed], np.int64)
+    for _ in range(_SWEEPS if len(missing) else 0):
+        before = space.box[:, missing]
+        space.trail[0, 0] = 1
+        if not (tighten_by_lp(space, missing, _PIVOTS, lambda x: None) and space.propagate(0, 20)):
+            return None
+        if not len(space.program.relations) or np.allclose(before, space.box[:, missing], rtol=1e-3):
+            break
+    return space.box[:, :count].copy()

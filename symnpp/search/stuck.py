@@ -1,12 +1,132 @@
-"""Says why a gap cannot close."""
+"""Says why a gap cannot close, in the user's notation, and what to add."""
 
 from __future__ import annotations
 
-from symnpp.canonical.arrays import Program
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from symnpp.canonical.arrays import HIGH, LOW, NONZERO, Program
+from symnpp.canonical.quantities import Quantities
+from symnpp.canonical.terms import Form
 from symnpp.kernel import FloatTable
+from symnpp.model import printing
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var
+from symnpp.model.numbers import ONE, ZERO, Number, to_expr
 from symnpp.search.incumbent import Incumbent
+
+#: A range that lies beyond the first is out of the search's reach, and one within the second of zero is at zero.
+_FAR, _NEAR = 1e14, 1e-9
+_MAX_LENGTH, _MAX_NODES = 80, 200
 
 
 def why_stuck(program: Program, root: FloatTable, box: FloatTable | None, incumbent: Incumbent) -> str:
     """`box` is the one with the least bound among those that could not be split."""
-    return "The gap cannot be closed in floating point."
+    cause = None if box is None else _cause(program, box, incumbent)
+    if cause is None:
+        return beyond_floating_point(incumbent)
+    return cause if incumbent.x is not None else f"No feasible point was found, and none was ruled out. {cause}"
+
+
+def beyond_floating_point(incumbent: Incumbent) -> str:
+    options = incumbent.options
+    if incumbent.x is None:
+        return (
+            f"No point was found that meets every constraint within feas_tol = {options.feas_tol:g}, and none was ruled "
+            "out: the constraints hold, if at all, only to within rounding. Raise feas_tol, loosen an equality, or "
+            "rescale the constraints so that their terms are nearer to 1."
+        )
+    return (
+        f"The gap asked for (abs_gap = {options.abs_gap:g}, rel_gap = {options.rel_gap:g}) is finer than floating point "
+        "can prove for this problem. Raise abs_gap or rel_gap, or rescale the problem so that its terms are nearer to 1."
+    )
+
+
+def _cause(program: Program, box: FloatTable, incumbent: Incumbent) -> str | None:
+    count, (low, high) = program.variable_count, box[:, : program.column_count]
+    nearest, farthest = np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
+    unlimited = np.isinf(np.where(high >= -low, program.box[HIGH, : len(low)], program.box[LOW, : len(low)]))
+    limited = low[program.objective] > -_FAR
+    if len(runaways := np.flatnonzero((unlimited & (nearest > _FAR) & (farthest > 2 * nearest))[:count])):
+        return _runaway(program, box, runaways.tolist(), limited, incumbent)
+    forbidden = program.columns[:, NONZERO] != 0
+    if len(poles := np.flatnonzero(forbidden & (farthest < _NEAR))):
+        return _pole(program, box, int(poles[0]), limited)
+    if len(poles := np.flatnonzero(forbidden & (nearest == 0))):
+        return _pole(program, box, int(poles[np.argmin(farthest[poles])]), limited)
+    if len(runaways := np.flatnonzero((unlimited & (farthest > 1e3 * _FAR))[:count])):
+        return _runaway(program, box, runaways.tolist(), limited, incumbent)
+    if len(huge := np.flatnonzero(farthest[: program.objective] > 1e150)):
+        return (
+            f"{_name(program, int(huge[0]))} grows too large for floating point. Give its variables tighter bounds, "
+            "or rescale them."
+        )
+    return None
+
+
+def _runaway(program: Program, box: FloatTable, columns: list[int], limited: bool, incumbent: Incumbent) -> str:
+    sides = {_name(program, j): box[HIGH, j] >= -box[LOW, j] for j in columns[:3]}
+    ends = " or ".join(f"{name} from {'above' if up else 'below'}" for name, up in sides.items())
+    bounds = " and ".join(f"{name} {'<= ...' if up else '>= ...'}" for name, up in sides.items())
+    if limited and incumbent.x is not None:
+        far_out = (
+            f"the {'supremum' if incumbent.model.maximize else 'infimum'} may be approached far out and not attained"
+        )
+    else:
+        far_out = "the search cannot rule out what lies far out" if limited else "the problem may be unbounded"
+    return f"Nothing bounds {ends}, so {far_out}. Add a bound: {bounds}"
+
+
+def _pole(program: Program, box: FloatTable, column: int, limited: bool) -> str:
+    name = _name(program, column)
+    bound = f"{name} >= 1e-6" if box[HIGH, column] >= -box[LOW, column] else f"{name} <= -1e-6"
+    effect = (
+        "The best value may be approached there and not attained"
+        if limited
+        else "The objective may have no limit there"
+    )
+    return (
+        f"{name} can come arbitrarily close to 0, where a formula has a pole or is undefined. {effect}. "
+        f"Add a constraint that keeps it away from 0, such as {bound}."
+    )
+
+
+def _name(program: Program, column: int) -> str:
+    return shortened(_Formulas(program.lifted.table)(program.quantities[column]))
+
+
+def shortened(expr: Expr) -> str:
+    text = printing.text(expr)
+    return text if len(text) <= _MAX_LENGTH else f"{text[:_MAX_LENGTH]}..."
+
+
+def sum_formula(parts: list[tuple[Number, Expr]], constant: Number) -> Expr:
+    terms = [(a, part) if isinstance(a, Fraction) else (ONE, Product((a.expr, part))) for a, part in parts]
+    if constant or not terms:
+        number = (Fraction(math.copysign(1, constant)), to_expr(abs(constant))) if constant else (ONE, Num(ZERO))
+        terms.insert(0 if terms and terms[0][0] < 0 < number[0] else len(terms), number)
+    return Sum(tuple(a for a, _ in terms), tuple(part for _, part in terms))
+
+
+def form_text(form: Form) -> str:
+    return shortened(sum_formula([(a, Var(name)) for name, a in form.c.items()], form.d))
+
+
+class _Formulas:
+    """A quantity in terms of the variables. Shared parts could make that very long, so it is cut short."""
+
+    def __init__(self, table: Quantities) -> None:
+        self.table, self.nodes = table, 0
+
+    def __call__(self, index: int) -> Expr:
+        quantity, self.nodes = self.table[index], self.nodes + 1
+        if quantity.kind == "variable" or self.nodes > _MAX_NODES:
+            return Var(quantity.name or "...")
+        parts = [(value, self(part)) for part, value in quantity.parts.items()]
+        if quantity.kind == "sum":
+            return sum_formula(parts, quantity.constant)
+        if quantity.kind != "term":
+            return Call(quantity.kind, (parts[0][1],))
+        factors = tuple(part if alpha == 1 else Power(part, to_expr(alpha)) for alpha, part in parts)
+        return Product(factors) if len(factors) > 1 else factors[0]

@@ -1,12 +1,143 @@
-"""Proves that a problem is unbounded."""
+"""Proves that a problem is unbounded.
+
+The proof is a path x(s), checked on the problem as typed in exact arithmetic: for all large whole s every formula is
+defined, every constraint holds and every integer is whole, and the objective improves without limit. A path is a ray
+p + s·d from `guesses`, perhaps bent so that a variable follows a nonlinear constraint. A poor guess only wastes time.
+"""
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import time
+from collections.abc import Iterator
+
 from symnpp.canonical.arrays import Program
 from symnpp.kernel import FloatTable
+from symnpp.model import printing
+from symnpp.model.evaluate import ExactEvaluator
+from symnpp.model.expr import Var, variables_in, walk
+from symnpp.model.numbers import ONE, ZERO
+from symnpp.model.problem import Constraint, Model
+from symnpp.search.growth import CONSTANT, STEP, PathEvaluator, Series
+from symnpp.search.guesses import Guesses
 from symnpp.search.incumbent import Incumbent
 
+Path = dict[str, Series]
 
-def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent) -> str | None:
-    """Describes a proved ray along which the objective improves without limit, if one is found."""
+#: The nodes of formulas that may be evaluated: this many, and this many times the problem's size.
+_WORK, _WORK_PER_NODE = 12_000, 12
+_MAX_BENDS, _MAX_SHOWN = 3, 8
+
+
+class _OutOfWork(Exception):
+    pass
+
+
+def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent, seconds: float = 5.0) -> str | None:
+    """Describes a proved path along which the objective improves without limit, if one is found in time.
+
+    `box` is where the search got stuck, if it did. It only guides the guesses.
+    """
+    model, problem = incumbent.model, program.lifted.canonical
+    if model.objective is None or all(name in problem.lower and name in problem.upper for name in model.variables):
+        return None
+    prover = Prover(model, seconds)
+    guesses = Guesses(program, box, incumbent, prover.seconds_left)
+    for bends in (0, _MAX_BENDS):
+        prover.refill()
+        with contextlib.suppress(_OutOfWork):
+            for point, direction in guesses.rays():
+                ray = {
+                    name: Series.of([(CONSTANT, point[j]), (STEP, direction.get(j, ZERO))])
+                    for j, name in enumerate(model.variables)
+                }
+                for path in prover.bent(ray, bends) if bends else [ray]:
+                    if prover.proves(path):
+                        return _described(model, path)
     return None
+
+
+class Prover:
+    def __init__(self, model: Model, seconds: float) -> None:
+        self.model, self._deadline = model, time.perf_counter() + seconds
+        self._constants = ExactEvaluator({}, model.params)
+        self.refill()
+
+    def refill(self) -> None:
+        sides = [side for each in self.model.constraints for side in (each.left, each.right)]
+        size = sum(1 for _ in walk([*sides, *filter(None, [self.model.objective])]))
+        self._work = _WORK + _WORK_PER_NODE * size
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def _spend(self) -> None:
+        self._work -= 1
+        if self._work < 0 or self.seconds_left() <= 0:
+            raise _OutOfWork
+
+    def _along(self, path: Path) -> PathEvaluator:
+        return PathEvaluator(path, self._constants, self._spend)
+
+    def proves(self, path: Path) -> bool:
+        model, evaluate = self.model, self._along(path)
+        assert model.objective is not None
+        try:
+            if evaluate(model.objective).diverges() != (1 if model.maximize else -1):
+                return False
+            for declaration in model.declarations:
+                for value in map(path.__getitem__, declaration.names):
+                    if not value.is_whole() or (declaration.binary and value not in (Series(), Series.constant(ONE))):
+                        return False
+            return all(value.remainder is None for value in path.values()) and self._broken(evaluate) is None
+        except ArithmeticError:
+            return False
+
+    def _broken(self, evaluate: PathEvaluator) -> Constraint | None:
+        """The first constraint that is not proved to hold."""
+        for constraint in self.model.constraints:
+            try:
+                if (
+                    _excess(constraint, evaluate).sign()
+                    not in {"<=": (0, -1), ">=": (0, 1), "=": (0,)}[constraint.relation]
+                ):
+                    return constraint
+            except ArithmeticError:
+                return constraint
+        return None
+
+    def bent(self, path: Path, bends: int, held: tuple[str, ...] = ()) -> Iterator[Path]:
+        """Paths on which one variable after another is solved from a broken constraint, as if it were linear in it."""
+        broken = self._broken(self._along(path))
+        if broken is None and held and any(value.diverges() for value in path.values()):
+            yield path
+        if broken is None or not bends:
+            return
+        names = variables_in([broken.left, broken.right])
+        for name in itertools.islice((name for name in names if name not in held and len(names) > 1), 4):
+            try:
+                at_one, at_two = (
+                    _excess(broken, self._along(path | {name: Series.constant(value)})) for value in (ONE, 2 * ONE)
+                )
+                solved = Series.constant(ONE) - at_one * (at_two - at_one).power(-ONE)
+            except ArithmeticError:
+                continue
+            yield from self.bent(path | {name: Series(solved.terms)}, bends - 1, (*held, name))
+
+
+def _excess(constraint: Constraint, evaluate: PathEvaluator) -> Series:
+    return evaluate(constraint.left) - evaluate(constraint.right)
+
+
+def _described(model: Model, path: Path) -> str:
+    step = next(name for k in itertools.count() if (name := f"s{k or ''}") not in (*path, *model.params))
+    moving = [name for name, value in path.items() if any(order != CONSTANT for order, _ in value.terms)]
+    names = list(path) if len(path) <= _MAX_SHOWN else moving[:_MAX_SHOWN]
+    shown = ", ".join(f"{name} = {printing.text(path[name].formula(Var(step)))}" for name in names)
+    shown += f" (and {len(path) - len(names)} more variables)" if len(names) < len(path) else ""
+    return (
+        f"The objective {'rises' if model.maximize else 'falls'} without limit along {shown}, which is feasible for "
+        f"every large {'whole ' if model.integers else ''}{step}. "
+        f"Add a bound on {' or '.join(moving[:3])}, or a constraint that stops this."
+    )
