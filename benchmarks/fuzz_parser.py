@@ -2,8 +2,8 @@
 
     python benchmarks/fuzz_parser.py --seconds 600
 
-Inputs are random well-formed problems, the test problems, and damaged copies of both, as text or as bytes. Every problem
-that is read must also canonicalize, print, and read back from its own text with the same values at a random point.
+Inputs are random well-formed problems, the test problems, and damaged copies of both, as text or as bytes.
+Each problem that is read must canonicalize, print, and read back from its text with the same values at a random point.
 """
 
 import argparse
@@ -30,15 +30,17 @@ SAMPLES = [
 NAMES = r"x y x1 x_1 x₂ x_{3} e E beta α \alpha x[1] `min` `a-b` `a\u{60}` `pi` sin free int xy".split()
 NUMBERS = "0 1 2 3 10 0.5 .25 2. 1.1 2e1 1e-9 1e150 1e300 1e-300 999999 123456789.123456789 pi π".split()
 FRAGMENTS = [
-    *r"""+ - * / ^ ** ( ) [ ] { } | , ; : . = == <= >= < > ≤ ≥ − × · ² ⁻¹ ₁ √ ∞ ∈ ℤ # % $ $$ & ~ \\ \ ` _ _{ " ! (44) 1,5
-    min max minimize maximize st s.t. param let integer binary in and or where sqrt exp log ln log10 abs gamma label:
-    \min \max_{x} \min_{x\ge0} \underset{x} \frac \frac12 \sqrt \sqrt[3] \left( \right) \left| \right| \le \geq \times \quad
-    \text{s.t.} \text{ \begin{aligned} \end{aligned} \tag{1} \in \{0,1\} \mathbb{Z} \infty \log_{10} \sum 9^9^9 1e999""".split(),
+    *r"""+ - * / ^ ** ( ) [ ] { } | , ; : . = == <= >= < > ≤ ≥ − × · ² ⁻¹ ₁ √ ∞ ∈ ℤ # % $ $$ & ~ \\ \ ` _ _{ " !
+    (44) 1,5 min max minimize maximize st s.t. param let integer binary in and or where sqrt exp log ln log10 abs gamma
+    label: \min \max_{x} \min_{x\ge0} \underset{x} \frac \frac12 \sqrt \sqrt[3] \left( \right) \left| \right|
+    \le \geq \times \quad \text{s.t.} \text{ \begin{aligned} \end{aligned} \tag{1} \in \{0,1\}
+    \mathbb{Z} \infty \log_{10} \sum 9^9^9 1e999""".split(),
     *("subject to", " ", "\n", "\n", "\n  - ", "\t", "\r\n", "\0", "\xa0", "\ufeff", "\ud800", "\U0001d465", "٣", "½"),
     *NAMES,
     *NUMBERS,
 ]
-SHAPES = r"""{0}+{1} {0}-{1} {0}*{1} {0}/{1} ({0})({1}) ({0})^({1}) {0}^2 ({0})^-1 ({0})^0.5 ({0})² -{0} ({0}) 2({0}) |{0}|
+SHAPES = r"""{0}+{1} {0}-{1} {0}*{1} {0}/{1} ({0})({1}) ({0})^({1}) {0}^2 ({0})^-1 ({0})^0.5 ({0})² -{0} ({0})
+    2({0}) |{0}|
     sqrt({0}) exp({0}) log({0}) log10({0}) abs({0}) min({0},({1})) max({0},({1})) \frac{{{0}}}{{{1}}} \sqrt[3]{{{0}}}
     {0}+2*x-3y+x1+{1} ({0})-({0})""".split()
 RELATIONS = ["<=", ">=", "=", "==", "<", "≥", r"\le "]

@@ -291,12 +291,21 @@ def _chains(group: list[Constraint]) -> Iterator[tuple[list[list[Expr]], list[st
     layers: list[list[Expr]] = []
     relations: list[str] = []
     for lefts, relation, rights in _blocks(group):
-        if layers and (layers[-1] != lefts or (len(rights) > 1 and any(len(layer) > 1 for layer in layers))):
+        if layers and not (layers[-1] == lefts and _reads_as_one(layers, rights)):
             yield layers, relations
             layers, relations = [], []
         layers += [rights] if layers else [lefts, rights]
         relations.append(relation)
     yield layers, relations
+
+
+def _reads_as_one(layers: list[list[Expr]], rights: list[Expr]) -> bool:
+    """A chain holds one list at most, and in its middle only different variables between constants."""
+    if len(rights) > 1:
+        return all(len(layer) == 1 for layer in layers)
+    middle = layers[-1]
+    distinct = {expr.name for expr in middle if isinstance(expr, Var)}
+    return len(middle) == 1 or (len(distinct) == len(middle) and not variables_in(layers[-2] + rights))
 
 
 def _blocks(group: list[Constraint]) -> list[tuple[list[Expr], str, list[Expr]]]:

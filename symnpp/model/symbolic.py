@@ -43,7 +43,10 @@ class Converter:
         if key not in self._known:
             parts = [self._sized(part) for part in ([self.params[key]] if isinstance(key, str) else children(expr))]
             size = 1 + sum(size for _, size in parts)
-            result = self._build(expr, [part for part, _ in parts], size)
+            args = [part for part, _ in parts]
+            if _product_bits(expr, args) > _MOST_BITS:
+                size = max(size, _MOST_NODES)  # what is built from it stays unevaluated too
+            result = self._build(expr, args, size)
             self._known[key] = result, size if result.args else 1
         return self._known[key]
 
@@ -64,24 +67,33 @@ class Converter:
                 return sympy.Add(*terms, evaluate=small or all(arg.is_Atom for arg in args))
             case Product(over):
                 factors = args[: len(over)] + [sympy.Pow(arg, -1, evaluate=small) for arg in args[len(over) :]]
-                return sympy.Mul(*factors, evaluate=small and sum(map(_bits, args)) < _MOST_BITS)
+                return sympy.Mul(*factors, evaluate=small)
             case Power():
-                growth = abs(args[1].p) // args[1].q if args[1].is_Rational else 1
-                return sympy.Pow(*args, evaluate=small and growth * _bits(args[0]) < _MOST_BITS)
-        return self._call(expr, args, size < _MOST_NODES_IN_A_CALL)
+                return sympy.Pow(*args, evaluate=small)
+        return self._call(expr, args, size)
 
     def _rational(self, value: Fraction) -> Any:
         return self.sympy.Rational(value.numerator, value.denominator)
 
-    def _call(self, expr: Call, args: list[Any], small: bool) -> Any:
-        sympy = self.sympy
+    def _call(self, expr: Call, args: list[Any], size: int) -> Any:
+        sympy, small = self.sympy, size < _MOST_NODES_IN_A_CALL
         if expr.function in ("min", "max"):
             extreme = sympy.Min if expr.function == "min" else sympy.Max
+            if size >= _MOST_NODES:  # even unevaluated, the constructor would count every node to sort the arguments
+                unsorted = sympy.Expr.__new__(extreme, *args)
+                unsorted._argset = frozenset(args)
+                return unsorted
             return extreme(*args, evaluate=small and all(arg.is_Rational for arg in args))
         if expr.function == "log10":
             return sympy.log(args[0], 10) if small else sympy.log(args[0], evaluate=False) / sympy.log(10)
         function = {"sqrt": sympy.sqrt, "exp": sympy.exp, "log": sympy.log, "abs": sympy.Abs}[expr.function]
         return function(args[0], evaluate=small)
+
+
+def _product_bits(expr: Expr, args: list[Any]) -> int:
+    if isinstance(expr, Power) and args[1].is_Rational:
+        return abs(args[1].p) // args[1].q * _bits(args[0])
+    return sum(map(_bits, args)) if isinstance(expr, Product) else 0
 
 
 def _bits(value: Any) -> int:

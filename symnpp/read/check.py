@@ -78,7 +78,7 @@ class Checker:
                     self._constants(Product(over, under))
             elif isinstance(expr, Power):
                 self._check_power(known.get(expr.base), known.get(expr.exponent))
-            elif isinstance(expr, Sum):
+            if isinstance(expr, Sum):
                 for weight, part in zip(expr.weights, parts, strict=True):
                     if part in known:
                         numbers.checked(known[part] * weight)

@@ -142,7 +142,7 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
     for index, token in enumerate(tokens):
         if token.type == "OPEN":
             before = tokens[index - 1]
-            takes_commas.append(index > 0 and (before.type == "_IN" or before.value in ("min", "max")))
+            takes_commas.append(index > 0 and (before.type == "_IN" or _is_extreme(before)))
         elif token.type == "CLOSE":
             takes_commas.pop()
         elif token.type == "RELATION":
@@ -158,6 +158,10 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
         left, right = relations[part - 1], relations[part]
         if not left or not right or (left == right and left in (["<"], [">"])):
             raise _decimal_comma(source, tokens, index)
+
+
+def _is_extreme(token: Token) -> bool:
+    return token.type == "FUNCTION" and token.value in ("min", "max")
 
 
 def _between_digits(tokens: list[Token], index: int) -> bool:

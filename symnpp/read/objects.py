@@ -214,7 +214,14 @@ class _Reader:
             what = str(value) if value.is_Atom else type(value).__name__
             remedy = "Formulas may use + - * / **, sqrt, exp, log, Abs, Min and Max, with finite real numbers."
             raise InputError(f"SymPy's {what} is not supported", remedy=remedy)
-        return tuple(value.args)
+        return tuple(sorted(value.args, key=_term_order) if value.is_Add else value.args)
+
+
+def _term_order(term: Any) -> tuple[bool, int, str]:
+    """Linear terms by name, with x2 before x10, after the others."""
+    factor = term.args[1] if term.is_Mul and len(term.args) == 2 and term.args[0].is_Number else term
+    name = factor.name if factor.is_Symbol else ""
+    return bool(name), len(name), name
 
 
 def _python_number(value: Any) -> Any:

@@ -253,7 +253,9 @@ class _Roles:
     def _bracket_soon(self, power: Token) -> bool:
         """Whether an argument follows this exponent, as in `sin^2(x)`."""
         return bool(
-            re.match(r"(?:\^|\*\*)?\{?[-\d²³⁻¹]+\}? *[(A-Za-z\\]", self.source.text[power.start : power.start + 20])
+            re.match(
+                r"(?:\^|\*\*)?\{?[-\d²³⁻¹]+\}? *(?!e-?\d)[(A-Za-z\\]", self.source.text[power.start : power.start + 20]
+            )
         )
 
     def _is_connective(self, before: Token, after: Token) -> bool:
@@ -270,11 +272,13 @@ class _Roles:
 
     def _has_arguments(self, index: int) -> bool:
         """Whether a bracket opens here and holds a comma, which makes `min` the function and not the keyword."""
-        depth = 0
+        depth, spaced = 0, self.tokens[index - 1].end < self._at(index).start
         while index < len(self.tokens):
             kind = self.tokens[index].type
             depth += (kind == "OPEN") - (kind == "CLOSE")
-            if depth <= 0 or (depth == 1 and kind == "_COMMA"):
+            decimal = spaced and self._at(index + 1).type == self.tokens[index - 1].type == "NUMBER"
+            decimal = decimal and self.tokens[index - 1].end + 1 == self._at(index + 1).start  # `min (1,5*x)`
+            if depth <= 0 or (depth == 1 and kind == "_COMMA" and not decimal):
                 return depth == 1
             index += 1
         return False
