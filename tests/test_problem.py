@@ -127,7 +127,7 @@ def test_a_whole_problem_shows_derived_bounds():
     assert view.bounds["x"] == pytest.approx((0, 4), abs=1e-5) and view.bounds["y"] == pytest.approx((0, 2), abs=1e-5)
     (row,) = view.constraints
     assert (row.label, row.low, row.high, row.function.to_sympy()) == ("cap", None, 4, x + 2 * y)
-    assert all(part in repr(view) for part in ("cap: x + 2*y <= 4", "(derived)", "z2 = log(z1)", "z1 > 0"))
+    assert all(part in repr(view) for part in ("cap: x + 2*y <= 4", "x <= 4 (derived", "z2 = log(z1)", "z1 > 0"))
 
 
 def test_describe():

@@ -105,6 +105,7 @@ def chain_of_lets(count, step):
         pytest.param("min " + "x" * 5000, "1000 characters", id="name"),
         ("min 1e999999999999 x", "1e300"),
         ("param p = 1e300 - 1.1*1e300; min p", "1e300"),
+        ("min (1e-300*1e-300)*x", "1e-300"),
         ("min 1e-301 x", "1e-300"),
         ("min x*1e200*1e200", "1e300"),
         ("min exp(exp(exp(9))) x", "1e300"),

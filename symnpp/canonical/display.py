@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,8 +20,8 @@ if TYPE_CHECKING:
 #: A line is formulas and the signs between them; a section is a heading and its lines.
 _Line = Sequence[Expr | str]
 _Section = tuple[str, list[_Line]]
-_DERIVED = "(derived)"
-_LATEX_SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", _DERIVED: r"\quad \text{(derived)}"}
+_DERIVED = "(derived, to 7 digits)"
+_LATEX_SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", _DERIVED: rf"\quad \text{{{_DERIVED}}}"}
 
 
 class _Shown:
@@ -213,13 +212,14 @@ def _spaced(part: str) -> str:
 
 
 def _tighter(found: float, typed: Number | None, side: int) -> Expr | None:
-    """A derived bound, rounded outwards to seven digits, unless the typed bound is as good."""
+    """A derived bound, rounded to seven digits, unless the typed bound is as good."""
     if not math.isfinite(found):
         return None
-    rounding = decimal.ROUND_CEILING if side > 0 else decimal.ROUND_FLOOR
-    tiny = side * found < 0 and abs(found) < 1e-12
-    shown = ZERO if tiny else Fraction(decimal.Context(prec=7, rounding=rounding).create_decimal_from_float(found))
-    return Num(shown) if typed is None or side * float(shown) < side * float(typed) else None
+    tiny = side * found > 0 and abs(found) < 1e-12  # only the solver's safety margin beyond zero
+    shown = ZERO if tiny else Fraction(f"{found:.7g}")
+    if typed is not None and side * float(shown) >= side * float(f"{float(typed):.7g}"):
+        return None
+    return Num(shown)
 
 
 def _exact(number: Number) -> Any:

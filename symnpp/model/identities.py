@@ -165,6 +165,7 @@ class _Prover:
     def _exp(self, terms: _Terms) -> _Terms:
         total = _number(_ONE)
         for key, coefficient in terms.items():
+            atom: Any
             atom, power = next(iter(key)) if len(key) == 1 else (0, 0)
             is_log = power == 1 and not isinstance(atom, int) and atom[0] == "log"
             total = self.times(total, self._product({atom[1] if is_log else ("exp", key): coefficient}))

@@ -69,7 +69,10 @@ class FormulaBuilder:
             return self._placed(Sum(tuple(part.weights), tuple(part.args)), part.start, part.end)
         weight, arg = self._weighted(part)
         if isinstance(arg, Num):
-            return self._placed(Num(weight * arg.value), part.start, part.end)
+            number = Num(weight * arg.value)
+            if abs(weight) != 1:  # it may become a weight, which nothing checks later
+                self.scope.checked(number, part.start)
+            return self._placed(number, part.start, part.end)
         return self._placed(arg if weight == 1 else Sum((weight,), (arg,)), part.start, part.end)
 
     def _placed(self, expr: Expr, start: int, end: int, form: str = "") -> Piece:

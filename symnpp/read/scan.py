@@ -101,6 +101,7 @@ class _Scanner:
     def emit(self, kind: str, value: str, start: int, end: int, quoted: bool = False) -> None:
         if kind == "NAME":
             self._check_length(value, start)
+            value = value if quoted else unicodedata.normalize("NFC", value)
             if value[-1] in "ÂÃ" and not self.source.text[end : end + 1].isascii():  # UTF-8 read as Windows-1252
                 raise self.source.error(end - 1, "this character is garbled", _REMEDIES["\ufffd"])
         self.tokens.append(Token(kind, value, start, end, quoted, self.gap))
