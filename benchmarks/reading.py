@@ -42,7 +42,7 @@ def seconds(text: str) -> tuple[float, float]:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     repeats = parser.parse_args().repeats
     parse_text("minimize x")
     print("| Spelling | Read 200 | Canonicalize 200 | Read 2,000 | Canonicalize 2,000 | Ratio of totals |")

@@ -85,6 +85,8 @@ def test_unreadable_files(tmp_path):
     for path in (tmp_path, tmp_path / "absent.txt", "nul\0.txt"):
         with pytest.raises(InputError, match="cannot read"):
             load(path)
+    with pytest.raises(InputError, match="column 13.*U.0000"):
+        parse(decode(b"minimize x +\0 y\n"))
     with pytest.raises(InputError, match="line 2.*not valid UTF-16"):
         decode("min x\nx >= 1".encode("utf-16")[:-1])
 

@@ -35,7 +35,7 @@ def decode(data: bytes) -> str:
 
 def _unmarked_encoding(data: bytes) -> str:
     head = data[:4096]
-    if b"\0" in head:
+    if head.count(0) > 0.1 * len(head):  # a stray NUL is not a sign of UTF-16
         order = "le" if head[1::2].count(0) >= head[::2].count(0) else "be"
         return f"utf-{32 if head.count(0) > 0.6 * len(head) else 16}-{order}"
     try:
