@@ -96,6 +96,7 @@ def test_a_linear_formula_is_one_flat_sum(formula):
         ("param c = 1; x <= c, y <= 5", "param c = 1 | x <= c | y <= 5"),
         ("a, b in [0, z]", "0 <= a, b | a, b <= z"),
         ("min co\u0302te + côte", "minimize `côte` + `côte`"),
+        ("integer `and`", "integer `and`"),
         ("min sin^1e-3", "minimize sin^0.001"),
         ("x,\n y >= 0", "x, y >= 0"),
         ("min x\n     - y\n  -x + y <= 2", "minimize x - y | -x + y <= 2"),

@@ -19,6 +19,8 @@ _PLAIN = re.compile(r"[A-Za-zΑ-ΡΣ-Ωα-ορ-ω][A-Za-z0-9_Α-ΡΣ-Ωα-ορ-�
 _ESCAPE = re.compile(r"\\u\{([0-9a-f]{1,5}|10[0-9a-f]{4})\}")
 _APPLIED = re.compile(r"(sqrt|exp|log|ln|abs|sin|cos|tan)([xyz].*)")
 _LONGEST_GLUED = 40
+#: Ordinary names that some neighbours turn into keywords.
+_JOINING_WORDS = frozenset({"and", "subject", "such"})
 
 
 def is_reserved(name: str) -> bool:
@@ -28,7 +30,7 @@ def is_reserved(name: str) -> bool:
 def spell(name: str) -> str:
     """The name as it must be typed: itself, or between backticks."""
     stem = name.partition("[")[0]
-    if _PLAIN.fullmatch(name) and not is_reserved(stem) and stem.lower() not in FUNCTION_WORDS:
+    if _PLAIN.fullmatch(name) and not is_reserved(stem) and stem.lower() not in FUNCTION_WORDS | _JOINING_WORDS:
         return name
     return quote(name)
 
