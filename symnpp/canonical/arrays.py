@@ -18,6 +18,7 @@ import numpy as np
 
 from symnpp.canonical.lift import LiftedProblem
 from symnpp.canonical.relations import Kind, Relation, Splitter
+from symnpp.model.errors import InputError
 from symnpp.model.numbers import float_above, float_below, is_integer
 
 POWER, ABS, EXP, LOG, XLOG, PRODUCT, QUOTIENT = map(int, Kind)
@@ -40,7 +41,7 @@ class Program:
     def __init__(self, lifted: LiftedProblem, positive: Callable[[int], bool] = lambda index: False) -> None:
         self.lifted = lifted
         table = lifted.table
-        splitter = Splitter(table, lifted.objective + 1, positive)
+        splitter = Splitter(lifted, positive)
         #: The quantity in each column, and the column of each quantity (-1 for none).
         self.quantities = list(splitter.order)
         self.column_of = np.full(len(table), -1, np.int64)
@@ -66,7 +67,17 @@ class Program:
         for relation in self.exact_relations:
             alpha, parity = _exponent(relation)
             second = column[relation.second] if relation.kind >= PRODUCT else -1
-            relations.append((relation.kind, column[relation.result], column[relation.first], second, parity, row, 3))
+            relations.append(
+                (
+                    relation.kind,
+                    column[relation.result],
+                    column[relation.first],
+                    second,
+                    parity,
+                    row,
+                    0 if relation.redundant else UNDER | OVER,
+                )
+            )
             shapes.append((alpha, _knee(alpha) if parity < 0 and alpha > 1 else 0.0))
             row += PRODUCT_SLOTS if relation.kind >= PRODUCT else CURVE_SLOTS
         self.relations = np.array(relations, np.int64).reshape(-1, 7)
@@ -87,7 +98,15 @@ class Program:
         self.start = np.array([0, *lengths], np.int64).cumsum()
         self.index = np.concatenate([fixed, np.array(slots, np.int64)])
         self.value = np.zeros(len(self.index))
-        self.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
+        try:
+            self.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
+        except OverflowError:
+            pass  # the zeros that are left are refused below
+        if not np.abs(self.value[: len(fixed)]).min() > 1e-305:
+            raise InputError(
+                "multiplied out, a coefficient is too large or too small for floating point",
+                remedy="Rescale the variables, so that the numbers are nearer to 1.",
+            )
 
     def _store_columns(self) -> None:
         lifted, count, column_of = self.lifted, self.column_count, self.column_of
@@ -109,7 +128,8 @@ class Program:
         for i, row in enumerate(self.exact_rows):
             if row.origin[0] == "definition":
                 columns[column_of[row.origin[1]], DEFINITION] = i  # type: ignore[call-overload]
-        columns[column_of[[r.defines for r in self.exact_relations]], DEFINITION] = -1 - np.arange(len(self.relations))
+        defined = {r.defines: -1 - i for i, r in enumerate(self.exact_relations) if not r.redundant}
+        columns[column_of[list(defined)], DEFINITION] = list(defined.values())
         whole = np.flatnonzero(columns[:, INTEGER])
         self.box[LOW, whole], self.box[HIGH, whole] = np.ceil(self.box[LOW, whole]), np.floor(self.box[HIGH, whole])
 

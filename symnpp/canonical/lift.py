@@ -13,7 +13,7 @@ from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.polynomials import Expansion, Rewriter
 from symnpp.canonical.quantities import Parts, Quantities
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
-from symnpp.model.numbers import ONE, ZERO, Number
+from symnpp.model.numbers import ONE, ZERO, Number, is_integer
 
 _HALF = Fraction(1, 2)
 
@@ -65,6 +65,11 @@ class LiftedProblem:
             value = -quantity.constant
             self._definitions[index] = LinearRow(quantity.parts | {index: -ONE}, value, value, ("definition", index))
         return self._definitions[index]
+
+    def is_open_ended(self, term: int) -> bool:
+        """Whether a factor of the term is a variable that lacks a typed bound."""
+        parts, count = self.table[term].parts, len(self.canonical.variables)
+        return any(part < count and not (part in self.lower and part in self.upper) for part in parts)
 
     def plainly_positive(self, indices: Iterable[int]) -> bool:
         """Whether each is a variable, or a sum of variables, that the typed bounds keep well above zero."""
@@ -176,6 +181,9 @@ class _Lifter:
             # `t >= f(x)` with only t minimised: a whole-valued f lets the cut-off be rounded.
             rest = table.as_whole_multiple({part: value for part, value in parts.items() if part != stand_in})
             parts = parts if stand_in in rest else rest | {stand_in: parts[stand_in]}
+        if self.canonical.integers and (step := table.step(parts)):
+            if not all(end is None or is_integer((end - constant) / step) for end in (row.low, row.high)):
+                parts = table.as_whole_multiple(parts)  # its limits can be rounded
         parts, constant = self._through_known_sum(parts, constant)
         low, high = (end - constant if end is not None and constant else end for end in (row.low, row.high))
         return LinearRow(parts, low, high, ("constraint", i))

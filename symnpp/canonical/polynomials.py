@@ -6,6 +6,7 @@ products. A polynomial in an unbounded variable gains Horner's form, whose inter
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -21,6 +22,7 @@ from symnpp.model.numbers import ONE, ZERO, Number, sign
 #: Exact elimination takes about a second at this order.
 _MAX_ORDER = 100
 _MAX_HORNER_DEGREE = 60
+_MAX_MULTIPLIED = 12
 _TWO = Fraction(2)
 
 #: (a, b) with a <= b -> the coefficient of the product of two quantities.
@@ -76,6 +78,7 @@ class Rewriter:
     def finish(self, expansion: Expansion, pushed: int) -> tuple[Parts, Number]:
         """The function as (parts, constant). `pushed` is -1 if the problem only wants it small, +1 large, else 0."""
         degrees = self._unbounded_degrees(expansion.parts)
+        expansion = self._multiplied_out(expansion)
         left = Expansion()
         for block in _blocks(expansion.products):
             if not self._as_squares(expansion, block, pushed, degrees):
@@ -95,6 +98,38 @@ class Rewriter:
         accumulate(parts, self.table.term([(self.table.sum(base, constant), _TWO)]), weight)
 
     # Quadratics
+
+    def _multiplied_out(self, expansion: Expansion) -> Expansion:
+        """Over unbounded variables, products of forms hide that (x - 1)² + x·y + y² is convex, and so bounds them."""
+        if len(expansion.products) < 2:
+            return expansion
+        forms = {member: self._over_variables(member) for pair in expansion.products for member in pair}
+        variables = {part for parts, _ in forms.values() for part in parts}
+        signs = {sign(value) if first == second else 0 for (first, second), value in expansion.products.items()}
+        if signs in ({1}, {-1}) or len(variables) > _MAX_MULTIPLIED or not any(map(self.unbounded, variables)):
+            return expansion
+        flat = Expansion(expansion.constant, dict(expansion.parts))
+        for (first, second), t in expansion.products.items():
+            (c1, d1), (c2, d2) = forms[first], forms[second]
+            flat.constant = flat.constant + t * d1 * d2
+            for parts, d in ((c1, d2), (c2, d1)):
+                for part, value in parts.items():
+                    accumulate(flat.parts, part, t * value * d)
+            for (a, x), (b, y) in itertools.product(c1.items(), c2.items()):
+                accumulate(flat.products, (min(a, b), max(a, b)), t * x * y)
+        for block in _blocks(flat.products):
+            members = sorted({member for pair in block for member in pair})
+            curvature = _curvature(block, members)
+            if not curvature or _squares(block, members, [], curvature) is None:
+                return expansion
+        return flat
+
+    def _over_variables(self, index: int) -> tuple[Parts, Number]:
+        root, scale, shift = self.table.root(index)
+        quantity = self.table[root]
+        if quantity.kind != "sum" or len(quantity.parts) > _MAX_MULTIPLIED:
+            return {root: scale}, shift
+        return {part: scale * value for part, value in quantity.parts.items()}, shift + scale * quantity.constant
 
     def _as_squares(self, into: Expansion, block: Products, pushed: int, degrees: dict[int, int]) -> bool:
         members = sorted({member for pair in block for member in pair})

@@ -82,6 +82,11 @@ class Quantities(list[Quantity]):
         integer = all(self[part].integer and _whole(alpha) and alpha > 0 for part, alpha in parts.items())
         return self._once(Quantity("term", parts, integer=integer))
 
+    def find_term(self, parts: Parts) -> int | None:
+        if list(parts.values()) == [ONE]:
+            return next(iter(parts))
+        return self._known.get(("term", ZERO, frozenset(parts.items())))
+
     def call(self, kind: Literal["exp", "log", "abs"], part: int) -> int:
         return self._once(Quantity(kind, {part: ONE}, integer=kind == "abs" and self[part].integer))
 
@@ -96,13 +101,17 @@ class Quantities(list[Quantity]):
             return part, scale, quantity.constant
         return index, ONE, ZERO
 
-    def as_whole_multiple(self, parts: Parts) -> Parts:
-        """Σ parts as a multiple of one whole-valued sum, if it is one, so that its bounds can be rounded."""
+    def step(self, parts: Parts) -> Fraction | None:
+        """The largest number that Σ parts is always a whole multiple of, if there is one of any use."""
         values = [value for part, value in parts.items() if self[part].integer and isinstance(value, Fraction)]
         if len(parts) < 2 or len(values) < len(parts):
-            return parts
+            return None
         step = Fraction(math.gcd(*(v.numerator for v in values)), math.lcm(*(v.denominator for v in values)))
-        if max(map(abs, values)) > step * 10**6:
+        return step if max(map(abs, values)) <= step * 10**6 else None
+
+    def as_whole_multiple(self, parts: Parts) -> Parts:
+        """Σ parts as a multiple of one whole-valued sum, if it is one, so that its bounds can be rounded."""
+        if (step := self.step(parts)) is None:
             return parts
         return {self._once(self.new_sum({part: value / step for part, value in parts.items()}, ZERO)): step}
 

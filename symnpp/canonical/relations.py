@@ -6,8 +6,12 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import NamedTuple
 
-from symnpp.canonical.quantities import Quantities
+from symnpp.canonical.algebra import accumulate
+from symnpp.canonical.lift import LiftedProblem
 from symnpp.model.numbers import ONE, Number
+
+#: Linking looks at every pair of terms.
+_MAX_LINKED = 60
 
 
 class Kind(IntEnum):
@@ -26,6 +30,8 @@ class Relation(NamedTuple):
     first: int
     second: int = -1
     alpha: Number = ONE
+    #: It defines nothing, and only tightens the relaxation.
+    redundant: bool = False
 
     @property
     def defines(self) -> int:
@@ -39,20 +45,48 @@ class Splitter:
     Any other term is a chain of powers, products and a quotient.
     """
 
-    def __init__(self, table: Quantities, count: int, positive: Callable[[int], bool]) -> None:
-        self.table, self.positive = table, positive
+    def __init__(self, lifted: LiftedProblem, positive: Callable[[int], bool]) -> None:
+        self.lifted, self.table, self.positive = lifted, lifted.table, positive
         self.order: dict[int, None] = {}
         self.relations: list[Relation] = []
-        for index in range(count):
+        for index in range(lifted.objective + 1):
             self._place(index)
+        self._link_terms()
+
+    def _link_terms(self) -> None:
+        """Relates terms that are products of one another, as r²·h = r·(r·h). That can bound what has no typed bound."""
+        table = self.table
+        terms = [index for index in self.order if table[index].kind == "term"]
+        open_ended = [index for index in terms if len(table[index].parts) > 1 and self.lifted.is_open_ended(index)]
+        known = {(r.result, frozenset((r.first, r.second))) for r in self.relations if r.kind >= Kind.PRODUCT}
+        for index in open_ended if len(terms) <= _MAX_LINKED else ():
+            whole = table[index].parts
+            for first in [
+                *whole,
+                *(other for other in terms if other != index and table[other].parts.keys() <= whole.keys()),
+            ]:
+                rest = dict(whole)
+                for part, alpha in ({first: ONE} if first in whole else table[first].parts).items():
+                    accumulate(rest, part, -alpha)
+                second = table.find_term(rest)
+                if second in self.order and second != first and (index, frozenset((first, second))) not in known:
+                    known.add((index, frozenset((first, second))))
+                    self.relations.append(Relation(Kind.PRODUCT, index, first, second, redundant=True))
 
     def _place(self, index: int) -> int:
         if index not in self.order:
             quantity = self.table[index]
             if quantity.kind == "term":
                 factors = sorted(quantity.parts.items())
-                if suits_logarithms(self.table, index) and all(self.positive(part) for part, _ in factors):
+                if suits_logarithms(self.lifted, index) and all(self.positive(part) for part, _ in factors):
                     self._through_logarithms(index, factors)
+                    if (
+                        len(factors) == 2
+                        and self.lifted.is_open_ended(index)
+                        and sorted(quantity.parts.values()) == [-1, 1]
+                    ):
+                        top, bottom = (part for part, _ in sorted(factors, key=lambda factor: -factor[1]))
+                        self.relations.append(Relation(Kind.PRODUCT, top, index, bottom, redundant=True))
                 else:
                     self._as_chain(index, factors)
             elif quantity.kind == "sum":
@@ -87,18 +121,12 @@ class Splitter:
         return self._place(self.table.term(factors))
 
 
-def suits_logarithms(table: Quantities, index: int) -> bool:
-    """For one product or one ratio McCormick's rows are the convex hull, so logarithms have nothing to add."""
-    quantity = table[index]
+def suits_logarithms(lifted: LiftedProblem, index: int) -> bool:
+    """McCormick's rows serve a plain product or ratio better, but a ratio of longer forms needs fewer nodes in logs."""
+    table, quantity = lifted.table, lifted.table[index]
     if quantity.kind != "term" or len(quantity.parts) < 2:
         return False
     exponents = list(quantity.parts.values())
-    import symnpp.search.lifted as L
-
-    if L.T.get("logs"):
-        return True
-    if L.T.get("nologs") and all(a in (1, 2, 3, 4) for a in exponents):
-        return False
     if exponents in ([1, -1], [-1, 1]):
-        return all(len(table[table.root(part)[0]].parts) > L.T.get("rl", 1) for part in quantity.parts)
-    return len(exponents) > 2 or exponents.count(1) < L.T.get("ones", 2)
+        return lifted.is_open_ended(index) or all(len(table[table.root(part)[0]].parts) > 1 for part in quantity.parts)
+    return exponents != [1, 1]

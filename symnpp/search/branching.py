@@ -27,20 +27,21 @@ from symnpp.canonical.arrays import (
     UNDER,
 )
 from symnpp.kernel import Floats, FloatTable, IntTable, Kernel, helper
-from symnpp.relax.curves import convex_side, value_at
+from symnpp.relax.curves import value_at
 from symnpp.relax.rounding import INF
 
-#: Rows of the history table, which has one column for each of the program's and a last one for all together. GAIN and
-#: COUNT are followed by the same for the other side. A gain is per unit of what was promised.
-GAIN, COUNT, SPATIAL, SCORE, PRICE = 0, 2, 4, 8, 9
+#: Rows of the history table, which has a place for each column and a last one for all together. GAIN and COUNT are
+#: followed by the same for the other side, and all four repeat from SPATIAL for splits that were not of a fractional
+#: integer. A gain is per unit of what was promised. SCORE and KINKED (a pole or corner at zero) are scratch.
+GAIN, COUNT, SPATIAL, SCORE, KINKED = 0, 2, 4, 8, 9
 #: No range is split further out than this.
 FARTHEST = 1e18
 
 
 @helper
-def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool, mix: float) -> float:
+def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool) -> float:
     """Where to split a range near `at`, or NaN if it is too small or too far out. A whole k leaves k+1 to the right."""
-    if not high - low > (0.5 if whole else 1e-13 * max(abs(low), abs(high)) + 1e-120) or max(low, -high) > FARTHEST:
+    if not high - low > (0.5 if whole else 1e-13 * max(low, -high, 0.0) + 1e-120) or max(low, -high) > FARTHEST:
         return math.nan
     sign, near, far = (1.0, low, high) if low + high >= 0 or low == -INF and high == INF else (-1.0, -high, -low)
     if low < 0 < high and (at_zero or high - low > 1e7):
@@ -51,7 +52,7 @@ def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool, 
         point = sign * far * 1e-4
     else:
         middle = (low + high) / 2
-        point = min(max(mix * at + (1 - mix) * middle, low + 0.2 * (high - low)), high - 0.2 * (high - low))
+        point = min(max(0.7 * at + 0.3 * middle, low + 0.2 * (high - low)), high - 0.2 * (high - low))
     if whole:
         return min(max(np.floor(point), low), high - 1) if abs(point) < 4e15 else math.nan
     return point
@@ -64,10 +65,23 @@ def _expected(history: FloatTable, side: int, j: int) -> float:
     return (history[GAIN + side, j] + 0.3 * overall) / (history[COUNT + side, j] + 0.3)
 
 
+@Kernel
+def learn(history: FloatTable, column: int, side: int, promise: float, gain: float) -> None:
+    """Records what a split gained on one side."""
+    if promise < 0:
+        side, gain = side + SPATIAL, min(max(gain, 0.0) / -promise + 0.01, 3.0)
+    else:
+        gain = max(gain, 0.0) / max(promise, 0.02)
+    if gain < 1e100:
+        for j in (column, history.shape[1] - 1):
+            history[GAIN + side, j] += gain
+            history[COUNT + side, j] += 1
+
+
 @helper
 def _relative_width(root: FloatTable, box: FloatTable, j: int) -> float:
     width = box[HIGH, j] - box[LOW, j]
-    whole = min(root[HIGH, j] - root[LOW, j], 1e3 * max(1.0, min(abs(box[LOW, j]), abs(box[HIGH, j]))))
+    whole = min(root[HIGH, j] - root[LOW, j], 1e3 * max(1.0, box[LOW, j], -box[HIGH, j]))
     return min(width / whole, 1e3) if width > 0 else 0.0
 
 
@@ -95,17 +109,15 @@ def _score_relations(
         for slot in range(PRODUCT_SLOTS if kind >= PRODUCT else CURVE_SLOTS):
             price += abs(multipliers[relations[r, ROW] + slot])
         felt = prices[w] if kind != QUOTIENT else -prices[a] / (x[b] if x[b] else 1e-9)
-        price = max(price * history[-1, 0], min(felt if true > x[w] else -felt, 1e100))
+        price = max(price, min(felt if true > x[w] else -felt, 1e100))
         score = error * price + scale * error / (error + abs(x[w]) + min(root[HIGH, w] - root[LOW, w], 1.0) + 1e-100)
         if kind < PRODUCT:
-            tangents = convex_side(kind, shapes[r, ALPHA], relations[r, PARITY], box[LOW, a], box[HIGH, a])
-            history[SCORE, a] += score * (history[-1, 4] if tangents == (1.0 if true > x[w] else -1.0) else 1.0)
-            history[PRICE, a] = max(history[PRICE, a], 1.0 if relations[r, PARITY] and shapes[r, ALPHA] <= 1 else 0.0)
+            history[SCORE, a] += score
+            if relations[r, PARITY] and shapes[r, ALPHA] <= 1:
+                history[KINKED, a] = 1.0
         else:
             first, second = _relative_width(root, box, a), _relative_width(root, box, b)
-            first, second = first ** history[-1, 3], second ** history[-1, 3]
-            if kind == QUOTIENT:
-                first *= history[-1, 1]
+            first, second = first * first, second * second
             if first + second > 0:
                 history[SCORE, a] += score * first / max(first, second)
                 history[SCORE, b] += score * second / max(first, second)
@@ -125,11 +137,12 @@ def choose(
     variables: int,
     solved: bool,
     scale: float,
-) -> tuple[int, float, float, float, bool]:
-    """(column, point, promise below, promise above, whether x was fractional). The column is -1 if none can be split.
+) -> tuple[int, float, float, float]:
+    """(column, point, promise below, promise above). The column is -1 if none can be split.
 
     A fractional integer comes first, by pseudo-costs. Then comes the column with most relaxation error to its name.
     Failing those, the widest range is split. `scale` is the weight of an error that the objective does not feel.
+    A promise is an integer's distance to its new bound, or else the negative of the column's error.
     """
     best, best_score, best_point = -1, 0.0, 0.0
     for j in range(variables if solved else 0):
@@ -141,22 +154,20 @@ def choose(
                 best, best_score = j, score
     if best >= 0:
         below = x[best] - np.floor(x[best])
-        return best, np.floor(x[best]), below, 1 - below, True
+        return best, np.floor(x[best]), below, 1 - below
     for j in range(len(columns)):
-        history[SCORE, j] = history[PRICE, j] = 0.0
+        history[SCORE, j] = history[KINKED, j] = 0.0
     if solved:
         _score_relations(relations, shapes, root, box, x, multipliers, prices, history, scale)
     for attempt in range(2):
         for j in range(len(columns)):
             score = history[SCORE, j]
             if score > 0:
-                score *= (
-                    _expected(history, SPATIAL + LOW, j) * _expected(history, SPATIAL + HIGH, j) + 1e-12
-                ) ** history[-1, 2]
+                score *= np.sqrt(_expected(history, SPATIAL + LOW, j) * _expected(history, SPATIAL + HIGH, j))
             if score > best_score:
-                at_zero = history[PRICE, j] > 0 or columns[j, NONZERO] != 0
+                at_zero = history[KINKED, j] > 0 or columns[j, NONZERO] != 0
                 at = x[j] if math.isfinite(x[j]) else 0.0
-                point = split_point(box[LOW, j], box[HIGH, j], at, columns[j, INTEGER] != 0, at_zero, history[-1, 5])
+                point = split_point(box[LOW, j], box[HIGH, j], at, columns[j, INTEGER] != 0, at_zero)
                 if not math.isnan(point):
                     best, best_score, best_point = j, score, point
         if best >= 0 or attempt:
@@ -167,4 +178,4 @@ def choose(
             for place in range(FIRST, SECOND + 1 if relations[r, KIND] >= PRODUCT else SECOND):
                 history[SCORE, relations[r, place]] = _relative_width(root, box, relations[r, place])
     promise = -history[SCORE, best] if best >= 0 and not attempt else 0.0
-    return best, best_point, promise, promise, False
+    return best, best_point, promise, promise

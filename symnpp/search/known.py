@@ -91,7 +91,7 @@ class KnownSolution(Observer):
             if column != EMPTY and (high >= value if side == LOW else low <= value):
                 continue
             if reason == BY_CUTOFF:
-                self.inside = False
+                self.inside, self.holders = False, set()
                 return
             step = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching"}.get(int(reason)) or (
                 self._name(program.column_count + int(reason)) if reason >= 0 else self._relation(-1 - int(reason))

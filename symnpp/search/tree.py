@@ -94,7 +94,11 @@ class Tree:
                 self.iterations += 1
                 self.max_open_nodes = max(self.max_open_nodes, len(queue))
             elif bound < min(incumbent.cutoff, self.stuck_bound):
-                self.stuck_bound, self.patience = bound, min(self.patience, 2 * self.nodes + 3000)
+                self.stuck_bound, self.patience = bound, min(self.patience, self.nodes + self._grace(bound))
+
+    def _grace(self, stuck_bound: float) -> int:
+        """Nodes to go on for once a box is given up. A better point may yet close the gap, unless it has no bound."""
+        return 1000 if stuck_bound == -math.inf else self.nodes + 3000
 
     def stop_reason(self) -> Status | None:
         """Why the search cannot go on, or None if it can. A closed gap is OPTIMAL, with or without a point."""

@@ -53,13 +53,14 @@ def evaluate(
     to_beat: float,
     tight: float,
     loose: float,
-) -> float:
-    """Fills `point` from the variables in x, and returns the worst violation as a multiple of its tolerance.
+) -> tuple[float, bool]:
+    """Fills `point` from the variables in x. Returns the worst violation as a multiple of its tolerance, and whether
+    the point is so near the domain's edge, or a row so large, that floats cannot tell if it is feasible.
 
     With `rounded`, integers are rounded, and a violated row is first mended with its spare variable, if it has one.
     `checks` lists (row, the entry of its spare variable or -1). Infinite if the objective does not beat `to_beat`.
     """
-    n, worst = len(columns), 0.0
+    n, worst, delicate = len(columns), 0.0, False
     for j in range(n):
         r = -1 - columns[j, DEFINITION]
         if j < variables:
@@ -77,11 +78,12 @@ def evaluate(
         else:
             at = value_at(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[relations[r, FIRST]])
         point[j] = at
+        delicate = delicate or (columns[j, RESTRICTED] != 0 and abs(at) < 1e-7)
         if not math.isfinite(at) or (columns[j, RESTRICTED] and at < limits[LOW, j] - 1e-7):
             worst = INF
     for mending in range(2):
         if worst == INF or not point[objective] < to_beat:
-            return INF
+            return INF, False
         worst, mended = 0.0, False
         for c in range(len(checks)):
             row, spare, total, size = checks[c, 0], checks[c, 1], 0.0, 0.0
@@ -89,6 +91,8 @@ def evaluate(
                 total += value[e] * point[index[e]]
                 size += abs(value[e] * point[index[e]])
             gap = min(max(total, limits[LOW, n + row]), limits[HIGH, n + row]) - total
+            if 4e-15 * size > loose and min(total - limits[LOW, n + row], limits[HIGH, n + row] - total) < 4e-15 * size:
+                delicate = True
             if rounded and mending == 0 and spare >= 0 and gap != 0:
                 j = index[spare]
                 point[j] = min(max(point[j] + gap / value[spare], limits[LOW, j]), limits[HIGH, j])
@@ -98,7 +102,7 @@ def evaluate(
         if not mended:
             break
         point[objective] = _sum(start, index, value, limits, point, columns[objective, DEFINITION])
-    return worst
+    return worst, delicate
 
 
 @Kernel

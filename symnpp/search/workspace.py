@@ -112,6 +112,13 @@ class Workspace:
             self.observer.tightened(first)
         return not empty
 
+    def propagate_all(self) -> bool:
+        self.clear_trail()
+        return self.propagate(0, 20)
+
+    def clear_trail(self) -> None:
+        self.trail[0, 0] = 1
+
     def relax(self) -> None:
         refresh.run(*self._slots)
         if self.observer:

@@ -1,0 +1,164 @@
+"""The problem near a point: Newton steps onto the constraints, and local minimisation by SciPy's SLSQP."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symnpp.canonical.arrays import LOW
+from symnpp.kernel import Floats, Ints
+from symnpp.search.values import differentiate
+
+if TYPE_CHECKING:
+    from symnpp.search.points import PointFinder
+
+
+class LocalModel:
+    """The problem near a point, as a smooth function of some of the variables."""
+
+    def __init__(self, finder: PointFinder, x: Floats, free: Ints) -> None:
+        program = finder.program
+        self.finder, self.x, self.free, self.rows = finder, x.copy(), free, program.constraints
+        self.place = np.full(finder.count, -1, np.int64)
+        self.place[free] = np.arange(len(free))
+        self.derived = program.column_count - finder.count
+        self.gradients = np.zeros((self.derived + len(self.rows), len(free)))
+        #: Sums that the domain keeps non-negative count as constraints.
+        self.edges = finder.restricted[
+            (finder.restricted >= finder.count) & (finder.limits[LOW, finder.restricted] == 0)
+        ]
+        self.lines = np.concatenate([self.derived + np.arange(len(self.rows)), self.edges - finder.count])
+        self.low, self.high = finder.limits[:, np.concatenate([program.column_count + self.rows, self.edges])]
+        self.low[len(self.rows) :] = 1e-12
+        lengths = program.start[self.rows + 1] - program.start[self.rows]
+        self.owner = np.repeat(np.arange(len(self.rows)), lengths)
+        entries = np.arange(len(self.owner)) + np.repeat(
+            program.start[self.rows] - (lengths.cumsum() - lengths), lengths
+        )
+        self.index, self.value = program.index[entries], program.value[entries]
+        self._at: bytes | None = None
+        self._differentiated = False
+        self.move(x[free])
+
+    def move(self, free_values: Floats) -> None:
+        if free_values.tobytes() != self._at:
+            self._at, self._differentiated = free_values.tobytes(), False
+            self.x[self.free] = free_values
+            self.finder.violation(self.x)
+            self.point = self.finder.point.copy()
+            sums = np.bincount(self.owner, self.value * self.point[self.index], len(self.rows))
+            self.values = np.concatenate([sums, self.point[self.edges]])
+
+    def jacobian(self) -> Floats:
+        if not self._differentiated:
+            self._differentiated = True
+            differentiate.run(*self.finder.shape, self.point, self.place, self.rows, self.gradients)
+        return self.gradients
+
+    def gradient(self, column: int) -> Floats:
+        count = self.finder.count
+        return self.jacobian()[column - count].copy() if column >= count else (self.free == column).astype(float)
+
+    def newton_step(self, margin: float) -> bool:
+        """Aims a little inside each inequality, as a huge one cannot be met to within an absolute tolerance."""
+        sizes = np.abs(self.values)
+        sizes[: len(self.rows)] = np.bincount(self.owner, np.abs(self.value * self.point[self.index]), len(self.rows))
+        inside = np.where(self.low < self.high - 1e-12 * sizes, margin * sizes, 0.0)
+        gap = np.clip(self.values, self.low + inside, self.high - inside) - self.values
+        near = 1e-9 * (1 + sizes)
+        binding = (self.values < self.low + near) | (self.values > self.high - near)
+        matrix, at = self.jacobian()[self.lines[binding]], self.x[self.free]
+        if not binding.any() or not (np.isfinite(matrix).all() and np.isfinite(gap).all()):
+            return False
+        low, high = self.finder.limits[:, self.free]
+        scale = np.maximum(np.abs(at), 0.01) * np.where((at <= low) | (at >= high), 1e-2, 1.0)
+        for _ in range(3):
+            scaled = matrix * scale
+            norms = np.maximum(np.abs(scaled).max(axis=1), 1e-100)
+            step = scale * np.linalg.lstsq(scaled / norms[:, None], gap[binding] / norms, rcond=1e-11)[0]
+            blocked = ((at <= low) & (step < 0)) | ((at >= high) & (step > 0))
+            if not blocked.any():
+                break
+            scale[blocked] = 0.0
+        self.move(np.clip(at + step, low, high))
+        return bool(step.any())
+
+    def minimise(self, low: Floats, high: Floats) -> int:
+        """Moves to a local minimum, and returns the number of iterations."""
+        from scipy.optimize import Bounds, minimize
+
+        objective, at = self.finder.program.objective, np.clip(self.x[self.free], low, high)
+        self.move(at)
+        unit = np.clip(high - low, 1e-3, np.maximum(np.abs(at), 1.0) * 10)
+        norms = np.abs(self.jacobian()[self.lines] * unit).max(axis=1, initial=0.0)
+        weight = max(float(np.abs(self.gradient(objective) * unit).max()), 1e-3)
+        if not (np.isfinite(norms).all() and math.isfinite(weight + self.point[objective])):
+            return 0
+        equal = self.high - self.low <= 1e-12 * np.minimum(np.abs(self.low), 1e100)
+        kept = (norms > 0) | (self.values < self.low) | (self.values > self.high) | ~equal
+        norms[norms == 0] = 1.0
+        above, below = np.flatnonzero(~equal & (self.low > -np.inf)), np.flatnonzero(~equal & (self.high < np.inf))
+        equalities = _independent(self.jacobian()[self.lines] * unit / norms[:, None], np.flatnonzero(equal & kept))
+
+        def constraint(kind: str, rows: Ints, ends: Floats, signs: Floats) -> dict[str, object]:
+            factor = signs / norms[rows]
+            lines, factors = self.lines[rows], factor[:, None] * unit
+
+            def values(z: Floats) -> Floats:
+                self.move(z * unit)
+                return (self.values[rows] - ends) * factor
+
+            def jacobian(z: Floats) -> Floats:
+                self.move(z * unit)
+                return self.jacobian()[lines] * factors
+
+            return {"type": kind, "fun": values, "jac": jacobian}
+
+        def cost(z: Floats) -> float:
+            self.move(z * unit)
+            if self.finder.seconds_left() <= 0:
+                raise TimeoutError
+            return value / weight if math.isfinite(value := self.point.item(objective)) else 1e30
+
+        def slope(z: Floats) -> Floats:
+            self.move(z * unit)
+            return self.gradient(objective) * unit / weight
+
+        constraints = [constraint("eq", equalities, self.low[equalities], np.ones(len(equalities)))] * bool(
+            len(equalities)
+        )
+        if len(above) + len(below):
+            ends, signs = (
+                np.concatenate([self.low[above], self.high[below]]),
+                np.repeat([1.0, -1.0], [len(above), len(below)]),
+            )
+            constraints.append(constraint("ineq", np.concatenate([above, below]), ends, signs))
+        accuracy = min(
+            1e-10, max(1e-15, 1e-4 * self.finder.incumbent.options.allowed_gap(self.point[objective]) / weight)
+        )
+        try:
+            found = minimize(
+                cost,
+                at / unit,
+                jac=slope,
+                bounds=Bounds(low / unit, high / unit),
+                constraints=constraints,
+                method="SLSQP",
+                options={"maxiter": 60, "ftol": accuracy},
+            )
+        except (TimeoutError, ValueError):
+            return 60
+        self.move(np.clip(np.nan_to_num(found.x) * unit, low, high))
+        return int(found.nit)
+
+
+def _independent(matrix: Floats, rows: Ints) -> Ints:
+    """Those of the rows that are linearly independent, as SLSQP gives up on any others."""
+    if len(rows) < 2:
+        return rows
+    from scipy.linalg import qr
+
+    triangle, order = qr(matrix[rows].T, mode="r", pivoting=True, check_finite=False)
+    return rows[np.sort(order[: int((np.abs(np.diag(triangle)) > 1e-9).sum())])]
