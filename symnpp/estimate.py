@@ -23,7 +23,7 @@ def linear_lower_bound(formula: Any, box: Mapping[Any, Any], sigma: int | Sequen
     Args:
         formula: Text or a SymPy expression: a sum of terms t·∏(cᵀx+d)^α whose factors are not zero on the box.
         box: Each variable, as a name or a symbol, with its (low, high).
-        sigma: The vertex to expand at: 0 for the low ends, 1 for the high ends, or one of these for each entry of `box`.
+        sigma: The vertex to expand at: 0 for the low ends, 1 for the high ends, or one for each entry of `box`.
 
     Raises:
         InputError: The formula is outside the paper's class on this box, or the box is not finite.

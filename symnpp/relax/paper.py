@@ -1,7 +1,7 @@
 """The two-part parametric linear relaxation of Zhou and Cao (2014), with its sign corrected and its rounding covered.
 
-Theorem 1: if each ∂Φ/∂v_i lies in [low_i, high_i] on a box with a vertex v(σ), then Φ(v) >= Φ(v(σ)) + z·(v - v(σ)) on the
-box, where z_i is low_i if σ_i = 0 and high_i if σ_i = 1. With the other ends, the right side is an upper bound.
+Theorem 1: if each ∂Φ/∂v_i lies in [low_i, high_i] on a box with a vertex v(σ), then Φ(v) >= Φ(v(σ)) + z·(v - v(σ))
+on the box, where z_i is low_i if σ_i = 0 and high_i if σ_i = 1. With the other ends, it is an upper bound.
 
 A term is t·exp(Σ α_m·y_m) with y_m = ln X_m and X_m = c_mᵀx + d_m.
 
@@ -69,7 +69,7 @@ class PaperRelaxation:
         self._sum_error = (len(names) + len(factors) + 16) * EPSILON
 
     def rows(self, box: FloatTable) -> tuple[FloatTable, Floats]:
-        """(slopes, constants) with function j >= slopes[j]·x + constants[j] wherever on the box its factors are positive.
+        """(slopes, constants): function j >= slopes[j]·x + constants[j] on the box, where its factors are positive.
 
         A function that has no such bound gets the constant -∞.
         """
@@ -98,7 +98,7 @@ class PaperRelaxation:
         return ends + _OUTWARD * ((len(self.sigma) + 4) * EPSILON * (sizes + np.abs(self.d)) + TINY)
 
     def _by_term(self, values: Floats) -> Floats:
-        return np.bincount(self.term, values, len(self.t))
+        return np.bincount(self.term, values, len(self.t)).astype(float)
 
     def _exponentials(self, y: FloatTable) -> FloatTable:
         """The range of each term's exp(Σ α·y), for y between these ends."""
@@ -127,7 +127,7 @@ class PaperRelaxation:
     def _added_up(
         self, box: FloatTable, vertex: Floats, values: Floats, shifts: Floats, slopes: FloatTable, underflow: Floats
     ) -> tuple[FloatTable, Floats]:
-        """Each function's linear part + Σ values + Σ shifts + Σ slopes·(x - vertex), less the rounding of these sums."""
+        """Each function's linear part + Σ values + Σ shifts + Σ slopes·(x - vertex), less these sums' rounding."""
         count, owner = len(self.constant), self.function[self.term]
         total, spread = np.zeros((2, *self.linear.shape))
         np.add.at(total, owner, slopes)

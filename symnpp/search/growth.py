@@ -1,9 +1,9 @@
 """How a typed formula behaves along a path x(s) as s grows without limit, in exact arithmetic.
 
-A value is a `Series`: a few terms coefficient·order, largest first, and perhaps a remainder that is at most some constant
-times a smaller order. An *order* is a product of powers of s, of its repeated logarithms and of exponentials of orders.
-Any two orders are equal, or their ratio tends to 0 or ∞, so the first term gives the sign for all large s. Whatever
-cannot be decided raises an `ArithmeticError`.
+A value is a `Series`: a few terms coefficient·order, largest first, and perhaps a remainder that is at most some
+constant times a smaller order. An *order* is a product of powers of s, of its repeated logarithms and of exponentials
+of orders. Any two orders are equal, or their ratio tends to 0 or ∞, so the first term gives the sign for all large s.
+Whatever cannot be decided raises an `ArithmeticError`.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ Order = frozenset[tuple["int | Order", Number]]
 
 CONSTANT: Order = frozenset()
 STEP: Order = frozenset({(1, ONE)})
-_MAX_TERMS, _TAYLOR_TERMS, _MAX_MULTIPLIED_POWER = 12, 3, 8
+_MAX_TERMS, _TAYLOR_TERMS, _MAX_MULTIPLIED_POWER = 8, 2, 8
 
 
 def _as_order(scale: int | Order) -> Order:
@@ -183,12 +183,17 @@ def _term_formula(order: Order, c: Number, step: Expr) -> tuple[Fraction, Expr]:
 class PathEvaluator:
     """Calling one gives a formula's series. It raises unless the formula, as typed, is defined for all large s."""
 
-    def __init__(self, path: Mapping[str, Series], constants: ExactEvaluator, spend: Callable[[], None]) -> None:
+    def __init__(self, path: Mapping[str, Series], constants: ExactEvaluator, spend: Callable[[int], None]) -> None:
         self.path, self.constants, self.spend = path, constants, spend
         self._named: dict[Named, Series] = {}
 
     def __call__(self, expr: Expr) -> Series:
-        self.spend()
+        value = self._series(expr)
+        length = len(value.terms) if isinstance(expr, Product | Power | Call) else 1
+        self.spend(1 + length * sum(1 if isinstance(c, Fraction) else 10 for _, c in value.terms))
+        return value
+
+    def _series(self, expr: Expr) -> Series:
         match expr:
             case Var(name):
                 return self.path[name]
@@ -213,9 +218,13 @@ class PathEvaluator:
         return Series.constant(self.constants(expr))
 
 
+def _compare_values(first: Series, second: Series) -> int:
+    return (first - second).sign()
+
+
 def _call(function: str, args: list[Series]) -> Series:
     if function in ("min", "max"):
-        return (min if function == "min" else max)(args, key=functools.cmp_to_key(lambda a, b: (a - b).sign()))
+        return (min if function == "min" else max)(args, key=functools.cmp_to_key(_compare_values))
     (value,) = args
     if function == "abs":
         return value.scaled(Fraction(value.sign()))

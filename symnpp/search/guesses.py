@@ -103,7 +103,7 @@ class Guesses:
         yield from self._exact(cone, (a * w + b * (1.5 - w) for a, b in pairs for w in (0.5, 1.0)), 2)
 
     def _cone(self, held: set[str]) -> Polytope:
-        """The directions that keep to the linear rows, and to the rows whose nonlinear parts have only held variables."""
+        """The directions that keep to the linear rows and, if variables are held, to the other rows' linear parts."""
         problem, position = self.problem, self.polytope.position
         rows = list(self.polytope.rows)
         for row in problem.rows if held else ():
@@ -114,7 +114,9 @@ class Guesses:
             (ZERO, ZERO) if name in held else (-ONE if low is None else ZERO, ONE if high is None else ZERO)
             for name, (low, high) in zip(position, self.polytope.ends, strict=True)
         ]
-        homogeneous = [(row, (None if a is None else ZERO, None if b is None else ZERO)) for row, (a, b) in rows]
+        homogeneous: list[tuple[Vector, Ends]] = [
+            (row, (None if a is None else ZERO, None if b is None else ZERO)) for row, (a, b) in rows
+        ]
         return Polytope(problem.variables, ends, homogeneous)
 
     def _vertices(self, cones: list[Polytope], costs: Iterable[Floats]) -> Iterator[Vector]:

@@ -1,7 +1,7 @@
 """The method of Zhou and Cao (2014): Steps 0 to 6, as parts of the shared loop.
 
-The paper bounds both halves of a box as soon as it is split, and keeps only those that survive. So a node is queued with
-its own bound, `branch` does a whole iteration, and the loop's counts are the paper's Iter. and L_max.
+The paper bounds both halves of a box as soon as it is split, and keeps only those that survive. So a node is queued
+with its own bound, `branch` does a whole iteration, and the loop's counts are the paper's Iter. and L_max.
 """
 
 from __future__ import annotations
@@ -39,7 +39,8 @@ class PaperMethod:
         self.model, self.incumbent, self.clock = model, incumbent, clock
         self.sigma = sigma_vector(incumbent.options.sigma, model.variables)
         self.problem = canonical_with_signs(model, clock)
-        require_products_of_forms(model, self.problem)
+        if clock.seconds_left() > 0:  # else some signs were not looked for, and `start` goes no further
+            require_products_of_forms(model, self.problem)
         self.polytope = Polytope.of(self.problem)
         #: The typed bounds, as the nearest floats.
         self.limits = np.array(

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, LOW, NONZERO, Program
+from symnpp.canonical.arrays import HIGH, INTEGER, LOW, NONZERO, Program
 from symnpp.canonical.quantities import Quantities
 from symnpp.canonical.terms import Form
 from symnpp.kernel import FloatTable
@@ -33,13 +33,14 @@ def beyond_floating_point(incumbent: Incumbent) -> str:
     options = incumbent.options
     if incumbent.x is None:
         return (
-            f"No point was found that meets every constraint within feas_tol = {options.feas_tol:g}, and none was ruled "
-            "out: the constraints hold, if at all, only to within rounding. Raise feas_tol, loosen an equality, or "
-            "rescale the constraints so that their terms are nearer to 1."
+            f"No point was found that meets every constraint within feas_tol = {options.feas_tol:g}, and none was "
+            "ruled out: the constraints hold, if at all, only to within rounding. Raise feas_tol, loosen an equality, "
+            "or rescale the constraints so that their terms are nearer to 1."
         )
     return (
-        f"The gap asked for (abs_gap = {options.abs_gap:g}, rel_gap = {options.rel_gap:g}) is finer than floating point "
-        "can prove for this problem. Raise abs_gap or rel_gap, or rescale the problem so that its terms are nearer to 1."
+        f"The gap asked for (abs_gap = {options.abs_gap:g}, rel_gap = {options.rel_gap:g}) is finer than floating "
+        "point can prove for this problem. Raise abs_gap or rel_gap, or rescale the problem so that its terms are "
+        "nearer to 1."
     )
 
 
@@ -48,7 +49,8 @@ def _cause(program: Program, box: FloatTable, incumbent: Incumbent) -> str | Non
     nearest, farthest = np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
     unlimited = np.isinf(np.where(high >= -low, program.box[HIGH, : len(low)], program.box[LOW, : len(low)]))
     limited = low[program.objective] > -_FAR
-    if len(runaways := np.flatnonzero((unlimited & (nearest > _FAR) & (farthest > 2 * nearest))[:count])):
+    out_of_reach = (nearest > _FAR) & ((farthest / 2 > nearest) | (program.columns[:, INTEGER] != 0))
+    if len(runaways := np.flatnonzero((unlimited & out_of_reach)[:count])):
         return _runaway(program, box, runaways.tolist(), limited, incumbent)
     forbidden = program.columns[:, NONZERO] != 0
     if len(poles := np.flatnonzero(forbidden & (farthest < _NEAR))):
@@ -74,7 +76,7 @@ def _runaway(program: Program, box: FloatTable, columns: list[int], limited: boo
             f"the {'supremum' if incumbent.model.maximize else 'infimum'} may be approached far out and not attained"
         )
     else:
-        far_out = "the search cannot rule out what lies far out" if limited else "the problem may be unbounded"
+        far_out = "the search cannot rule out what lies far out" if limited else "no limit on the objective was proved"
     return f"Nothing bounds {ends}, so {far_out}. Add a bound: {bounds}"
 
 

@@ -25,9 +25,10 @@ from symnpp.search.incumbent import Incumbent
 
 Path = dict[str, Series]
 
-#: The nodes of formulas that may be evaluated: this many, and this many times the problem's size.
-_WORK, _WORK_PER_NODE = 12_000, 12
+#: The operations on terms that a search may spend: this many, and this many times the problem's size.
+_WORK, _WORK_PER_NODE = 25_000, 30
 _MAX_BENDS, _MAX_SHOWN = 3, 8
+_SIGNS = {"<=": (0, -1), ">=": (0, 1), "=": (0,)}
 
 
 class _OutOfWork(Exception):
@@ -72,8 +73,8 @@ class Prover:
     def seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
 
-    def _spend(self) -> None:
-        self._work -= 1
+    def _spend(self, work: int) -> None:
+        self._work -= work
         if self._work < 0 or self.seconds_left() <= 0:
             raise _OutOfWork
 
@@ -98,10 +99,7 @@ class Prover:
         """The first constraint that is not proved to hold."""
         for constraint in self.model.constraints:
             try:
-                if (
-                    _excess(constraint, evaluate).sign()
-                    not in {"<=": (0, -1), ">=": (0, 1), "=": (0,)}[constraint.relation]
-                ):
+                if _excess(constraint, evaluate).sign() not in _SIGNS[constraint.relation]:
                     return constraint
             except ArithmeticError:
                 return constraint
