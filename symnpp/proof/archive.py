@@ -22,6 +22,7 @@ MAX_PIECE_BYTES = 2**26
 #: A member of more than `_SMALL` bytes may be at most this many times the size of the file.
 MAX_EXPANSION, _SMALL = 100, 2**22
 _MAX_CONSTANTS = 10**5
+_MAX_DENOMINATOR_BITS = 2**17
 _FRACTION = re.compile(r"(-?[0-9]{1,20000})(?:/([0-9]{1,20000}))?")
 
 
@@ -77,7 +78,12 @@ class Archive:
 
     def exact_multipliers(self, text: bytes) -> list[Number]:
         self._fractions.clear()
-        return [self.number(entry) for entry in json.loads(text)]
+        multipliers, denominator = [self.number(entry) for entry in json.loads(text)], 1
+        for multiplier in multipliers:
+            denominator = math.lcm(denominator, multiplier.denominator if isinstance(multiplier, Fraction) else 1)
+            if denominator.bit_length() > _MAX_DENOMINATOR_BITS:
+                raise Rejected("its exact multipliers are oversized")
+        return multipliers
 
     def _constant(self, kind: str, *args: Any) -> Number:
         if kind == "sum":

@@ -67,7 +67,7 @@ class Facts:
 
     def _function(self, function: Function) -> Formula:
         """A canonical function is defined at every feasible point, which tells the signs of some bases."""
-        parts = [(ONE, self._linear(function.linear, function.constant))]
+        parts: list[tuple[Number, Formula]] = [(ONE, self._linear(function.linear, function.constant))]
         for factors, t in function.terms.items():
             for form, alpha in factors:
                 self._note(self._form(form), not is_integer(alpha), alpha < 0)

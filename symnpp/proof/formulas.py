@@ -123,7 +123,9 @@ class Atoms:
 
     def like(self, value: Ball) -> list[tuple[int, Formula]]:
         """The atoms that have about this value, each with what it stands for."""
-        return [(atom, self._contents[atom]) for atom in self._by_value.get(_key(value), ())]
+        near = self._by_value.get(_key(value), [])
+        self._spend(len(near))
+        return [(atom, self._contents[atom]) for atom in near if value.overlaps(self._values[atom])]
 
     def name(self, formula: Formula) -> int:
         """The atom that equals the formula, which is a new bracket if there is none yet."""

@@ -31,7 +31,7 @@ def check_point(model: Model, entries: dict[str, Any], tolerance: float) -> tupl
                 raise Rejected(f"the point's {name} is not {'0 or 1' if declaration.binary else 'a whole number'}")
     values, worst, text = _Values(point, model), 0.0, "the objective"
     try:
-        objective = arb(0) if model.objective is None else values.signed(model.objective)
+        objective = arb(0) if model.objective is None else values.signed(model.objective, 1e-40)
         for constraint in model.constraints:
             text = f"{constraint.statement.text!r:.80}"
             excess = values.signed(Sum((ONE, -ONE), (constraint.left, constraint.right)), tolerance)

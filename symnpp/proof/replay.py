@@ -162,7 +162,9 @@ class Replay:
                     raise self._failure("the sum of rows", *bound)
 
     def _add_up(self, box: Box, rows: list[Any], estimators: list[Any], exact: bytes) -> Inequality:
-        table, number = self.table, Fraction if exact else arb
+        table = self.table
+        number: Any = Fraction if exact else arb
+        multipliers: list[Any]
         multipliers = (
             self.archive.exact_multipliers(exact) if exact else [arb(finite(e[-1])) for e in rows + estimators]
         )

@@ -38,6 +38,7 @@ class Table:
         self._entries: list[Json] = []
         self._formulas: list[Formula] = []
         self._atoms: list[int] = []
+        self._variables = set(facts.problem.variables)
         self._unmatched = dict(facts.constraints)
 
     def declare(self, stage: Json) -> None:
@@ -56,7 +57,7 @@ class Table:
             raise Rejected(f"its objective is not the problem's, {_OTHER_PROBLEM}")
         for text in self._unmatched.values():
             raise Rejected(f"it lacks the constraint {text!r:.80}, {_OTHER_PROBLEM}")
-        for name in sorted(set(self.facts.problem.variables) - {entry.get("variable") for entry in self._entries}):
+        for name in sorted(self._variables - {entry.get("variable") for entry in self._entries}):
             raise Rejected(f"it lacks the variable {name}, {_OTHER_PROBLEM}")
 
     def quantity(self, entry: Any) -> int:
@@ -137,7 +138,7 @@ class Table:
 
     def _variable(self, entry: Json) -> tuple[Formula, bool, float, float]:
         name, problem = entry["variable"], self.facts.problem
-        if name not in problem.variables:
+        if name not in self._variables:
             raise Rejected(f"the problem has no variable {name!r:.40}, {_OTHER_PROBLEM}")
         low, high, whole = problem.lower.get(name), problem.upper.get(name), name in problem.integers
         pairs = zip(self._limits(entry), (low, high), strict=True)
@@ -179,6 +180,7 @@ class Table:
     def _relation(self, kind: str, result: Any, first: Any, last: Any = None) -> None:
         w, y, atoms = self.quantity(result), self.quantity(first), self.atoms
         relation: Curve | Product
+        formula: Formula
         if kind == "product":
             relation = Product(w, y, self.quantity(last))
             formula = {atoms.monomial((self._atoms[member], 1) for member in relation.members[1:]): ONE}

@@ -32,50 +32,55 @@ def verdict(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> str:
 
 
 def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
-    summary, sign = archive.summary, -1 if model.maximize else 1
-    status, point = Status(summary["status"]), summary["point"]
-    bound = None if summary["bound"] is None else finite(summary["bound"])
-    if summary["sense"] != ("maximize" if model.maximize else "minimize"):
-        raise Rejected("its objective has the other sense, so the certificate is for another problem")
-    if status == Status.UNBOUNDED or (status != Status.INFEASIBLE and bound is None and point is None):
-        raise Rejected(f"it proves nothing, as its run ended ({status}) with no point and no finite bound")
-    if (status == Status.OPTIMAL and None in (bound, point)) or (
-        status == Status.INFEASIBLE and (bound, point) != _NONE
-    ):
-        raise Rejected(f"its point and bound do not fit the status {status}")
-
-    claim = INF if status == Status.INFEASIBLE else -INF if bound is None else sign * bound
+    summary = archive.summary
+    status, bound = _claims(summary, model.maximize)
+    if bound is None:
+        claim = INF if status == Status.INFEASIBLE else -INF
+    else:
+        claim = -bound if model.maximize else bound
     replay = Replay(archive, Table(archive, Facts(problem)), claim)
     replay.run()
-    checked = (
-        f"Checked {_count(replay.bounds, 'bound', 'bounds')} in a tree of {_count(replay.leaves, 'leaf', 'leaves')}."
-    )
-    if status == Status.INFEASIBLE:
-        return f"Verified: infeasible.\nNo point meets all the constraints.\n{checked}"
-
-    lines = [] if bound is None else [_about_bound(bound, model.maximize)]
-    if point is None:
-        return "\n".join(["Verified: a bound, with no feasible point.", *lines, checked])
-    tolerance = finite(summary["feas_tol"])
-    objective, violation = check_point(model, point, tolerance)
-    lines.append(
-        f"The point has objective {float(objective):.12g} and violation at most {violation:.3g} (feas_tol {tolerance:g})."
-    )
-    heading, loose = "a point, with no bound", [f"a violation of {violation:.3g}"] * (violation > USUAL_TOLERANCE)
+    if summary["point"] is not None:
+        heading, *lines = _about_point(model, summary, bound)
+    elif bound is not None:
+        heading, lines = "Verified: a bound, with no feasible point.", []
+    else:
+        heading, lines = "Verified: infeasible.", ["No point meets all the constraints."]
     if bound is not None:
-        gap, abs_gap, rel_gap = abs(objective - bound), finite(summary["abs_gap"]), finite(summary["rel_gap"])
+        lines.insert(0, _about_bound(bound, model.maximize))
+    steps, leaves = _count(replay.bounds, "bound", "bounds"), _count(replay.leaves, "leaf", "leaves")
+    return "\n".join([heading, *lines, f"Checked {steps} in a tree of {leaves}."])
+
+
+def _claims(summary: dict[str, Any], maximize: bool) -> tuple[Status, float | None]:
+    """The status and the bound, if they fit together. Only `infeasible` may have neither a bound nor a point."""
+    status, given = Status(summary["status"]), sum(summary[key] is not None for key in ("bound", "point"))
+    if summary["sense"] != ("maximize" if maximize else "minimize"):
+        raise Rejected("its objective has the other sense, so the certificate is for another problem")
+    if (status == Status.OPTIMAL and given < 2) or (status == Status.INFEASIBLE and given):
+        raise Rejected(f"its point and bound do not fit the status {status}")
+    if status == Status.UNBOUNDED or (status != Status.INFEASIBLE and not given):
+        raise Rejected(f"it proves nothing, as its run ended ({status}) with no point and no finite bound")
+    return status, None if summary["bound"] is None else finite(summary["bound"])
+
+
+def _about_point(model: Model, summary: dict[str, Any], bound: float | None) -> list[str]:
+    """Checks the point and the gap. The first line is the verdict's heading."""
+    feas_tol, abs_gap, rel_gap = (finite(summary[name]) for name in ("feas_tol", "abs_gap", "rel_gap"))
+    objective, violation = check_point(model, summary["point"], feas_tol)
+    lines = [f"The point has objective {float(objective):.12g} and violation {violation:.3g} (feas_tol {feas_tol:g})."]
+    proved, loose = "a point, with no bound", [f"a violation of {violation:.3g}"] * (violation > USUAL_TOLERANCE)
+    if bound is not None:
+        proved, gap = "a bound and a point, but not optimality", abs(objective - bound)
         lines.append(f"The gap is {up(gap):.3g} (abs_gap {abs_gap:g}, rel_gap {rel_gap:g}).")
-        heading = "optimal" if status == Status.OPTIMAL else "a bound and a point, but not optimality"
-        if status == Status.OPTIMAL and not _is_within(gap, objective, abs_gap, rel_gap):
-            raise Rejected(f"it claims an optimum, but the gap of {up(gap):.3g} is wider than its tolerances allow")
-        if status == Status.OPTIMAL and not _is_within(gap, objective, USUAL_TOLERANCE, USUAL_TOLERANCE):
-            loose.append(f"a gap of {up(gap):.3g}")
-    if loose:
-        heading = f"only within loose tolerances, which allow {' and '.join(loose)}: {heading}"
-    return "\n".join([f"Verified{' ' if loose else ': '}{heading}.", *lines, checked])
-
-
-_NONE: Any = (None, None)
+        if summary["status"] == Status.OPTIMAL:
+            if not _is_within(gap, objective, abs_gap, rel_gap):
+                raise Rejected(f"it claims an optimum, but the gap of {up(gap):.3g} is wider than its tolerances allow")
+            proved = "optimal"
+            if not _is_within(gap, objective, USUAL_TOLERANCE, USUAL_TOLERANCE):
+                loose.append(f"a gap of {up(gap):.3g}")
+    caveat = f" only with loose tolerances, which allow {' and '.join(loose)}" if loose else ""
+    return [f"Verified{caveat}: {proved}.", *lines]
 
 
 def _is_within(gap: Ball, objective: Ball, abs_gap: float, rel_gap: float) -> bool:
