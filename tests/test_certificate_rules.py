@@ -57,6 +57,7 @@ def test_curves(kind, alpha):
         if (w := curve_value(kind, alpha, y)) is not None:
             box = box_around(generator, (w, y), y.is_integer() and generator.random() < 0.5)
             assert_keeps(curve, (w, y), box)
+            assert curve.exact_range(box)[0] <= w <= curve.exact_range(box)[1]
             assert curve.least(side, slope, 0.0, box) <= side * w + mpmath.mpf(slope) * y, (side, slope, y, box[1])
 
 

@@ -54,6 +54,10 @@ def test_known_problems(path, status, proof):
         ("minimize 1/x + 2/y + x/(x + y); x + 2y <= 4; x, y >= 0.1", "optimal"),
         ("maximize exp(-1000x^2) + exp(-1000(x - 2)^2)/2; -1 <= x <= 3", "optimal"),
         ("maximize 3a + 5b - a*b; 2a + 4b <= 11; a, b >= 0; integer a, b", "optimal"),
+        ("minimize 1/(x*(0.7 - x)); 0 <= x <= 0.7", "optimal"),  # exact steps settle the sign at a pole
+        ("minimize 1/(2 - x^2); -sqrt(2) <= x <= sqrt(2)", "optimal"),
+        ("minimize 2pi*r^2 + 2pi*r*h; pi*r^2*h = 1000; r, h >= 0", "optimal"),
+        ("2x + 4y = 7; integer x, y", "infeasible"),
         ("x^2 + y^2 = 1; x*y >= 0.3", "optimal"),
         ("minimize " + "sqrt(" * 190 + "x" + ")" * 190 + "; 1 <= x <= 2", "optimal"),
         ("minimize x; x >= 2; x <= 1", "infeasible"),

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb
 
-from symnpp.model.numbers import float_below
+from symnpp.model.numbers import ZERO, Number, float_below
 from symnpp.proof.balls import INF, Range, down
 
 EVERYTHING, NOTHING = (-INF, INF), (INF, -INF)
@@ -24,6 +24,8 @@ class Box:
         self.whole, self.nonzero = whole, nonzero
         self.low, self.high = array("d", low), array("d", high)
         self.empty = False
+        #: The variables' typed bounds, which `low` and `high` have only rounded outward.
+        self.typed: dict[int, tuple[Number | None, Number | None]] = {}
 
     def __getitem__(self, quantity: int) -> Range:
         return self.low[quantity], self.high[quantity]
@@ -36,8 +38,16 @@ class Box:
 
     def copy(self) -> Box:
         box = Box(self.whole, self.nonzero, self.low, self.high)
-        box.empty = self.empty
+        box.empty, box.typed = self.empty, self.typed
         return box
+
+    def exact_end(self, quantity: int, is_high: bool) -> Any:
+        """An exact number, or the float ±∞."""
+        end = self[quantity][is_high]
+        if abs(end) == INF:
+            return end
+        typed = self.typed.get(quantity, (None, None))[is_high]
+        return Fraction(end) if typed is None else (min if is_high else max)(typed, Fraction(end))
 
     def narrowed(self, quantity: int, low: float, high: float) -> Range:
         """What is left of a quantity's range within [low, high], or NOTHING."""
@@ -61,16 +71,15 @@ class Inequality:
     def __init__(self, coefficients: dict[int, Any], limit: Any, box: Box, exact: bool = False) -> None:
         self.coefficients, self.limit = coefficients, limit
         self._round_down = float_below if exact else down
-        number, low, high = Fraction if exact else arb, box.low, box.high
-        zero = number(0)
+        zero, low, high = ZERO if exact else arb(0), box.low, box.high
         #: The quantities whose terms have no largest value. `largest` has those of the others, in order.
         self.unbounded: list[int] = []
         largest = []
         for quantity, g in coefficients.items():
             if g > 0:
-                end = high[quantity]
+                end = box.exact_end(quantity, True) if exact else high[quantity]
             elif g < 0:
-                end = low[quantity]
+                end = box.exact_end(quantity, False) if exact else low[quantity]
             elif g == 0:
                 end = 0.0
             else:  # a ball around zero
@@ -78,7 +87,7 @@ class Inequality:
             if abs(end) == INF:
                 self.unbounded.append(quantity)
                 end = 0.0
-            largest.append(g * number(end) if end else zero)
+            largest.append(g * end if end else zero)
         # Sums from both ends leave one term out with no subtraction, in which a huge term would drown the rest.
         self._before = list(accumulate(largest, initial=zero))
         self._after = list(accumulate(reversed(largest), initial=zero))

@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import arb
 
-from symnpp.model.numbers import ONE, Number, enclosure, is_integer
+from symnpp.model.numbers import ONE, ZERO, Number, enclosure, float_above, float_below, is_integer, power
 from symnpp.proof.balls import INF, Ball, Range, ball, down, up
 from symnpp.proof.box import EVERYTHING, NOTHING, Box
 
@@ -86,6 +86,7 @@ class Curve:
         self.pieces = [(1, 1)]
         if kind == "abs" or (kind == "power" and is_integer(alpha)):
             self.pieces.append((-1, -1 if kind == "power" and enclosure(alpha)[0] % 2 else 1))
+        self._degree = alpha if kind == "power" and is_integer(alpha) and alpha > 0 else None
         self.falls, self.is_linear = alpha < 0, self.kind == "power" and alpha == 1
         #: +1 if g is convex, -1 if it is concave.
         self.bend = -1 if kind == "log" or 0 < alpha < 1 else 1
@@ -114,6 +115,14 @@ class Curve:
             if ends := _in_domain(inverse, self.falls, *_signed(flip, *box[w])):
                 ranges.append(_signed(turn, *self._image(inverse, 1 / self.alpha, *ends)))
         return _hull(ranges, box[y])
+
+    def exact_range(self, box: Box) -> Range:
+        """The range of w for a positive whole power, with no rounding until the end."""
+        low, high = (box.exact_end(self.members[1], is_high) for is_high in (False, True))
+        if self._degree is None or float in (type(low), type(high)):
+            return EVERYTHING
+        values = [power(end, self._degree) for end in (low, high)] + [ZERO] * (low < 0 < high)
+        return float_below(min(values)), float_above(max(values))
 
     def _image(self, kind: str, alpha: Ball, near: float, far: float) -> Range:
         near, far = (far, near) if self.falls else (near, far)

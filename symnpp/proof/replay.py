@@ -16,6 +16,7 @@ from symnpp.proof.archive import Archive, finite, place
 from symnpp.proof.balls import INF, Range
 from symnpp.proof.box import NOTHING, Box, Inequality
 from symnpp.proof.layout import EMPTY, Rejected
+from symnpp.proof.relations import Curve
 from symnpp.proof.table import Table
 
 #: Memory for the boxes of waiting nodes.
@@ -136,17 +137,21 @@ class Replay:
             box.empty = any(box.narrowed(q, *relation.range_of(q, box)) == NOTHING for q in relation.members)
         elif self._accept(box, quantity, is_high, value, relation.range_of(quantity, box)):
             return
+        elif isinstance(relation, Curve) and quantity == relation.members[0]:
+            if self._accept(box, quantity, is_high, value, relation.exact_range(box)):
+                return
         if not box.empty:
             raise self._failure(f"relation {number}", quantity, is_high, value)
 
     def _by_row(self, box: Box, number: int, quantity: int, is_high: bool, value: float) -> Inequality:
         """Returns the side of the row that gave the bound, as the next bound often comes from it too."""
-        parts, low, high = self.table.rows[number]
-        for sign in (1, -1) if quantity not in parts else (1,) if (parts[quantity] > 0) != is_high else (-1,):
-            if (low if sign > 0 else high) is not None:
-                side = (parts, low) if sign > 0 else ({part: -g for part, g in parts.items()}, -high)
-                if self._follows(box, (quantity, is_high, value), inequality := Inequality(*side, box)):
-                    return inequality
+        for exact, rows in ((False, self.table.rows), (True, self.table.exact_rows)):
+            parts, low, high = rows[number]
+            for sign in (1, -1) if quantity not in parts else (1,) if (parts[quantity] > 0) != is_high else (-1,):
+                if (low if sign > 0 else high) is not None:
+                    side = (parts, low) if sign > 0 else ({part: -g for part, g in parts.items()}, -high)
+                    if self._follows(box, (quantity, is_high, value), inequality := Inequality(*side, box, exact)):
+                        return inequality
         raise self._failure(f"row {number}", quantity, is_high, value)
 
     def _combine(self, box: Box, body: bytes) -> None:

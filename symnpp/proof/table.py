@@ -144,6 +144,7 @@ class Table:
         pairs = zip(self._limits(entry), (low, high), strict=True)
         if entry["integer"] != whole or any(a is not b if a is None or b is None else a - b for a, b in pairs):
             raise Rejected(f"the bounds or the type of {name} are not the problem's, {_OTHER_PROBLEM}")
+        self.root.typed[len(self._atoms)] = low, high
         ends = -INF if low is None else float_below(low), INF if high is None else float_above(high)
         return self.atoms.variable(name), whole, *ends
 
