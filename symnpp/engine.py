@@ -3,35 +3,72 @@
 from __future__ import annotations
 
 import contextlib
+import importlib.util
 import math
+import os
 import signal
 import threading
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from symnpp import kernel
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
+from symnpp.claims import conclude, in_users_sense
+from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
 from symnpp.model.result import Outcome, Progress, Status
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.known import KnownSolution
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.nodes import Node
 from symnpp.search.observer import Observer, combined
 from symnpp.search.ranges import canonical_with_bounds as canonical_with_bounds
 from symnpp.search.tree import Clock, Method, Tree
+
+if TYPE_CHECKING:
+    from symnpp.checkpoint.keeper import Keeper
+    from symnpp.parallel.fan_out import FanOut
 
 #: Seconds between progress reports: at first, and at most.
 _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
 
 
 def solve_model(model: Model, options: Options) -> Outcome:
+    _refuse_what_cannot_work(options)
     clock = Clock(options.time_limit)
-    with _interruptible(clock), _announcing(options, clock):
+    with _interruptible(clock, options.checkpoint is not None), _announcing(options, clock):
         outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
     assert outcome is not None
     outcome.seconds = clock.seconds()
     return outcome
+
+
+def _is_parallel(options: Options) -> bool:
+    return options.workers > 1 or options.scheduler is not None
+
+
+def _refuse_what_cannot_work(options: Options) -> None:
+    long_run = "a checkpoint" if options.checkpoint is not None else ""
+    long_run = "a scheduler" if options.scheduler is not None else "workers" if options.workers > 1 else long_run
+    paper = "the paper's method" if options.method == "paper" else ""
+    for name, used, other in (
+        ("a certificate", options.certificate is not None, long_run or paper),
+        (paper, bool(paper), long_run),
+        ("known_solution", options.known_solution is not None, long_run),
+    ):
+        if used and other:
+            raise InputError(f"{name} cannot be combined with {other}", remedy="Leave out one of the two.")
+    if not _is_parallel(options):
+        return
+    if importlib.util.find_spec("distributed") is None:
+        remedy = 'Install the extra `parallel`: pip install "symnpp[parallel]"'
+        raise InputError("workers and a scheduler need Dask's package `distributed`", remedy=remedy)
+    if options.scheduler is None and options.workers > 32 and options.workers > 4 * (cores := os.cpu_count() or 1):
+        raise InputError(f"{options.workers} workers are too many for this machine's {cores} cores")
 
 
 def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome | None:
@@ -44,18 +81,10 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
         if options.certificate is not None:
             from symnpp.proof.writer import CertificateWriter
 
-            writer = cleanup.enter_context(CertificateWriter(options.certificate, model))
+            writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
             observers.append(writer)
         tree = Tree(_method(model, incumbent, clock, combined(observers)), incumbent, options, clock)
-        for node in tree.method.start():
-            tree.queue.push(node)
-        history: list[Progress] = []
-        while (status := tree.stop_reason()) is None:
-            _report(tree, history)
-            tree.run(clock.seconds() + min(_FIRST_SLICE + clock.seconds() / 8, _LONGEST_SLICE))
-        if status == Status.OPTIMAL:
-            tree.method.finish()
-        outcome = _conclude(tree, status, history, max(tree.bound, tree.method.plain_bound))
+        outcome = _Search(tree, cleanup).outcome()
         if writer and outcome:
             writer.finish(outcome)
         return outcome
@@ -69,68 +98,110 @@ def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer
     return LiftedMethod(lift(canonicalize_model(model)), incumbent, clock, observer)
 
 
-def _in_users_sense(model: Model, value: float) -> float | None:
-    return (0.0 - value if model.maximize else value + 0.0) if math.isfinite(value) else None
+class _Search:
+    """Runs a tree to its end, with the checkpoint and the workers that the options ask for."""
 
+    def __init__(self, tree: Tree, cleanup: contextlib.ExitStack) -> None:
+        self.tree, options, method = tree, tree.options, tree.method
+        self.history = [Progress(0.0, 0, None, None)]
+        self.keeper: Keeper | None = None
+        self.fan_out: FanOut | None = None
+        if options.checkpoint is not None and isinstance(method, LiftedMethod):
+            from symnpp.checkpoint import keeper
 
-def _report(tree: Tree, history: list[Progress]) -> None:
-    model = tree.incumbent.model
-    values = (_in_users_sense(model, tree.incumbent.value), _in_users_sense(model, tree.bound))
-    history.append(Progress(tree.clock.seconds(), tree.nodes, *values))
-    if len(history) > 2000:
-        del history[1:-1:2]
-    if tree.options.progress:
-        tree.options.progress(history[-1])
+            self.keeper = keeper.Keeper(options.checkpoint, tree, method)
+        if _is_parallel(options) and isinstance(method, LiftedMethod):
+            from symnpp.parallel import fan_out
 
+            self.fan_out = fan_out.FanOut(tree, method)
+            cleanup.callback(self.fan_out.close)
 
-def _conclude(tree: Tree, status: Status, history: list[Progress], bound: float) -> Outcome | None:
-    incumbent, options, model = tree.incumbent, tree.options, tree.incumbent.model
-    outcome = Outcome(status, nodes=max(tree.nodes, 1), iterations=tree.iterations, method=options.method)
-    outcome.max_open_nodes, outcome.history = tree.max_open_nodes, history
-    if incumbent.x is not None:
-        typed = incumbent.typed(incumbent.x, False)
-        closed = typed is not None and typed[0] - bound <= options.allowed_gap(typed[0])
-        if (
-            not incumbent.wary
-            and tree.clock.seconds_left() > 0
-            and (typed is None or (status == Status.OPTIMAL and not closed))
-        ):
-            return None
-        if typed is not None:
-            outcome.x, outcome.objective = incumbent.named(incumbent.x), _in_users_sense(model, typed[0])
-            outcome.max_violation, bound = typed[1], min(bound, typed[0])
-        if closed != (status == Status.OPTIMAL):
-            outcome.status = Status.OPTIMAL if closed else Status.PRECISION_LIMIT
-    elif status == Status.OPTIMAL:
-        outcome.status = Status.INFEASIBLE
-    if outcome.status == Status.PRECISION_LIMIT and bound == -math.inf and (ray := tree.method.ray()):
-        outcome.status, outcome.message = Status.UNBOUNDED, ray
-        outcome.x = outcome.objective = outcome.max_violation = None
-    elif outcome.status == Status.PRECISION_LIMIT:
-        outcome.message = tree.method.why_stuck()
-    outcome.bound = _in_users_sense(model, bound)
-    history.append(Progress(tree.clock.seconds(), outcome.nodes, outcome.objective, outcome.bound))
-    return outcome
+    def outcome(self) -> Outcome | None:
+        tree, keeper = self.tree, self.keeper
+        resumed = keeper is not None and keeper.resume()
+        if not resumed and (tree.options.node_limit == 0 or tree.options.time_limit == 0):
+            outcome = self._without_searching()
+        else:
+            outcome = self._search(resumed)
+        if outcome:
+            self.history.append(Progress(tree.clock.seconds(), outcome.nodes, outcome.objective, outcome.bound))
+            outcome.history = self.history
+            remarks = [remark for part in (keeper, self.fan_out) if part for remark in part.remarks]
+            outcome.message = "\n".join([outcome.message, *remarks]).lstrip()
+        return outcome
+
+    def _without_searching(self) -> Outcome | None:
+        options = self.tree.options
+        if self.keeper and not self.keeper.found_file:
+            self.tree.queue.push(Node(-math.inf, 0, 0, np.zeros(2)))
+            self.keeper.save()
+        status = Status.NODE_LIMIT if options.node_limit == 0 else Status.TIME_LIMIT
+        return Outcome(status, method=options.method, message=f"Nothing was searched, as {status} is 0.")
+
+    def _search(self, resumed: bool) -> Outcome | None:
+        tree, keeper, clock = self.tree, self.keeper, self.tree.clock
+        for node in () if resumed else tree.method.start():
+            tree.queue.push(node)
+        while (status := tree.stop_reason()) is None:
+            self._report()
+            if keeper and keeper.is_due and not keeper.save() and not tree.incumbent.wary:
+                return None
+            (self.fan_out or tree).run(clock.seconds() + min(_FIRST_SLICE + clock.seconds() / 8, _LONGEST_SLICE))
+        if self.fan_out:
+            self.fan_out.finish()
+            status = tree.stop_reason() or status
+        if status == Status.OPTIMAL and not (keeper and keeper.was_finished):
+            tree.method.finish()
+        if keeper:
+            keeper.save()
+        return conclude(tree, status)
+
+    def _report(self) -> None:
+        tree, history, model = self.tree, self.history, self.tree.incumbent.model
+        values = (in_users_sense(model, tree.incumbent.value), in_users_sense(model, tree.bound))
+        history.append(Progress(tree.clock.seconds(), tree.nodes, *values))
+        if len(history) > 2000:
+            del history[1:-1:2]
+        try:
+            if tree.options.progress:
+                tree.options.progress(history[-1])
+        except BaseException:  # the caller's way to stop, and the search is whole here
+            if self.keeper:
+                self.keeper.save()
+            raise
 
 
 @contextlib.contextmanager
-def _interruptible(clock: Clock) -> Iterator[None]:
-    """The first Ctrl-C stops the search between two steps, where its state is whole. A second acts as usual."""
-    watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    taken = [number for number in watched if signal.getsignal(number) is signal.default_int_handler]
+def _interruptible(clock: Clock, saving: bool) -> Iterator[None]:
+    """The first Ctrl-C stops the search between two steps, where its state is whole. A second acts as usual.
 
-    def stop(*_: object) -> None:
-        if clock.interrupted:
+    With a checkpoint to save, SIGTERM does the same. A handler that the caller set for it runs after the save.
+    """
+    watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    taken = {}
+    for number in watched:
+        handler = signal.getsignal(number)
+        must_save = saving and number == signal.SIGTERM and handler not in (None, signal.SIG_IGN)
+        if handler is signal.default_int_handler or must_save:
+            taken[number] = handler
+    received: list[signal.Signals] = []
+
+    def stop(number: int, _: object) -> None:
+        if clock.interrupted and not (saving and number == signal.SIGTERM):
             raise KeyboardInterrupt
         clock.interrupted = True
+        received.append(signal.Signals(number))
 
     for number in taken:
         signal.signal(number, stop)
     try:
         yield
     finally:
-        for number in taken:
-            signal.signal(number, signal.default_int_handler)
+        for number, handler in taken.items():
+            signal.signal(number, handler)
+        for number in set(received):
+            if taken[number] not in (signal.default_int_handler, signal.SIG_DFL):
+                signal.raise_signal(number)
 
 
 @contextlib.contextmanager

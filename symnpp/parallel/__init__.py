@@ -1,0 +1,1 @@
+"""Shares a search among the workers of a Dask cluster."""
