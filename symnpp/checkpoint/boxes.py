@@ -47,7 +47,7 @@ def _matched(saved: list[str], names: list[str]) -> Ints:
 
 
 class Translation:
-    """Puts saved boxes on a prepared method's columns. Each step can only enlarge a box, or follows from the problem."""
+    """Puts saved boxes on a prepared method's columns. No step loses a point of the problem."""
 
     def __init__(self, summary: Summary, method: LiftedMethod, names: list[str]) -> None:
         self.summary, self.method, self.space = summary, method, method.space

@@ -1,4 +1,4 @@
-"""Names that outlive a release: for a problem, and for each quantity that has bounds. Changing one orphans old files."""
+"""Names that outlive a release, for a problem and for its quantities. Changing one orphans old files."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ def formulas_in_order(model: Model) -> list[Expr]:
 
 
 def problem_name(model: Model) -> str:
-    """A digest of what the problem means as typed. Layout, comments, labels and the order of statements are left out."""
+    """A digest of what the problem means as typed. It leaves out layout, comments, labels and order."""
     keys: dict[Expr, str] = {}
     for expr in formulas_in_order(model):
         keys[expr] = _key(expr, keys, model)

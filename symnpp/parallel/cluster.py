@@ -42,15 +42,19 @@ class LocalCluster:
     def __init__(self, workers: int) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="symnpp-"))
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
-        with open(self._folder / "log", "wb") as log:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "symnpp.parallel.host", str(self._folder), str(workers)],
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                env={**os.environ, **_ONE_THREAD, "PYTHONPATH": paths},
-                start_new_session=True,
-            )
+        try:
+            with open(self._folder / "log", "wb") as log:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "symnpp.parallel.host", str(self._folder), str(workers)],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    env={**os.environ, **_ONE_THREAD, "PYTHONPATH": paths},
+                    start_new_session=True,
+                )
+        except OSError:
+            shutil.rmtree(self._folder, ignore_errors=True)
+            raise
 
     def address(self) -> str | None:
         """None while it is still starting."""
