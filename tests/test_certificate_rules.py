@@ -67,6 +67,7 @@ def test_products():
         a, b, on_a, on_b = (Fraction(draw(generator)) for _ in range(4))
         box, side = box_around(generator, (a * b, a, b)), generator.choice((1, -1))
         assert_keeps(product, (a * b, a, b), box)
+        assert product.exact_range(box)[0] <= a * b <= product.exact_range(box)[1]
         assert product.least(side, float(on_a), float(on_b), box) <= side * a * b + on_a * a + on_b * b
 
 

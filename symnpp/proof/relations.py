@@ -47,6 +47,14 @@ class Product:
         ranges = [_signed(s, _ratio(least, near, far), -_ratio(-most, near, far)) for s, near, far in pieces if far > 0]
         return _hull(ranges, box[quantity])
 
+    def exact_range(self, box: Box) -> Range:
+        """The range of w on a finite box, with no rounding until the end."""
+        first, second = ([box.exact_end(q, is_high) for is_high in (False, True)] for q in self.members[1:])
+        if float in map(type, first + second):
+            return EVERYTHING
+        corners = [x * y for x in first for y in second]
+        return float_below(min(corners)), float_above(max(corners))
+
     def least(self, side: int, on_a: float, on_b: float, box: Box) -> float:
         """A lower bound on side·a·b + on_a·a + on_b·b, which is (side·a + on_b)·(b + side·on_a) - on_a·on_b·side."""
         _, a, b = self.members

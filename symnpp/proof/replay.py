@@ -16,7 +16,6 @@ from symnpp.proof.archive import Archive, finite, place
 from symnpp.proof.balls import INF, Range
 from symnpp.proof.box import NOTHING, Box, Inequality
 from symnpp.proof.layout import EMPTY, Rejected
-from symnpp.proof.relations import Curve
 from symnpp.proof.table import Table
 
 #: Memory for the boxes of waiting nodes.
@@ -137,9 +136,8 @@ class Replay:
             box.empty = any(box.narrowed(q, *relation.range_of(q, box)) == NOTHING for q in relation.members)
         elif self._accept(box, quantity, is_high, value, relation.range_of(quantity, box)):
             return
-        elif isinstance(relation, Curve) and quantity == relation.members[0]:
-            if self._accept(box, quantity, is_high, value, relation.exact_range(box)):
-                return
+        elif quantity == relation.members[0] and self._accept(box, quantity, is_high, value, relation.exact_range(box)):
+            return
         if not box.empty:
             raise self._failure(f"relation {number}", quantity, is_high, value)
 

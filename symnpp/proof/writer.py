@@ -35,8 +35,8 @@ _ESTIMATOR = np.dtype([("relation", "<u4"), ("w", "i1"), ("a", "<f8"), ("b", "<f
 class CertificateWriter(Observer):
     """A context manager. Only `finish` replaces the file at `path`."""
 
-    def __init__(self, path: str | os.PathLike[str], model: Model, options: Options | None = None) -> None:
-        self.path, self.model, self.options = os.fspath(path), model, options or Options()
+    def __init__(self, path: str | os.PathLike[str], model: Model, options: Options) -> None:
+        self.path, self.model, self.options = os.fspath(path), model, options
         self._declared = Declarations()
         self._buffer = bytearray()
 
