@@ -115,7 +115,9 @@ def _undefined(model: Model, point: Point) -> str:
 
 
 def _false_ray(model: Model, message: str) -> str:
-    """Walks the path that the message gives, as far out as exact arithmetic reaches."""
+    """Walks the path that the message gives, as far out as exact arithmetic reaches, unless it is shown rounded."""
+    if "≈" in message:
+        return ""
     shown = re.findall(r"(\w+) = ([^,]+),", message)
     path, walked = {name: parse_formula(formula) for name, formula in shown}, []
     for step in (4, 16, 64, 256, 10**4, 10**8, 10**12, 10**20, 10**30, 10**60):

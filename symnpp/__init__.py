@@ -14,6 +14,7 @@ __all__ = [
     "Status",
     "__version__",
     "canonicalize",
+    "linear_lower_bound",
     "load",
     "parse",
     "solve",
@@ -22,6 +23,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
+    from symnpp.estimate import linear_lower_bound
     from symnpp.model.errors import InputError
     from symnpp.model.result import Status
     from symnpp.problem import Problem, canonicalize, load, parse
@@ -34,6 +36,7 @@ else:
         "Result": "result",
         "Status": "model.result",
         "canonicalize": "problem",
+        "linear_lower_bound": "estimate",
         "load": "problem",
         "parse": "problem",
         "solve": "api",

@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 import symnpp
-from symnpp.estimate import linear_lower_bound
+from symnpp import linear_lower_bound
 from symnpp.relax.paper import PaperRelaxation
 from symnpp.search.known import SolutionLost
 

@@ -1,5 +1,6 @@
 """`unbounded` comes only with a proof, and a gap that cannot close comes with its cause."""
 
+import random
 import re
 from fractions import Fraction
 
@@ -110,12 +111,23 @@ def test_the_path_in_the_message_is_feasible_and_improves(text):
     assert float(far[0]) < float(near[0]) - 40
 
 
+def test_a_dense_linear_ray_is_proved_and_shown_briefly():
+    generator, names = random.Random(1), [f"x{j}" for j in range(40)]
+    rows = [" + ".join(f"({generator.uniform(-1, 1):.3f})*{name}" for name in names) for _ in range(13)]
+    lines = [f"minimize {rows[0]}", *(f"{row} = 0.5" for row in rows[1:]), f"{', '.join(names)} >= 0"]
+    result = symnpp.solve("\n".join(lines))
+    assert result.status == "unbounded"
+    assert "≈" in result.message and len(result.message) < 600
+
+
 @pytest.mark.parametrize(
     ("text", "options", "phrases"),
     [
         ("minimize 1/x; -1 <= x <= 1", {}, ["x can come arbitrarily close to 0", "x <= -1e-6"]),
         ("minimize log(width); width <= 1", {}, ["width >= 1e-6"]),
         ("minimize -1/(x-y); 0 <= x, y <= 1", {}, ["x - y >= 1e-6"]),
+        ("maximize -1/z; -4 <= z <= 2; (y - z)^2 >= 1; integer y", {}, ["z can come"]),
+        ("maximize exp(y/(x - 1)); 0 <= x <= 2; 1 <= y <= 2", {}, ["x - 1 can come"]),
         ("minimize 1/log(x); x >= 2", {}, ["Nothing bounds x from above", "infimum", "x <= ..."]),
         ("minimize -z; x^2 = 2", {}, ["Nothing bounds z from above"]),
         ("minimize x; x^2 = 2e30; x >= 0", {}, ["No point was found", "feas_tol"]),

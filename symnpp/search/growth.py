@@ -202,9 +202,11 @@ class PathEvaluator:
                     self._named[expr] = self(body)
                 return self._named[expr]
             case Sum(weights, args):
-                parts = [(weight, self(arg)) for weight, arg in zip(weights, args, strict=True)]
-                terms = ((order, c * weight) for weight, part in parts for order, c in part.terms)
-                return Series.of(terms, (part.remainder for _, part in parts))
+                parts = [self.path[arg.name] if type(arg) is Var else self(arg) for arg in args]
+                pairs = zip(weights, parts, strict=True)
+                terms = [(order, c * weight) for weight, part in pairs for order, c in part.terms]
+                self.spend(len(terms) + len(parts) // 16)
+                return Series.of(terms, (part.remainder for part in parts))
             case Product(over, under):
                 return functools.reduce(
                     Series.__mul__, [*map(self, over), *(self(a).power(-ONE) for a in under)], _UNIT

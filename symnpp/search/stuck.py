@@ -23,7 +23,7 @@ _MAX_LENGTH, _MAX_NODES = 80, 200
 
 def why_stuck(program: Program, root: FloatTable, box: FloatTable | None, incumbent: Incumbent) -> str:
     """`box` is the one with the least bound among those that could not be split."""
-    cause = None if box is None else _cause(program, box, incumbent)
+    cause = None if box is None else _cause(program, root, box, incumbent)
     if cause is None:
         return beyond_floating_point(incumbent)
     return cause if incumbent.x is not None else f"No feasible point was found, and none was ruled out. {cause}"
@@ -44,11 +44,17 @@ def beyond_floating_point(incumbent: Incumbent) -> str:
     )
 
 
-def _cause(program: Program, box: FloatTable, incumbent: Incumbent) -> str | None:
+def _cause(program: Program, root: FloatTable, box: FloatTable, incumbent: Incumbent) -> str | None:
     count, (low, high) = program.variable_count, box[:, : program.column_count]
     nearest, farthest = np.maximum(np.maximum(low, -high), 0.0), np.maximum(-low, high)
     unlimited = np.isinf(np.where(high >= -low, program.box[HIGH, : len(low)], program.box[LOW, : len(low)]))
     limited = low[program.objective] > -_FAR
+    if not limited:
+        column, through_zero = _culprit(program, box)
+        if through_zero and nearest[column] < 0.1 and root[LOW, column] <= 0 <= root[HIGH, column]:
+            return _pole(program, box, column, limited)
+        if column < count and unlimited[column] and nearest[column] > _FAR:
+            return _runaway(program, box, [column], limited, incumbent)
     out_of_reach = (nearest > _FAR) & ((farthest / 2 > nearest) | (program.columns[:, INTEGER] != 0))
     if len(runaways := np.flatnonzero((unlimited & out_of_reach)[:count])):
         return _runaway(program, box, runaways.tolist(), limited, incumbent)
@@ -65,6 +71,27 @@ def _cause(program: Program, box: FloatTable, incumbent: Incumbent) -> str | Non
             "or rescale them."
         )
     return None
+
+
+def _culprit(program: Program, box: FloatTable) -> tuple[int, bool]:
+    """Follows the objective's wildest part down to a variable, or to a column that is wild near zero (True)."""
+    index, direction = program.lifted.objective, -1.0
+    while (quantity := program.lifted.table[index]).parts:
+        choices = []
+        for part, value in quantity.parts.items():
+            low, high = box[:, program.column_of[part]].tolist()
+            nearest, farthest = max(low, -high, 0.0), max(-low, high)
+            side = direction * math.copysign(1.0, value) if quantity.kind == "sum" else 0.0
+            if quantity.kind == "log" or (quantity.kind == "term" and value < 0):
+                choices.append((1 / nearest if nearest else math.inf, 1 / max(farthest, 1e-300), True, part, 0.0))
+            if side:
+                choices.append((max(side * low, side * high), min(side * low, side * high), False, part, side))
+            elif value > 0 or quantity.kind == "sum":
+                choices.append((farthest, nearest, False, part, 0.0))
+        *_, through_zero, index, direction = max(choices)
+        if through_zero:
+            return int(program.column_of[index]), True
+    return int(program.column_of[index]), False
 
 
 def _runaway(program: Program, box: FloatTable, columns: list[int], limited: bool, incumbent: Incumbent) -> str:

@@ -11,13 +11,14 @@ import contextlib
 import itertools
 import time
 from collections.abc import Iterator
+from fractions import Fraction
 
 from symnpp.canonical.arrays import Program
 from symnpp.kernel import FloatTable
 from symnpp.model import printing
 from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Var, variables_in, walk
-from symnpp.model.numbers import ONE, ZERO
+from symnpp.model.numbers import ONE, ZERO, Number
 from symnpp.model.problem import Constraint, Model
 from symnpp.search.growth import CONSTANT, STEP, PathEvaluator, Series
 from symnpp.search.guesses import Guesses
@@ -26,8 +27,8 @@ from symnpp.search.incumbent import Incumbent
 Path = dict[str, Series]
 
 #: The operations on terms that a search may spend: this many, and this many times the problem's size.
-_WORK, _WORK_PER_NODE = 25_000, 30
-_MAX_BENDS, _MAX_SHOWN = 3, 8
+_WORK, _WORK_PER_NODE = 15_000, 30
+_MAX_BENDS, _MAX_SHOWN, _MAX_LENGTH = 3, 8, 50
 _SIGNS = {"<=": (0, -1), ">=": (0, 1), "=": (0,)}
 
 
@@ -49,26 +50,27 @@ def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent, sec
         prover.refill()
         with contextlib.suppress(_OutOfWork):
             for point, direction in guesses.rays():
-                ray = {
-                    name: Series.of([(CONSTANT, point[j]), (STEP, direction.get(j, ZERO))])
-                    for j, name in enumerate(model.variables)
-                }
+                ray = {name: _line(point[j], direction.get(j, ZERO)) for j, name in enumerate(model.variables)}
                 for path in prover.bent(ray, bends) if bends else [ray]:
                     if prover.proves(path):
                         return _described(model, path)
     return None
 
 
+def _line(start: Number, slope: Number) -> Series:
+    return Series(tuple((order, c) for order, c in ((STEP, slope), (CONSTANT, start)) if c))
+
+
 class Prover:
     def __init__(self, model: Model, seconds: float) -> None:
         self.model, self._deadline = model, time.perf_counter() + seconds
         self._constants = ExactEvaluator({}, model.params)
+        sides = [side for each in model.constraints for side in (each.left, each.right)]
+        self._size = sum(1 for _ in walk([*sides, *filter(None, [model.objective])]))
         self.refill()
 
     def refill(self) -> None:
-        sides = [side for each in self.model.constraints for side in (each.left, each.right)]
-        size = sum(1 for _ in walk([*sides, *filter(None, [self.model.objective])]))
-        self._work = _WORK + _WORK_PER_NODE * size
+        self._work = _WORK + _WORK_PER_NODE * self._size
 
     def seconds_left(self) -> float:
         return self._deadline - time.perf_counter()
@@ -128,11 +130,18 @@ def _excess(constraint: Constraint, evaluate: PathEvaluator) -> Series:
     return evaluate(constraint.left) - evaluate(constraint.right)
 
 
+def _coordinate(name: str, value: Series, step: Var) -> str:
+    if len(exact := printing.text(value.formula(step))) <= _MAX_LENGTH:
+        return f"{name} = {exact}"
+    rounded = Series(tuple((order, Fraction(f"{float(c):.6g}")) for order, c in value.terms))
+    return f"{name} ≈ {printing.text(rounded.formula(step))}"
+
+
 def _described(model: Model, path: Path) -> str:
     step = next(name for k in itertools.count() if (name := f"s{k or ''}") not in (*path, *model.params))
     moving = [name for name, value in path.items() if any(order != CONSTANT for order, _ in value.terms)]
     names = list(path) if len(path) <= _MAX_SHOWN else moving[:_MAX_SHOWN]
-    shown = ", ".join(f"{name} = {printing.text(path[name].formula(Var(step)))}" for name in names)
+    shown = ", ".join(_coordinate(name, path[name], Var(step)) for name in names)
     shown += f" (and {len(path) - len(names)} more variables)" if len(names) < len(path) else ""
     return (
         f"The objective {'rises' if model.maximize else 'falls'} without limit along {shown}, which is feasible for "
