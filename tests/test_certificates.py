@@ -88,7 +88,7 @@ def test_nearly_equal_formulas_are_not_expanded(proof):
     assert verification.ok, verification.message
 
 
-@pytest.mark.parametrize("nodes", [0, 1, 5])
+@pytest.mark.parametrize("nodes", [1, 2, 5])
 def test_a_stopped_run_certifies_its_bound(nodes, proof):
     result, verification = certify(CAMEL, proof, node_limit=nodes)
     assert result.status == "node_limit" and verification.ok and "Verified: optimal" not in verification.message
