@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from generate import generate
 
 import symnpp
+from generate import generate
 from symnpp import kernel
 from symnpp.canonical.arrays import Program
 from symnpp.canonical.build import canonicalize_model

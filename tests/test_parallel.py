@@ -11,9 +11,9 @@ import time
 
 import psutil
 import pytest
-from generate import generate
 
 import symnpp
+from generate import generate
 from symnpp import kernel
 from symnpp.checkpoint import file, keeper
 from symnpp.parallel import cluster, coordinator, fan_out, messages
