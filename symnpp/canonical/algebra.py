@@ -239,7 +239,9 @@ class Algebra:
         affine = [self._affine(arg) for arg in args]
         if function == "log":
             scale, form = self._form(affine[0])
-            self._require(self._oriented(form, sign(scale)), ">")
+            form = self._oriented(form, sign(scale))
+            self._require(form, ">")
+            return Function(numbers.log(abs(scale)), self._lift("log", Function(form.d, form.c)).linear)
         return self._lift(function, *affine)
 
     def _affine(self, function: Function) -> Function:

@@ -80,13 +80,7 @@ class Splitter:
                 factors = sorted(quantity.parts.items())
                 if suits_logarithms(self.lifted, index) and all(self.positive(part) for part, _ in factors):
                     self._through_logarithms(index, factors)
-                    if (
-                        len(factors) == 2
-                        and self.lifted.is_open_ended(index)
-                        and sorted(quantity.parts.values()) == [-1, 1]
-                    ):
-                        top, bottom = (part for part, _ in sorted(factors, key=lambda factor: -factor[1]))
-                        self.relations.append(Relation(Kind.PRODUCT, top, index, bottom, redundant=True))
+                    self._add_plain_relation(index, factors)
                 else:
                     self._as_chain(index, factors)
             elif quantity.kind == "sum":
@@ -100,6 +94,18 @@ class Splitter:
     def _through_logarithms(self, index: int, factors: list[tuple[int, Number]]) -> None:
         logarithms = {self._place(self.table.call("log", part)): alpha for part, alpha in factors}
         self.relations.append(Relation(Kind.EXP, index, self._place(self.table.sum(logarithms))))
+
+    def _add_plain_relation(self, index: int, factors: list[tuple[int, Number]]) -> None:
+        """A product or ratio of variables keeps McCormick's rows beside its logarithms."""
+        (first, alpha), (second, beta) = sorted(factors, key=lambda factor: -factor[1])[:2]
+        if (
+            len(factors) == 2
+            and alpha == 1
+            and abs(beta) == 1
+            and "variable" in (self.table[first].kind, self.table[second].kind)
+        ):
+            result, first = (index, first) if beta == 1 else (first, index)
+            self.relations.append(Relation(Kind.PRODUCT, result, first, second, redundant=True))
 
     def _as_chain(self, index: int, factors: list[tuple[int, Number]]) -> None:
         if len(factors) == 1:
@@ -127,6 +133,8 @@ def suits_logarithms(lifted: LiftedProblem, index: int) -> bool:
     if quantity.kind != "term" or len(quantity.parts) < 2:
         return False
     exponents = list(quantity.parts.values())
+    if all(part in lifted.nonzero and table[part].kind == "variable" for part in quantity.parts):
+        return True  # each is a divisor somewhere, as in a geometric program
     if exponents in ([1, -1], [-1, 1]):
         return lifted.is_open_ended(index) or all(len(table[table.root(part)[0]].parts) > 1 for part in quantity.parts)
     return exponents != [1, 1]

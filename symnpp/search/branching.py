@@ -8,7 +8,6 @@ import numpy as np
 
 from symnpp.canonical.arrays import (
     ALPHA,
-    CURVE_SLOTS,
     FIRST,
     HIGH,
     INTEGER,
@@ -19,10 +18,8 @@ from symnpp.canonical.arrays import (
     OVER,
     PARITY,
     PRODUCT,
-    PRODUCT_SLOTS,
     QUOTIENT,
     RESULT,
-    ROW,
     SECOND,
     UNDER,
 )
@@ -69,7 +66,7 @@ def _expected(history: FloatTable, side: int, j: int) -> float:
 def learn(history: FloatTable, column: int, side: int, promise: float, gain: float) -> None:
     """Records what a split gained on one side."""
     if promise < 0:
-        side, gain = side + SPATIAL, min(max(gain, 0.0) / -promise + 0.01, 3.0)
+        side, gain = side + SPATIAL, min(max(gain, 0.0) / -promise, 3.0)
     else:
         gain = max(gain, 0.0) / max(promise, 0.02)
     if gain < 1e100:
@@ -82,7 +79,7 @@ def learn(history: FloatTable, column: int, side: int, promise: float, gain: flo
 def _relative_width(root: FloatTable, box: FloatTable, j: int) -> float:
     width = box[HIGH, j] - box[LOW, j]
     whole = min(root[HIGH, j] - root[LOW, j], 1e3 * max(1.0, box[LOW, j], -box[HIGH, j]))
-    return min(width / whole, 1e3) if width > 0 else 0.0
+    return max(min(width / whole, 1e3), 1e-30) if width > 0 else 0.0
 
 
 @helper
@@ -92,12 +89,14 @@ def _score_relations(
     root: FloatTable,
     box: FloatTable,
     x: Floats,
-    multipliers: Floats,
     prices: Floats,
     history: FloatTable,
     scale: float,
 ) -> None:
-    """Credits each relation's error at x, priced by its multipliers, to the columns that would reduce it."""
+    """Credits each relation's error at x, at its price, to the columns that would reduce it.
+
+    Columns that have been split least get most credit, which keeps the search from slicing one of them ever thinner.
+    """
     for r in range(len(relations)):
         kind, w, a, b = relations[r, KIND], relations[r, RESULT], relations[r, FIRST], relations[r, SECOND]
         at = min(max(x[a], box[LOW, a]), box[HIGH, a])
@@ -105,22 +104,18 @@ def _score_relations(
         error = min(abs(true - x[w]), 1e30)
         if not relations[r, NEEDS] & (UNDER if true > x[w] else OVER) or not error > 1e-13 * abs(x[w]):
             continue
-        price = 0.0
-        for slot in range(PRODUCT_SLOTS if kind >= PRODUCT else CURVE_SLOTS):
-            price += abs(multipliers[relations[r, ROW] + slot])
         felt = prices[w] if kind != QUOTIENT else -prices[a] / (x[b] if x[b] else 1e-9)
-        price = max(price, min(felt if true > x[w] else -felt, 1e100))
-        score = error * price + scale * error / (error + abs(x[w]) + min(root[HIGH, w] - root[LOW, w], 1.0) + 1e-100)
-        if kind < PRODUCT:
-            history[SCORE, a] += score
-            if relations[r, PARITY] and shapes[r, ALPHA] <= 1:
-                history[KINKED, a] = 1.0
-        else:
-            first, second = _relative_width(root, box, a), _relative_width(root, box, b)
-            first, second = first * first, second * second
-            if first + second > 0:
-                history[SCORE, a] += score * first / max(first, second)
-                history[SCORE, b] += score * second / max(first, second)
+        score = error * max(0.0, min(felt if true > x[w] else -felt, 1e100))
+        score += scale * error / (error + abs(x[w]) + min(root[HIGH, w] - root[LOW, w], 1.0) + 1e-100)
+        first = _relative_width(root, box, a)
+        second = _relative_width(root, box, b) if kind >= PRODUCT else 0.0
+        if first + second > 0:
+            widest = max(first, second)
+            history[SCORE, a] += score * (first / widest) ** 2 * first**0.75
+            if kind >= PRODUCT:
+                history[SCORE, b] += score * (second / widest) ** 2 * second**0.75
+        if relations[r, PARITY] and shapes[r, ALPHA] <= 1:
+            history[KINKED, a] = 1.0
 
 
 @Kernel
@@ -131,7 +126,6 @@ def choose(
     root: FloatTable,
     box: FloatTable,
     x: Floats,
-    multipliers: Floats,
     prices: Floats,
     history: FloatTable,
     variables: int,
@@ -158,12 +152,13 @@ def choose(
     for j in range(len(columns)):
         history[SCORE, j] = history[KINKED, j] = 0.0
     if solved:
-        _score_relations(relations, shapes, root, box, x, multipliers, prices, history, scale)
+        _score_relations(relations, shapes, root, box, x, prices, history, scale)
     for attempt in range(2):
         for j in range(len(columns)):
             score = history[SCORE, j]
             if score > 0:
-                score *= np.sqrt(_expected(history, SPATIAL + LOW, j) * _expected(history, SPATIAL + HIGH, j))
+                down, up = _expected(history, SPATIAL + HIGH, j), _expected(history, SPATIAL + LOW, j)
+                score *= np.sqrt((0.1 + down) * (0.1 + up))
             if score > best_score:
                 at_zero = history[KINKED, j] > 0 or columns[j, NONZERO] != 0
                 at = x[j] if math.isfinite(x[j]) else 0.0

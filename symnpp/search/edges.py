@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from symnpp.canonical.arrays import DEFINITION, HIGH, LOW, POWER, RESTRICTED
+from symnpp.canonical.arrays import DEFINITION, HIGH, LOW, POWER, PRODUCT, RESTRICTED
 from symnpp.model import numbers
 from symnpp.model.numbers import Number
 from symnpp.search.deduce import tighten
@@ -30,7 +30,7 @@ def settle_edges(space: Workspace) -> bool:
         reason = int(program.columns[j, DEFINITION])
         for side in (LOW, HIGH):
             try:
-                end = _sum_end(space, j, side) if reason >= 0 else _power_end(space, -1 - reason, side)
+                end = _sum_end(space, j, side) if reason >= 0 else _term_end(space, -1 - reason, side)
             except ArithmeticError:
                 continue
             if end is not None and not empty:
@@ -59,8 +59,13 @@ def _sum_end(space: Workspace, column: int, side: int) -> Number:
     return total
 
 
-def _power_end(space: Workspace, r: int, side: int) -> Number | None:
+def _term_end(space: Workspace, r: int, side: int) -> Number | None:
     relation = space.program.exact_relations[r]
+    if relation.kind == PRODUCT:
+        corners = [
+            _end(space, relation.first, a) * _end(space, relation.second, b) for a in (LOW, HIGH) for b in (LOW, HIGH)
+        ]
+        return min(corners) if side == LOW else max(corners)
     if relation.kind != POWER or relation.alpha not in (2, 3, 4):
         return None
     low, high = (_end(space, relation.first, end) for end in (LOW, HIGH))

@@ -29,7 +29,9 @@ _ROOT_BUDGET, _NODE_BUDGET = 5e3, 2e4
 #: In the tree, tightening by LP may take this share of the pivots, at every so many levels, after so many nodes.
 _NODE_SHARE, _NODE_LEVELS, _NODE_AFTER = 0.15, 4, 50
 #: Tangents are added for so many rounds, while they promise this share of the distance to the cut-off.
-_CUT_ROUNDS, _CUT_GAIN = 4, 0.05
+_CUT_ROUNDS, _CUT_GAIN, _ROOT_CUT_GAIN = 4, 0.05, 1e-4
+#: The share of that distance which an error is worth even when neither objective nor constraints feel it.
+_IDLE_ERROR = 0.1
 #: A box with no finite bound is given up at this depth, or after this many such boxes.
 _HOPELESS_DEPTH, _HOPELESS_BOXES = 250, 40_000
 #: Look for a ray when this many boxes have had no finite bound.
@@ -47,7 +49,7 @@ class LiftedMethod:
         #: Of the boxes that were given up, the one with the least bound.
         self.stuck_box: FloatTable | None = None
         self._ray: str | None = None
-        self._tightening_pivots = self._unbounded_boxes = 0
+        self._tightening_pivots = self._unbounded_boxes = self._far_splits = 0
 
     # The root
 
@@ -64,13 +66,14 @@ class LiftedMethod:
             return False
         space, program = self.space, self.space.program
         mark_needs(program, space.box)
+        self._open_ended = bool(np.isinf(space.box[:, : program.variable_count]).any())
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left)
         self.schedule = PointSchedule(space, self.finder)
         self.history = np.zeros((KINKED + 1, program.column_count + 1))
         self._choose = (
             *(program.relations, program.shapes, program.columns, space.root, space.box),
-            *(space.x, space.lp.multipliers, space.prices, self.history, program.variable_count),
+            *(space.x, space.prices, self.history, program.variable_count),
         )
         return True
 
@@ -79,7 +82,7 @@ class LiftedMethod:
         for sweep in range(_ROOT_PASSES):
             space.relax()
             self._set_precision(space.bound)
-            if not space.minimise(10, 10 * space.precision):
+            if not space.minimise(10, self._distance(space.bound), _ROOT_CUT_GAIN):
                 return False
             self.finder.consider(space.x)
             if sweep == 0:
@@ -98,6 +101,11 @@ class LiftedMethod:
 
     def _apply_cutoff(self) -> bool:
         return self.space.cut_off(self.incumbent.cutoff) and self.space.propagate_all()
+
+    def _distance(self, bound: float) -> float:
+        """How far a bound is from closing its box, or a guess at that while either end is missing."""
+        distance = self.incumbent.cutoff - bound
+        return distance if distance < 1e100 else 0.01 * min(1 + abs(bound), 1e6) if bound > -math.inf else 1.0
 
     def _set_precision(self, bound: float) -> None:
         """LPs are solved well within the gap that is allowed at the value where the search may end."""
@@ -120,11 +128,10 @@ class LiftedMethod:
         space, node, cutoff = self.space, self.node, self.incumbent.cutoff
         if not self.visited & 15 or node.bound == -math.inf:
             self._set_precision(node.bound)
-        distance = cutoff - node.bound
-        worthwhile = _CUT_GAIN * (distance if distance < math.inf else 0.01 * min(1 + abs(node.bound), 1e6))
+        distance = self._distance(node.bound)
         space.relax()
         line = space.line
-        alive = space.minimise(_CUT_ROUNDS, worthwhile) and space.propagate(line)
+        alive = space.minimise(_CUT_ROUNDS, distance, _CUT_GAIN) and space.propagate(line)
         if node.promise:
             found = space.x.item(space.objective) if alive and space.solved else space.bound if alive else cutoff
             learn.run(self.history, node.column, node.side, node.promise, min(found, cutoff) - node.bound)
@@ -134,7 +141,7 @@ class LiftedMethod:
             self._tightening_pivots += space.lp.pivots - pivots + len(self.arguments)
             if alive:
                 space.relax()
-                alive = space.minimise(_CUT_ROUNDS, worthwhile)
+                alive = space.minimise(_CUT_ROUNDS, distance, _CUT_GAIN)
         return space.bound if alive else math.inf
 
     def _can_afford_tightening(self) -> bool:
@@ -146,11 +153,12 @@ class LiftedMethod:
 
     def branch(self, queue: Queue) -> bool:
         space, node, bound = self.space, self.node, self.space.bound
-        distance = self.incumbent.cutoff - bound
-        column, point, below, above = choose.run(
-            *self._choose, space.solved, 0.1 * (distance if distance < math.inf else 1.0)
-        )
-        if column < 0 or (bound == -math.inf and self._is_hopeless()):
+        column, point, below, above = choose.run(*self._choose, space.solved, _IDLE_ERROR * self._distance(bound))
+        if (
+            column < 0
+            or (self._open_ended and self._is_endless(column))
+            or (bound == -math.inf and self._is_hopeless())
+        ):
             self._give_up()
             return False
         state, depth = space.save(), node.minus_depth - 1
@@ -166,14 +174,22 @@ class LiftedMethod:
         return True
 
     def _dives(self, queue: Queue, bound: float) -> bool:
-        """Dives find points: always while there is none, and with integers while the bound is near the best."""
+        """Dives find points: always while there is none, and otherwise while the bound is near the best."""
         cutoff = self.incumbent.cutoff
         if cutoff == math.inf:
             return self.node.minus_depth % 60 != 1
-        if not self.schedule.has_integers:
+        if self.schedule.points_come_free:
             return False
         best = queue.bound
-        return bound - best < 0.25 * (cutoff - best)
+        return bound - best < 0.15 * (cutoff - best)
+
+    def _is_endless(self, column: int) -> bool:
+        """Splits far out along a variable that nothing bounds can go on for ever, whatever the box's bound."""
+        low, high = self.space.box.item(LOW, column), self.space.box.item(HIGH, column)
+        if max(-low, high) < 1e6 or self.space.root.item(HIGH, column) - self.space.root.item(LOW, column) < math.inf:
+            return False
+        self._far_splits += 1
+        return self._far_splits > _HOPELESS_BOXES
 
     def _is_hopeless(self) -> bool:
         """Around a pole or along a ray, every split leaves another box with no finite bound."""

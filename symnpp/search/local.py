@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import math
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from symnpp.canonical.arrays import LOW
 from symnpp.kernel import Floats, Ints
@@ -13,6 +17,17 @@ from symnpp.search.values import differentiate
 
 if TYPE_CHECKING:
     from symnpp.search.points import PointFinder
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """On matrices this small BLAS threads only wait for one another, and on a busy machine for very long."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 class LocalModel:

@@ -11,7 +11,7 @@ import numpy as np
 from symnpp.canonical.arrays import DEFINITION, HIGH, INTEGER, LOW, NONZERO, RESTRICTED, WATCHED, Program
 from symnpp.kernel import Floats, IntTable
 from symnpp.search.incumbent import Incumbent
-from symnpp.search.local import LocalModel
+from symnpp.search.local import LocalModel, one_thread
 from symnpp.search.values import evaluate
 
 #: Points are held to this share of `feas_tol`, so that the objective gains next to nothing from the tolerance.
@@ -88,10 +88,11 @@ class PointFinder:
         if not 0 < self.continuous.sum() <= 4 * _MAX_FREE:
             return self.consider(x, tight)
         local = LocalModel(self, x, np.flatnonzero(self.continuous))
-        for step in range(8):
-            self.effort += 30
-            if self.violation(local.x, True, tight) <= 1 or not local.newton_step(1e-16 * 4**step):
-                break
+        with one_thread():
+            for step in range(8):
+                self.effort += 30
+                if self.violation(local.x, True, tight) <= 1 or not local.newton_step(1e-16 * 4**step):
+                    break
         return self.consider(local.x, tight)
 
     @np.errstate(all="ignore")
@@ -108,7 +109,7 @@ class PointFinder:
         if not 0 < movable.sum() <= _MAX_FREE:
             return self.consider(x)
         local = LocalModel(self, x, np.flatnonzero(movable))
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), one_thread():
             warnings.simplefilter("ignore")
             iterations = local.minimise(low[movable], high[movable])
         self.effort += 150 + iterations * (20 + len(local.free) ** 2 * (len(local.free) + len(local.rows)) / 4000)

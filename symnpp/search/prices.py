@@ -11,7 +11,9 @@ from symnpp.canonical.arrays import (
     ALPHA,
     DEFINITION,
     FIRST,
+    HIGH,
     KIND,
+    LOW,
     PARITY,
     PRODUCT,
     QUOTIENT,
@@ -19,8 +21,12 @@ from symnpp.canonical.arrays import (
     SECOND,
     Program,
 )
-from symnpp.kernel import Floats, FloatTable, IntTable, Kernel
+from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
 from symnpp.relax.curves import slope_at
+from symnpp.search.values import defined_value
+
+#: Rows of `price`'s table.
+PRICES, _TRUE, _WEIGHTS = range(3)
 
 
 def links(program: Program) -> IntTable:
@@ -44,22 +50,63 @@ def links(program: Program) -> IntTable:
     return np.ascontiguousarray(steps[np.argsort(np.where(steps[:, 0] < 0, -n, -steps[:, 0]), kind="stable")])
 
 
+@helper
+def _true_values(
+    steps: IntTable, value: Floats, relations: IntTable, shapes: FloatTable, x: Floats, true: Floats
+) -> None:
+    """What each column would be if every relation held at the LP point's variables."""
+    for j in range(len(x)):
+        true[j] = x[j]
+    for step in range(len(steps) - 1, -1, -1):
+        source, column, at = steps[step, 0], steps[step, 1], steps[step, 2]
+        if source >= 0 and column >= 0:
+            true[source] += value[at] * (true[column] - x[column])
+        elif source >= 0:
+            true[source] = defined_value(relations, shapes, true, at)
+
+
 @Kernel
 def price(
     steps: IntTable,
+    start: Ints,
+    index: Ints,
     value: Floats,
     relations: IntTable,
     shapes: FloatTable,
+    box: FloatTable,
     x: Floats,
     multipliers: Floats,
-    prices: Floats,
+    table: FloatTable,
     objective: int,
+    distance: float,
 ) -> None:
-    for j in range(len(prices)):
+    """Fills table[PRICES]. `distance` is what the bound must gain for the box to close.
+
+    The part of that distance which the objective's own error does not explain is put down to the constraints that the
+    point really violates, whether or not they bind in the LP.
+    """
+    n, prices, true, weights = len(x), table[PRICES], table[_TRUE], table[_WEIGHTS]
+    _true_values(steps, value, relations, shapes, x, true)
+    unexplained = distance - min(max(true[objective] - x[objective], 0.0), 0.9 * distance)
+    violated, row = 0, -1
+    for step in range(len(steps)):
+        if steps[step, 0] < 0 and row != -1 - steps[step, 0]:
+            row, total, size = -1 - steps[step, 0], 0.0, 0.0
+            for e in range(start[row], start[row + 1]):
+                total += value[e] * true[index[e]]
+                size += abs(value[e] * x[index[e]])
+            excess = total - min(max(total, box[LOW, n + row]), box[HIGH, n + row])
+            weights[row] = 0.5 * unexplained / excess if abs(excess) > 1e-9 * size + 1e-100 else 0.0
+            violated += weights[row] != 0
+    for j in range(n):
         prices[j] = j == objective
     for step in range(len(steps)):
         source, column, at = steps[step, 0], steps[step, 1], steps[step, 2]
-        weight = prices[source] if source >= 0 else -multipliers[-1 - source]
+        if source >= 0:
+            weight = prices[source]
+        else:
+            weight, blame = -multipliers[-1 - source], weights[-1 - source] / max(violated, 1)
+            weight = blame if abs(blame) > abs(weight) else weight
         if not 0 < abs(weight) < 1e100:
             continue
         if column >= 0:

@@ -42,7 +42,8 @@ def set_up(
     unsure = columns[(space.box[LOW, columns] <= 0) & (space.box[HIGH, columns] > 0)]
     if alive and len(unsure):
         alive = tighten_by_lp(space, unsure, _SIGN_BUDGET, lambda x: None) and space.propagate_all()
-    positive = {part for part, low in zip(factors, space.box[LOW, columns], strict=True) if low > 0}
+    lows = zip(factors, space.box[LOW, columns], strict=True)
+    positive = {part for part, low in lows if low > 0 or (low == 0 and part in lifted.nonzero)}
     if alive and any(positive.issuperset(table[index].parts) for index in terms):
         return use(Program(lifted, positive.__contains__), space)
     return space, alive

@@ -26,6 +26,8 @@ class PointSchedule:
         )
         open_ended = np.isinf(space.box[:, : finder.count]).any()
         self._due: float = _FIRST_WAIT if self._nonlinear_rows or open_ended else _FIRST_WAIT_IF_LINEAR
+        #: Every LP point is feasible.
+        self.points_come_free = not (self._nonlinear_rows or self.has_integers)
         self._attempts = self._last_resorts = 0
 
     def at_root(self) -> None:

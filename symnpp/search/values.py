@@ -35,6 +35,16 @@ def _sum(start: Ints, index: Ints, value: Floats, limits: FloatTable, point: Flo
     return total - limits[LOW, len(point) + row]
 
 
+@helper
+def defined_value(relations: IntTable, shapes: FloatTable, point: Floats, r: int) -> float:
+    """The value of the column that relation r defines."""
+    if relations[r, KIND] == QUOTIENT:
+        return point[relations[r, RESULT]] / point[relations[r, SECOND]]
+    if relations[r, KIND] == PRODUCT:
+        return point[relations[r, FIRST]] * point[relations[r, SECOND]]
+    return value_at(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[relations[r, FIRST]])
+
+
 @Kernel
 def evaluate(
     start: Ints,
@@ -71,12 +81,8 @@ def evaluate(
             )
         elif r < 0:
             at = _sum(start, index, value, limits, point, -1 - r)
-        elif relations[r, KIND] == QUOTIENT:
-            at = point[relations[r, RESULT]] / point[relations[r, SECOND]]
-        elif relations[r, KIND] == PRODUCT:
-            at = point[relations[r, FIRST]] * point[relations[r, SECOND]]
         else:
-            at = value_at(relations[r, KIND], shapes[r, ALPHA], relations[r, PARITY], point[relations[r, FIRST]])
+            at = defined_value(relations, shapes, point, r)
         point[j] = at
         delicate = delicate or (columns[j, RESTRICTED] != 0 and abs(at) < 1e-7)
         if not math.isfinite(at) or (columns[j, RESTRICTED] and at < limits[LOW, j] - 1e-7):

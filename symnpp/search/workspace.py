@@ -19,7 +19,7 @@ from symnpp.relax.slots import refresh, separate
 from symnpp.search import nodes
 from symnpp.search.deduce import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, SPREAD, SUM, deduce, new_trail, record, tighten
 from symnpp.search.observer import Observer
-from symnpp.search.prices import links, price
+from symnpp.search.prices import PRICES, links, price
 from symnpp.search.propagate import propagate
 
 #: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS.
@@ -59,8 +59,9 @@ class Workspace:
         pending = np.zeros(program.fixed_count + len(program.relations), np.int64)
         self._propagate = (*rows, *relations, program.uses, box, self.trail, pending)
         self._slots = (*relations, program.start, program.value, box, self._points, self.lp.position)
-        self.prices = np.zeros(n)
-        self._price = (links(program), program.value, *relations[:2], self.x, self.lp.multipliers, self.prices)
+        prices = np.zeros((3, max(n, program.fixed_count)))
+        self.prices = prices[PRICES]
+        self._price = (links(program), *rows, *relations[:2], box, self.x, self.lp.multipliers, prices)
         self._separate = (*self._slots, self.x, self.lp.multipliers, self.prices)
         self._deduce = (*rows, program.columns, box, self.trail, self.lp.multipliers, self.scratch, np.arange(n))
         self._node = (self.root, box, self.lp.basis, program.start, program.value, self._points)
@@ -124,12 +125,12 @@ class Workspace:
         if self.observer:
             self.observer.relaxed()
 
-    def minimise(self, rounds: int, worthwhile: float) -> bool:
-        """Bounds the objective. Adds tangents and solves again while they promise to gain `worthwhile`."""
+    def minimise(self, rounds: int, distance: float, share: float) -> bool:
+        """Bounds the objective. Adds tangents and solves again while they promise this share of `distance`."""
         status = self._solve(self.objective, True)
         while status == OPTIMAL:
-            price.run(*self._price, self.objective)
-            if not (rounds and self.has_curves and separate.run(*self._separate) > worthwhile):
+            price.run(*self._price, self.objective, distance)
+            if not (rounds and self.has_curves and separate.run(*self._separate) > share * distance):
                 break
             if self.observer:
                 self.observer.relaxed()
