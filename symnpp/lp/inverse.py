@@ -15,7 +15,8 @@ POSITION, BASIC, ACTIVE, AT_HIGH, LIST, STATE = range(6)
 #: Places in the STATE row.
 ORDER, PIVOTS = 0, 1
 #: Rows of the float table. SIZE is a typical magnitude, SPAN a typical range, and SHIFT the cost perturbation.
-VALUE, FLOOR, CEILING, DUAL, ALPHA, SIZE, SPAN, TOLERANCE, SHIFT, COST, DIRECTION = range(11)
+#: WEIGHT is for pricing, and BEFORE is the value when last priced.
+VALUE, FLOOR, CEILING, DUAL, ALPHA, SIZE, SPAN, TOLERANCE, SHIFT, COST, WEIGHT, BEFORE, DIRECTION = range(13)
 
 
 @helper

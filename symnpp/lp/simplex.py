@@ -15,6 +15,7 @@ from symnpp.lp.inverse import (
     ALPHA,
     AT_HIGH,
     BASIC,
+    BEFORE,
     CEILING,
     DIRECTION,
     DUAL,
@@ -29,12 +30,15 @@ from symnpp.lp.inverse import (
     STATE,
     TOLERANCE,
     VALUE,
+    WEIGHT,
     exchange,
     express,
 )
 from symnpp.relax.rounding import INF
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
+#: After this many pivots the values are worked out afresh before a solve may end.
+_DRIFT_PIVOTS = 30
 
 
 @Kernel
@@ -222,8 +226,12 @@ def _price(
     n: int,
     dense: int,
     free: int,
+    rate: float,
 ) -> tuple[int, float]:
-    """The variable that is furthest outside its range, and how far it must move."""
+    """The variable that is furthest outside its range for its weight, and how far it must move.
+
+    The weights are Devex's, estimated from how far each variable moved in the last pivot. A negative `rate` resets them.
+    """
     z, best, best_gap, best_score = work[VALUE], -1, 0.0, 0.0
     k = basis[STATE, ORDER]
     for i in range(k + len(start) - 1):
@@ -237,9 +245,11 @@ def _price(
                 continue
             if v >= n + dense:
                 z[v] = _activity(start, index, value, z, v - n)
+        weight = work[SPAN, v] if rate < 0 else max(work[WEIGHT, v], rate * abs(z[v] - work[BEFORE, v]))
+        work[WEIGHT, v], work[BEFORE, v] = weight, z[v]
         gap = low - z[v] if z[v] < low else high - z[v] if z[v] > high else 0.0
-        if abs(gap) > work[TOLERANCE, v] and v != free and abs(gap) > best_score * work[SPAN, v]:
-            best, best_gap, best_score = v, gap, abs(gap) / work[SPAN, v]
+        if abs(gap) > work[TOLERANCE, v] and v != free and abs(gap) > best_score * weight:
+            best, best_gap, best_score = v, gap, abs(gap) / weight
     return best, best_gap
 
 
@@ -317,7 +327,7 @@ def dual_simplex(
         _invert(start, index, value, block, box, work, basis, inverse, objective_row)
     express(start, index, value, block, work, basis, inverse, -1)
     _choose_ends(box, work, basis, n, precision)
-    status, p, gap, exact = FAILED, -1, 0.0, True
+    status, p, gap, exact, rate, pivots = FAILED, -1, 0.0, True, -1.0, 0
     for _ in range(limit):
         if exact:
             for row in range(dense):
@@ -328,20 +338,21 @@ def dual_simplex(
                     _move(transpose, z, j, at)
         for _ in range(2 if exact else 1):
             _restore_active_rows(start, index, value, transpose, work, basis, inverse)
-        p, gap = _price(start, index, value, box, work, basis, n, dense, free)
+        p, gap = _price(start, index, value, box, work, basis, n, dense, free, rate)
         beyond = free >= 0 and z[free] > box[HIGH, free] + 300 * precision
         q = -1
         if p >= 0 and not beyond:
             express(start, index, value, block, work, basis, inverse, p)
             q = _ratio_test(transpose, work, basis, p, gap)
         if q < 0:
-            if exact:
+            if exact or pivots < _DRIFT_PIVOTS:
                 status = INFEASIBLE if p >= 0 else OPTIMAL
                 p = -1 if beyond else p
                 break
-            exact = True
+            exact, rate = True, 0.0
             continue
         theta = work[DUAL, q] / alpha[q]
+        work[WEIGHT, q], work[BEFORE, q] = work[SPAN, q], z[q]
         for i in range(n + basis[STATE, ORDER]):
             v = _nonbasic(basis, n, i)
             if v >= 0 and alpha[v] != 0:
@@ -353,7 +364,7 @@ def dual_simplex(
         if p < n:
             _move(transpose, z, p, work[FLOOR, p] if gap > 0 else work[CEILING, p])
         basis[STATE, PIVOTS] += 1
-        exact = False
+        exact, pivots, rate = False, pivots + 1, work[WEIGHT, p] / abs(gap)
     ray = status == INFEASIBLE and p >= 0
     express(start, index, value, block, work, basis, inverse, p if ray else -1)
     sign = -1.0 if ray and gap > 0 else 1.0
