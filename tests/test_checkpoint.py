@@ -97,6 +97,14 @@ def test_a_finished_search_resumes_to_the_same_answer(problem, status, path):
     assert again.message.count("Resumed") == 1 and path.read_bytes() == before
 
 
+def test_the_pace_of_the_heuristics_is_resumed(path):
+    symnpp.solve(SAMPLE, checkpoint=path, node_limit=20)
+    before = file.read(path)[0].pacing
+    symnpp.solve(SAMPLE, checkpoint=path, node_limit=1)
+    after = file.read(path)[0].pacing
+    assert after["pivots"] >= before["pivots"] > 100 and after["method.visited"] == 21
+
+
 def test_the_stored_sample_of_version_1_resumes(path):
     shutil.copy(SAMPLES / "version1.checkpoint", path)
     names = file.read(path)[0].quantities
@@ -176,6 +184,7 @@ def test_any_damage_is_refused(saved):
         ({"cutoff": -100.0}, "does not bear out"),
         ({"stuck_bound": math.nan}, "damaged"),
         ({"nodes": "many"}, "damaged"),
+        ({"pacing": {"pivots": math.inf}}, "damaged"),
         ({"quantities": [], "root": []}, "damaged"),
     ],
 )

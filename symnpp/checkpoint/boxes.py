@@ -9,17 +9,29 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.checkpoint.file import BOX, PARENT, RANGE, Block, Summary
+from symnpp.checkpoint.hints import restore_hints
 from symnpp.kernel import Floats, FloatTable, Ints
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node
+from symnpp.search.nodes import Node, Queue
 
 #: Boxes in a block. Saving needs memory for one block only.
 _BLOCK = 4096
 
 
+def open_nodes(queue: Queue, cutoff: float) -> list[Node]:
+    """The last is the one that the search would take next, so that a resumed dive goes on."""
+    if Queue.__len__(queue):  # a subclass also counts the nodes that are with workers
+        queue.push(following := queue.pop(), dive=True)
+        nodes = [node for node in queue if node.bound < cutoff and node is not following]
+        return [*nodes, following] if following.bound < cutoff else nodes
+    return [node for node in queue if node.bound < cutoff]
+
+
 def as_blocks(nodes: list[Node]) -> Iterator[Block]:
     """The quantities are the columns. Bases are left out: they are most of a node, and only save a few pivots."""
-    order = np.argsort(np.fromiter((id(node.state) for node in nodes), np.uint64, len(nodes)), kind="stable")
+    numbers = np.fromiter((node.number for node in nodes), np.float64, len(nodes))
+    numbers[-1:] = np.inf
+    order = np.argsort(numbers)  # siblings, which share a parent, come together
     for start in range(0, len(nodes), _BLOCK):
         yield _block([nodes[i] for i in order[start : start + _BLOCK].tolist()])
 
@@ -62,8 +74,8 @@ class Translation:
         summary, method, space = self.summary, self.method, self.space
         if summary.stuck_box:
             method.stuck_box = self._whole_box(summary.stuck_box)
-        if self._same_columns and np.shape(summary.branching) == method.history.shape:
-            method.history[:] = summary.branching
+        if self._same_columns:
+            restore_hints(summary, method)
         space.box[:, : space.program.column_count] = self._whole_box(summary.root)
         alive = not self._has_new_columns or space.propagate_all()
         space.settle_root()

@@ -70,8 +70,9 @@ class Summary:
     #: These two are empty, or the quantities' low ends and their high ends.
     root: list[list[float]] = field(default_factory=list)
     stuck_box: list[list[float]] = field(default_factory=list)
-    #: The branching rule's statistics, which are only a hint.
+    #: Hints that a release may ignore: the branching rule's statistics, and the counters that pace the heuristics.
     branching: list[list[float]] = field(default_factory=list)
+    pacing: dict[str, float] = field(default_factory=dict)
 
 
 def write(path: str, summary: Summary, blocks: Iterable[Block]) -> None:
@@ -123,7 +124,7 @@ def read(path: str) -> tuple[Summary, list[Block]]:
             summary, blocks = _summary(json.loads(file.readline())), []
             while file.tell() < end:
                 blocks.append(_block(file, end, summary))
-        except (ValueError, TypeError, OverflowError, RecursionError) as error:
+        except (ValueError, TypeError, OverflowError, RecursionError, struct.error) as error:
             raise Unusable(f"it is damaged ({error})") from None
     return summary, blocks
 
@@ -158,6 +159,7 @@ def _summary(values: Any) -> Summary:
         _require(box.shape == (0,) or (box.shape == (2, len(names)) and not np.isnan(box).any()), "box")
     _require(bool(summary.root) == bool(names), "root")
     _require(np.isfinite(np.array(summary.branching, float)).all(), "branching")
+    _require(type(summary.pacing) is dict and all(abs(count) < 2**62 for count in summary.pacing.values()), "pacing")
     return summary
 
 

@@ -11,8 +11,9 @@ import os
 import numpy as np
 
 from symnpp.checkpoint import file
-from symnpp.checkpoint.boxes import Translation, as_blocks
+from symnpp.checkpoint.boxes import Translation, as_blocks, open_nodes
 from symnpp.checkpoint.file import Block, Summary, Unusable
+from symnpp.checkpoint.hints import add_hints
 from symnpp.checkpoint.names import column_names, problem_name
 from symnpp.claims import supports_cutoff
 from symnpp.model.errors import InputError
@@ -121,10 +122,13 @@ class Keeper:
             return
         self._names = column_names(self.method.space.program)
         translation = Translation(summary, self.method, self._names)
-        if translation.settle_root():
-            while blocks:
-                for node in translation.nodes(blocks.pop()):
-                    self.tree.queue.push(node)
+        if not translation.settle_root():
+            return
+        blocks.reverse()
+        while blocks:  # each is freed as it is used
+            nodes = list(translation.nodes(blocks.pop()))
+            for node in nodes:
+                self.tree.queue.push(node, dive=not blocks and node is nodes[-1])
 
     # Saving
 
@@ -145,9 +149,8 @@ class Keeper:
         return sound
 
     def _write(self) -> bool:
-        cutoff = self.incumbent.cutoff
         try:
-            nodes = [node for node in self.tree.queue if node.bound < cutoff]
+            nodes = open_nodes(self.tree.queue, self.incumbent.cutoff)
             file.write(self._path, self._summary(nodes), as_blocks(nodes))
         except (OSError, MemoryError) as error:
             failure = self._not_saved(getattr(error, "strerror", None) or "out of memory")
@@ -180,6 +183,7 @@ class Keeper:
         )
         if tree.nodes and (nodes or tree.stuck_bound < math.inf):
             summary.quantities = self._names = self._names or column_names(method.space.program)
-            summary.root, summary.branching = method.space.root.tolist(), np.nan_to_num(method.history).tolist()
+            summary.root = method.space.root.tolist()
             summary.stuck_box = [] if method.stuck_box is None else method.stuck_box.tolist()
+            add_hints(summary, method)
         return summary
