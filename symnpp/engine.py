@@ -40,7 +40,11 @@ _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
 def solve_model(model: Model, options: Options) -> Outcome:
     _refuse_what_cannot_work(options)
     clock = Clock(options.time_limit)
-    with _interruptible(clock, options.checkpoint is not None), _announcing(options, clock):
+    with (
+        _interruptible(clock, options.checkpoint is not None),
+        _around_compiling(options, clock),
+        np.errstate(all="ignore"),
+    ):
         outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
     assert outcome is not None
     outcome.seconds = clock.seconds()
@@ -205,11 +209,12 @@ def _interruptible(clock: Clock, saving: bool) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _announcing(options: Options, clock: Clock) -> Iterator[None]:
-    before, progress = kernel.state.announce, options.progress
+def _around_compiling(options: Options, clock: Clock) -> Iterator[None]:
+    before, progress = (kernel.state.announce, kernel.state.interrupted), options.progress
+    kernel.state.interrupted = lambda: clock.interrupted
     if progress:
         kernel.state.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
     try:
         yield
     finally:
-        kernel.state.announce = before
+        kernel.state.announce, kernel.state.interrupted = before

@@ -6,6 +6,7 @@ annotations are its Numba signature. It may call functions marked `helper`, but 
 
 from __future__ import annotations
 
+import contextlib
 import hashlib
 import importlib
 import os
@@ -39,11 +40,14 @@ _lock = threading.Lock()
 
 class _State:
     compiled = False
+    registered_helpers = 0
     interpreted_seconds = 0.0
     #: Spent compiling or loading kernels. No solve's time limit counts it.
     compile_seconds = 0.0
     #: Called just before a compile that will take a while.
     announce: Callable[[], None] | None = None
+    #: Whether the solve is being stopped, and so has no use for the rest of a compile.
+    interrupted: Callable[[], bool] | None = None
 
 
 state = _State()
@@ -60,8 +64,9 @@ class Kernel(Generic[_P, _R]):
     def _interpret(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         spent = state.interpreted_seconds
         if spent > _WORTH_COMPILING or (spent > _WORTH_LOADING and _is_cached()):
-            compile_all()
-            return self.run(*args, **kwargs)
+            compile_all(state.interrupted or (lambda: False))
+            if state.compiled:
+                return self.run(*args, **kwargs)
         start = time.perf_counter()
         with np.errstate(all="ignore"):
             result = self.function(*args, **kwargs)
@@ -75,47 +80,50 @@ def helper(function: _F) -> _F:
     return function
 
 
-def compile_all() -> None:
-    """Compiles every kernel, or loads it from the cache."""
+def compile_all(abandon: Callable[[], bool] = lambda: False) -> None:
+    """Compiles every kernel, or loads it from the cache. `abandon` is asked between kernels."""
     with _lock:
-        if state.compiled:
+        if state.compiled or abandon():
             return
         start = time.perf_counter()
         if state.announce and not _is_cached():
             state.announce()
         try:
-            _compile()
+            state.compiled = _compile(abandon)
         finally:
             state.compile_seconds += time.perf_counter() - start
-        state.compiled = True
 
 
-def _compile() -> None:
-    import numba
-    from numba.extending import register_jitable
-
+def _compile(abandon: Callable[[], bool]) -> bool:
+    numba: Any = importlib.import_module("numba")
+    register_jitable = importlib.import_module("numba.extending").register_jitable
     folder = _cache_folder()
     options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     types = {"int": numba.int64, "float": numba.float64, "bool": numba.boolean}
     types |= {"Floats": numba.float64[::1], "FloatTable": numba.float64[:, ::1]}
     types |= {"Ints": numba.int64[::1], "IntTable": numba.int64[:, ::1]}
-    for function in _helpers:
+    for function in _helpers[state.registered_helpers :]:
         register_jitable(**options)(function)
+        state.registered_helpers += 1
     before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
     try:
         for kernel in _kernels:
+            if abandon():
+                return False
             annotations = [name for key, name in kernel.function.__annotations__.items() if key != "return"]
-            signature = tuple(types[name] for name in annotations)
+            signatures = [tuple(types[name] for name in annotations)]
             try:
-                kernel.run = numba.njit([signature], cache=folder is not None, nogil=True, **options)(kernel.function)
+                kernel.run = numba.njit(signatures, cache=folder is not None, nogil=True, **options)(kernel.function)
             except Exception:
                 if folder is None:
                     raise
-                kernel.run = numba.njit([signature], nogil=True, **options)(kernel.function)  # a full or damaged cache
+                kernel.run = numba.njit(signatures, nogil=True, **options)(kernel.function)  # a full or damaged cache
     finally:
         numba.config.CACHE_DIR = before
     if folder is not None:
-        (folder / "ready").touch()
+        with contextlib.suppress(OSError):
+            (folder / "ready").touch()
+    return True
 
 
 _folders: list[Path | None] = []

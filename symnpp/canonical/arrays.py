@@ -140,10 +140,11 @@ class Program:
         columns = np.concatenate([fixed, ends[ends >= 0]])
         in_rows = np.repeat(np.arange(self.fixed_count), np.diff(self.start[: self.fixed_count + 1]))
         users = np.concatenate([in_rows, self.fixed_count + np.flatnonzero(ends >= 0) // 3])
-        watched = np.bincount(in_rows, self.columns[fixed, WATCHED], self.fixed_count)
-        idle = np.flatnonzero((4 * watched < np.diff(self.start[: self.fixed_count + 1]))[: self.dense_count])
-        idle = np.isin(users, idle[np.isfinite(self.box[:, : self.variable_count]).all() & (idle >= 0)])
-        columns, users = columns[~idle], users[~idle]
+        if np.isfinite(self.box[:, : self.variable_count]).all():
+            # A dense row over idle variables is costly to propagate and seldom gives anything after the root.
+            watched = np.bincount(in_rows, self.columns[fixed, WATCHED], self.fixed_count)[: self.dense_count]
+            kept = ~np.isin(users, np.flatnonzero(4 * watched < np.diff(self.start[: self.dense_count + 1])))
+            columns, users = columns[kept], users[kept]
         offsets = np.concatenate([[0], np.bincount(columns, minlength=self.column_count).cumsum()])
         #: Column j's users are uses[uses[j] : uses[j + 1]].
         self.uses = np.concatenate([offsets + len(offsets), users[np.argsort(columns, kind="stable")]])

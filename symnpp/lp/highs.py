@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from symnpp.kernel import Floats, FloatTable, Ints
@@ -15,7 +17,7 @@ class HighsLP:
         import highspy
 
         self._api = highspy
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         options = {"output_flag": False, "presolve": "off", "threads": 1, "small_matrix_value": 1e-12}
         options |= {
             "primal_feasibility_tolerance": 1e-9,
@@ -48,7 +50,7 @@ class HighsLP:
         if passed == api.HighsStatus.kError:
             return FAILED
         if self._basis is not None:
-            highs.setBasis(self._basis)  # type: ignore[call-overload]
+            highs.setBasis(self._basis)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
         highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * (n + m))
         highs.run()

@@ -230,7 +230,7 @@ def _price(
 ) -> tuple[int, float]:
     """The variable that is furthest outside its range for its weight, and how far it must move.
 
-    The weights are Devex's, estimated from how far each variable moved in the last pivot. A negative `rate` resets them.
+    The weights are Devex's, judged by how far each variable moved in the last pivot. A negative `rate` resets them.
     """
     z, best, best_gap, best_score = work[VALUE], -1, 0.0, 0.0
     k = basis[STATE, ORDER]

@@ -12,7 +12,7 @@ from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel
 from symnpp.lp.inverse import ACTIVE, BASIC, ORDER, POSITION, STATE
 from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, record
 
-#: What a node costs beside its state.
+#: What a node costs beside its state, which is counted for both siblings.
 _NODE_BYTES = 330
 
 
@@ -121,7 +121,7 @@ class Queue:
 
     def push(self, node: Node, dive: bool = False) -> None:
         """With `dive` the node is the next to be popped."""
-        self.bytes += _NODE_BYTES + 4 * len(node.state)
+        self.bytes += _NODE_BYTES + node.state.nbytes
         if dive or self.bytes > self._budget:
             self._stack.append(node)
         else:
@@ -129,5 +129,5 @@ class Queue:
 
     def pop(self) -> Node:
         node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
-        self.bytes -= _NODE_BYTES + 4 * len(node.state)
+        self.bytes -= _NODE_BYTES + node.state.nbytes
         return node
