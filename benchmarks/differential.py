@@ -35,6 +35,8 @@ class Verdict:
     #: How SCIP's answer compares.
     peer: str = ""
     seconds: float = 0.0
+    #: Whether the known-solution check had a point to follow.
+    followed: bool = False
 
 
 def examine(case: Case, time_limit: float, scip: Scip | None = None, **options: Any) -> Verdict:
@@ -47,7 +49,7 @@ def examine(case: Case, time_limit: float, scip: Scip | None = None, **options: 
     best = _best(model, [*sampled(model, case.anchor), *_near(theirs["x"])])
     start = time.perf_counter()
     try:
-        result = symnpp.solve(problem, time_limit=time_limit, known_solution=best and best[1], **options)
+        result, followed = _solve(problem, best and best[1], time_limit=time_limit, **options)
     except symnpp.InputError as error:
         return Verdict("refused", f"refused the known solution: {error}" if "known_solution" in str(error) else "")
     except SolutionLost as error:
@@ -56,7 +58,17 @@ def examine(case: Case, time_limit: float, scip: Scip | None = None, **options: 
         return Verdict("crash", repr(error))
     seconds = time.perf_counter() - start
     fault = _false_claim(model, result, best) or (_false_point(model, result) if result.x is not None else "")
-    return Verdict(str(result.status), fault, _compared(model, result, theirs) if scip else "", seconds)
+    return Verdict(str(result.status), fault, _compared(model, result, theirs) if scip else "", seconds, followed)
+
+
+def _solve(problem: symnpp.Problem, known: Point | None, **options: Any) -> tuple[symnpp.Result, bool]:
+    """Goes without the known solution if one of the solver's own quantities is beyond exact arithmetic there."""
+    try:
+        return symnpp.solve(problem, known_solution=known, **options), known is not None
+    except symnpp.InputError as error:
+        if "OutOfReach" not in str(error):
+            raise
+    return symnpp.solve(problem, **options), False
 
 
 def _near(point: Point | None) -> list[Point]:
@@ -120,7 +132,7 @@ def _false_ray(model: Model, message: str) -> str:
         return ""
     shown = re.findall(r"(\w+) = ([^,]+),", message)
     path, walked = {name: parse_formula(formula) for name, formula in shown}, []
-    for step in (4, 16, 64, 256, 10**4, 10**8, 10**12, 10**20, 10**30, 10**60):
+    for step in (4, 16, 64, 256, 10**4, 10**8, 10**12, 10**20, 10**30, 10**60, 10**120):
         try:
             point = {name: ExactEvaluator({"s": Fraction(step)}, {})(formula) for name, formula in path.items()}
         except ArithmeticError:
@@ -182,6 +194,7 @@ def main() -> int:
         print("\n".join(f"| {name} | {count} |" for name, count in tally.most_common() if name))
     faults = sum(bool(verdict.fault) for verdict in verdicts)
     print(f"\n{faults} faults in {len(verdicts)} problems; the slowest took {max(v.seconds for v in verdicts):.1f} s.")
+    print(f"The known-solution check followed a point in {sum(verdict.followed for verdict in verdicts)} of them.")
     return int(faults > 0)
 
 

@@ -33,7 +33,7 @@ def check(problem, result, status, value=None):
     assert sense * float(objective) == pytest.approx(result.objective, rel=1e-9, abs=1e-7)
 
 
-@pytest.mark.parametrize(("path", "row", "method"), bank())
+@pytest.mark.parametrize(("path", "row", "method"), list(bank()))
 def test_known_answer(path, row, method):
     if row["status"] == "error":
         with pytest.raises(symnpp.InputError) as caught:

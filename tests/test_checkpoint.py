@@ -16,6 +16,7 @@ import pytest
 
 import symnpp
 from generate import generate
+from random_problems import random_case
 from symnpp import kernel
 from symnpp.canonical.arrays import Program
 from symnpp.canonical.build import canonicalize_model
@@ -95,6 +96,24 @@ def test_a_finished_search_resumes_to_the_same_answer(problem, status, path):
     for name in ("status", "x", "objective", "bound", "nodes", "iterations"):
         assert getattr(again, name) == getattr(first, name)
     assert again.message.count("Resumed") == 1 and path.read_bytes() == before
+
+
+def test_whatever_is_saved_can_be_resumed(path):
+    resumed = 0
+    for seed in range(60):
+        path.unlink(missing_ok=True)
+        try:
+            problem = symnpp.parse(random_case(seed).text)
+            expected = symnpp.solve(problem, node_limit=300)
+        except symnpp.InputError:
+            continue
+        symnpp.solve(problem, checkpoint=path, node_limit=7)
+        result = symnpp.solve(problem, checkpoint=path, node_limit=1000)
+        resumed += "Resumed" in result.message
+        if result.status == expected.status == "optimal":
+            assert result.objective == pytest.approx(expected.objective, rel=1e-4, abs=1e-4), seed
+        assert {result.status, expected.status} not in ({"optimal", "infeasible"}, {"optimal", "unbounded"}), seed
+    assert resumed >= 40
 
 
 def test_the_pace_of_the_heuristics_is_resumed(path):

@@ -158,7 +158,7 @@ def test_no_estimator_or_tightening_loses_a_point_of_its_box(formula, integer):
         space.x[:] = [awkward_number(generator) for _ in space.x]
         separate.run(*space._separate)
         watcher.relaxed()
-        assert space.minimise(2, 0.0)
+        assert space.minimise(2, 1.0, 0.0)
     assert tried >= TRIALS // 10
 
 

@@ -22,8 +22,8 @@ def _counters(method: LiftedMethod) -> Iterator[tuple[str, object, str]]:
 def add_hints(summary: Summary, method: LiftedMethod) -> None:
     summary.branching = np.nan_to_num(method.history).tolist()
     pacing = {name: getattr(owner, attribute) for name, owner, attribute in _counters(method)}
+    pacing |= {"pivots": method.space.lp.pivots, "precision": method.space.precision}
     summary.pacing = {name: count for name, count in pacing.items() if abs(count) < 2**62}
-    summary.pacing |= {"pivots": method.space.lp.pivots, "precision": method.space.precision}
 
 
 def restore_hints(summary: Summary, method: LiftedMethod) -> None:

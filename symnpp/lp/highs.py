@@ -18,11 +18,14 @@ class HighsLP:
 
         self._api = highspy
         self._highs: Any = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "threads": 1, "small_matrix_value": 1e-12}
-        options |= {
+        options: dict[str, bool | float | str] = {
+            "output_flag": False,
+            "presolve": "off",
+            "threads": 1,
+            "small_matrix_value": 1e-12,
+            "large_matrix_value": 1e30,
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,
-            "large_matrix_value": 1e30,
         }
         for name, setting in options.items():
             self._highs.setOptionValue(name, setting)
