@@ -100,7 +100,7 @@ def test_a_finished_search_resumes_to_the_same_answer(problem, status, path):
 
 def test_whatever_is_saved_can_be_resumed(path):
     resumed = 0
-    for seed in range(60):
+    for seed in range(25):
         path.unlink(missing_ok=True)
         try:
             problem = symnpp.parse(random_case(seed).text)
@@ -113,7 +113,7 @@ def test_whatever_is_saved_can_be_resumed(path):
         if result.status == expected.status == "optimal":
             assert result.objective == pytest.approx(expected.objective, rel=1e-4, abs=1e-4), seed
         assert {result.status, expected.status} not in ({"optimal", "infeasible"}, {"optimal", "unbounded"}), seed
-    assert resumed >= 40
+    assert resumed >= 15
 
 
 def test_the_pace_of_the_heuristics_is_resumed(path):

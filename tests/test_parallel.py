@@ -98,11 +98,12 @@ def test_a_client_gives_the_serial_optimum_and_stays_open(client, serial, team):
         "maximize 3a + 5b + 7c + a*b - c^2/4; 11a + 13b + 17c + a*c <= 200; 0 <= a, b, c <= 20; integer a, b, c",
         "a^2 + b^2 = 1003; 0 <= a, b <= 40; integer a, b",
         "minimize 1/(x^2 + y^2 - 1); -2 <= x, y <= 2",
+        "maximize x*y*z*u; x^2+y^2+z^2+u^2 >= 1; x*y + z*u + x*z^2 <= 3; (x-u)^2 + y >= 2; 0 <= x, y, z, u <= 3",
         "let a0 = x*y - x^3\n"
         + "".join(f"let a{i + 1} = 0.99a{i} + 0.01y\n" for i in range(60))
         + "minimize a60 + (x*y - 1)^2; -2 <= x, y <= 2",
     ],
-    ids=["maximize", "infeasible", "pole", "deep"],
+    ids=["maximize", "infeasible", "pole", "restart", "deep"],
 )
 def test_an_address_gives_the_serial_answer(problem, client, team):
     expected, result = symnpp.solve(problem), symnpp.solve(problem, scheduler=client.scheduler.address)

@@ -10,6 +10,7 @@ import numpy as np
 from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.checkpoint.file import BOX, PARENT, RANGE, Block, Summary
 from symnpp.checkpoint.hints import restore_hints
+from symnpp.checkpoint.names import column_names
 from symnpp.kernel import Floats, FloatTable, Ints
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.nodes import Node, Queue
@@ -61,13 +62,17 @@ def _matched(saved: list[str], names: list[str]) -> Ints:
 class Translation:
     """Puts saved boxes on a prepared method's columns. No step loses a point of the problem."""
 
-    def __init__(self, summary: Summary, method: LiftedMethod, names: list[str]) -> None:
+    def __init__(self, summary: Summary, method: LiftedMethod) -> None:
         self.summary, self.method, self.space = summary, method, method.space
+        self.names = names = column_names(method.space.program)
         #: The last entry is for the quantity -1.
         self._columns = np.append(_matched(summary.quantities, names), -1)
         self._has_new_columns = np.count_nonzero(self._columns >= 0) < len(names)
         self._within = self.space.box[:, : len(names)].copy()
         self._same_columns = summary.quantities == names
+
+    def load_root(self) -> None:
+        self.space.box[:, : len(self.names)] = self._whole_box(self.summary.root)
 
     def settle_root(self) -> bool:
         """False if the root box proves empty."""
@@ -76,7 +81,7 @@ class Translation:
             method.stuck_box = self._whole_box(summary.stuck_box)
         if self._same_columns:
             restore_hints(summary, method)
-        space.box[:, : space.program.column_count] = self._whole_box(summary.root)
+        self.load_root()
         alive = not self._has_new_columns or space.propagate_all()
         space.settle_root()
         self._within = space.root

@@ -120,8 +120,13 @@ class Keeper:
         self.was_finished = not blocks
         if not self.method.prepare() or not summary.quantities:
             return
-        self._names = column_names(self.method.space.program)
-        translation = Translation(summary, self.method, self._names)
+        translation, first = Translation(summary, self.method), self.method.space
+        translation.load_root()
+        if not self.method.restart():
+            return
+        if self.method.space is not first:
+            translation = Translation(summary, self.method)
+        self._names = translation.names
         if not translation.settle_root():
             return
         blocks.reverse()

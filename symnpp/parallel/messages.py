@@ -39,7 +39,7 @@ class Job:
         self.options = Options(abs_gap=options.abs_gap, rel_gap=options.rel_gap, feas_tol=options.feas_tol)
         self.wary = incumbent.wary
         self.fingerprint = fingerprint(method.space.program)
-        self.root = method.space.root.copy()
+        self.restart_box, self.root = method.restart_box, method.space.root.copy()
 
 
 class Batch:

@@ -37,7 +37,11 @@ def _method(job: Job) -> LiftedMethod:
     incumbent = Incumbent(job.model, job.options)
     incumbent.wary = job.wary
     method = LiftedMethod(lift(canonicalize_model(job.model)), incumbent, Clock(None))
-    if not method.prepare() or fingerprint(method.space.program) != job.fingerprint:
+    alive = method.prepare()
+    if alive and job.restart_box is not None and job.restart_box.shape[1] == len(method.space.x):
+        method.space.box[:, : len(method.space.x)] = job.restart_box
+        alive = method.restart()
+    if not alive or fingerprint(method.space.program) != job.fingerprint:
         raise RuntimeError("it built a different relaxation; install the same release of symnpp on every machine")
     method.space.box[:, : job.root.shape[1]] = job.root
     method.space.settle_root()

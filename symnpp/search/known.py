@@ -16,7 +16,10 @@ from symnpp.model.numbers import Number
 from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_MULTIPLIERS, EMPTY
 from symnpp.search.nodes import Node
 from symnpp.search.observer import Observer
+from symnpp.search.tails import BY_GROWTH
 from symnpp.search.workspace import Workspace
+
+_STEPS = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching", BY_GROWTH: "comparing growth"}
 
 
 class SolutionLost(AssertionError):
@@ -34,6 +37,8 @@ class KnownSolution(Observer):
     def begin(self, space: Workspace) -> None:
         self.space, program = space, space.program
         values: dict[int, Number] = {}
+        if not self.inside:
+            return
         try:
             for index in program.quantities:
                 values[index] = self._value(index, values)
@@ -93,7 +98,7 @@ class KnownSolution(Observer):
             if reason == BY_CUTOFF:
                 self.inside, self.holders = False, set()
                 return
-            step = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching"}.get(int(reason)) or (
+            step = _STEPS.get(int(reason)) or (
                 self._name(program.column_count + int(reason)) if reason >= 0 else self._relation(-1 - int(reason))
             )
             what = "closed the box" if column == EMPTY else f"gave {self._name(int(column))} the bound {value!r}"

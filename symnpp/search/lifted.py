@@ -9,18 +9,20 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.canonical.lift import LiftedProblem
-from symnpp.kernel import FloatTable
+from symnpp.kernel import Floats, FloatTable
 from symnpp.search.branching import KINKED, choose, learn
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.needs import mark_needs
 from symnpp.search.nodes import Node, Queue
 from symnpp.search.observer import Observer
 from symnpp.search.points import PointFinder
-from symnpp.search.root import arguments, set_up, tighten_by_lp
+from symnpp.search.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
 from symnpp.search.schedule import PointSchedule
 from symnpp.search.stuck import why_stuck
+from symnpp.search.tails import Tails
 from symnpp.search.tree import Clock
 from symnpp.search.unbounded import find_ray
+from symnpp.search.workspace import Workspace
 
 #: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.
 _ROOT_PASSES, _STILL_SHRINKING = 4, 0.7
@@ -36,6 +38,8 @@ _IDLE_ERROR = 0.1
 _HOPELESS_DEPTH, _HOPELESS_BOXES = 250, 40_000
 #: Look for a ray when this many boxes have had no finite bound.
 _RAY_ATTEMPTS = (30, 1000)
+#: Operations for proving tails: after so many splits that lead outward, and at the so-manieth box that is stuck.
+_TAIL_BUDGETS, _TAIL_BUDGETS_IF_STUCK = {8: 1000, 64: 5000, 512: 20_000, 4096: 100_000}, {1: 30_000, 2: 3000, 3: 3000}
 
 
 class LiftedMethod:
@@ -48,28 +52,47 @@ class LiftedMethod:
         self.plain_bound = -math.inf
         #: Of the boxes that were given up, the one with the least bound.
         self.stuck_box: FloatTable | None = None
+        #: The first program's box, if `restart` replaced that program.
+        self.restart_box: FloatTable | None = None
         self._ray: str | None = None
-        self._tightening_pivots = self._unbounded_boxes = self._far_splits = 0
+        self._tightening_pivots = self._unbounded_boxes = self._far_splits = self._outward_splits = (
+            self._stuck_boxes
+        ) = 0
 
     # The root
 
     def start(self) -> list[Node]:
         if not self.prepare() or not self._tighten_root():
             return []
+        first = self.space
+        if not self.restart() or (self.space is not first and not self._tighten_root()):
+            return []
         self.space.settle_root()
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
 
     def prepare(self) -> bool:
         """Builds the program and propagates its typed box. False if that is empty."""
-        self.space, alive = set_up(self.lifted, self.observer, self.clock.seconds_left)
+        return self._adopt(*set_up(self.lifted, self.observer, self.clock.seconds_left))
+
+    def restart(self) -> bool:
+        """Changes the program if the box now allows more logarithms, as when a product of x >= 0 is maximised."""
+        space, alive = with_more_logarithms(self.space)
+        if space is self.space:
+            return True
+        self.restart_box = self.space.box[:, : len(self.space.x)].copy()
+        return self._adopt(space, alive)
+
+    def _adopt(self, space: Workspace, alive: bool) -> bool:
+        self.space = space
         if not alive:
             return False
-        space, program = self.space, self.space.program
+        program = space.program
         mark_needs(program, space.box)
         self._open_ended = bool(np.isinf(space.box[:, : program.variable_count]).any())
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left)
         self.schedule = PointSchedule(space, self.finder)
+        self.tails = Tails(space)
         self.history = np.zeros((KINKED + 1, program.column_count + 1))
         self._choose = (
             *(program.relations, program.shapes, program.columns, space.root, space.box),
@@ -86,17 +109,29 @@ class LiftedMethod:
                 return False
             self.finder.consider(space.x)
             if sweep == 0:
-                self.plain_bound = space.bound
+                self.plain_bound = space.bound if self.restart_box is None else self.plain_bound
                 self.schedule.at_root()
             before = space.box[HIGH, columns] - space.box[LOW, columns]
-            if not (self._apply_cutoff() and tighten_by_lp(space, columns, _ROOT_BUDGET, self.finder.consider)):
-                return False
-            if not self._apply_cutoff():
+            if not (self._apply_cutoff() and self._push_ends(seek_inside=sweep == 0) and self._apply_cutoff()):
                 return False
             with np.errstate(invalid="ignore", divide="ignore"):
                 kept = np.nan_to_num((space.box[HIGH, columns] - space.box[LOW, columns]) / before, nan=1.0)
             if not len(kept) or kept.mean() > _STILL_SHRINKING or self.clock.seconds_left() <= 0:
                 break
+        return True
+
+    def _push_ends(self, seek_inside: bool) -> bool:
+        """A product is zero and flat at most corners, so a point that makes it positive is sought between them."""
+        space, finder, corners = self.space, self.finder, []
+
+        def look_at(x: Floats) -> None:
+            finder.consider(x)
+            corners.append(x.copy())
+
+        if not tighten_by_lp(space, self.arguments, _ROOT_BUDGET, look_at):
+            return False
+        if seek_inside and corners and terms_without_logarithms(space.program):
+            self.schedule.between_corners(np.mean(corners, axis=0))
         return True
 
     def _apply_cutoff(self) -> bool:
@@ -118,7 +153,7 @@ class LiftedMethod:
     def tighten(self, node: Node) -> bool:
         self.node, self.visited, cutoff = node, self.visited + 1, self.incumbent.cutoff
         self.space.load(node, cutoff)
-        if self.space.propagate(1):
+        if (not self.tails.proved or self.tails.apply()) and self.space.propagate(1):
             return True
         if node.promise:
             learn.run(self.history, node.column, node.side, node.promise, cutoff - node.bound)
@@ -154,11 +189,15 @@ class LiftedMethod:
     def branch(self, queue: Queue) -> bool:
         space, node, bound = self.space, self.node, self.space.bound
         column, point, below, above = choose.run(*self._choose, space.solved, _IDLE_ERROR * self._distance(bound))
-        if (
+        stuck = (
             column < 0
             or (self._open_ended and self._is_endless(column))
             or (bound == -math.inf and self._is_hopeless())
-        ):
+        )
+        if (stuck or bound == -math.inf or self._open_ended) and self._proves_tails(column, stuck):
+            queue.push(Node(bound, node.minus_depth, node.number, space.save()), dive=True)
+            return True
+        if stuck:
             self._give_up()
             return False
         state, depth = space.save(), node.minus_depth - 1
@@ -182,6 +221,20 @@ class LiftedMethod:
             return False
         best = queue.bound
         return bound - best < 0.15 * (cutoff - best)
+
+    def _proves_tails(self, column: int, stuck: bool) -> bool:
+        """Tries after more and more splits that lead outward, and before giving up. Certificates have no such step."""
+        space = self.space
+        if stuck:
+            self._stuck_boxes += 1
+        elif space.bound == -math.inf or space.box.item(HIGH, column) - space.box.item(LOW, column) == math.inf:
+            self._outward_splits += 1
+        else:
+            return False
+        budget = _TAIL_BUDGETS_IF_STUCK.get(self._stuck_boxes) if stuck else _TAIL_BUDGETS.get(self._outward_splits)
+        if budget is None or self._ray or self.incumbent.options.certificate is not None:
+            return False
+        return self.tails.prove(self.incumbent.cutoff, budget)
 
     def _is_endless(self, column: int) -> bool:
         """Splits far out along a variable that nothing bounds can go on for ever, whatever the box's bound."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symnpp.canonical.arrays import FIRST, HIGH, LOW, NEEDS, SECOND, Program
+from symnpp.canonical.arrays import EXP, FIRST, HIGH, LOW, NEEDS, SECOND, Program
 from symnpp.canonical.lift import LiftedProblem
 from symnpp.canonical.relations import suits_logarithms
 from symnpp.kernel import Floats, Ints
@@ -22,31 +22,47 @@ def set_up(
     lifted: LiftedProblem, observer: Observer | None, seconds_left: Callable[[], float]
 ) -> tuple[Workspace, bool]:
     """A workspace with logarithms for the terms whose factors prove positive, and False if its box is empty."""
-
-    def use(program: Program, earlier: Workspace | None = None) -> tuple[Workspace, bool]:
-        space = Workspace(program, observer, seconds_left)
-        if earlier is not None:
-            columns = program.column_of[earlier.program.quantities]
-            space.box[:, columns[columns >= 0]] = earlier.box[:, np.flatnonzero(columns >= 0)]
-        if observer:
-            observer.begin(space)
-        return space, space.is_consistent() and space.propagate_all() and settle_edges(space)
-
-    table = lifted.table
-    terms = [index for index in range(lifted.objective) if suits_logarithms(lifted, index)]
-    factors = sorted({part for index in terms for part in table[index].parts})
+    factors = sorted({part for index in _suited_terms(lifted) for part in lifted.table[index].parts})
     if not factors or lifted.plainly_positive(factors):
-        return use(Program(lifted, frozenset(factors).__contains__))
-    space, alive = use(Program(lifted))
+        return _begin(Workspace(Program(lifted, frozenset(factors).__contains__), observer, seconds_left))
+    space, alive = _begin(Workspace(Program(lifted), observer, seconds_left))
     columns = space.program.column_of[factors]
     unsure = columns[(space.box[LOW, columns] <= 0) & (space.box[HIGH, columns] > 0)]
     if alive and len(unsure):
         alive = tighten_by_lp(space, unsure, _SIGN_BUDGET, lambda x: None) and space.propagate_all()
-    lows = zip(factors, space.box[LOW, columns], strict=True)
-    positive = {part for part, low in lows if low > 0 or (low == 0 and part in lifted.nonzero)}
-    if alive and any(positive.issuperset(table[index].parts) for index in terms):
-        return use(Program(lifted, positive.__contains__), space)
-    return space, alive
+    return with_more_logarithms(space) if alive else (space, False)
+
+
+def with_more_logarithms(space: Workspace) -> tuple[Workspace, bool]:
+    """A new workspace on the same box if that makes all the factors of some further term positive; else this one."""
+    earlier, lifted = space.program, space.program.lifted
+
+    def is_positive(part: int) -> bool:
+        low = space.box.item(LOW, earlier.column_of.item(part))
+        return low > 0 or (low == 0 and part in lifted.nonzero)
+
+    if not any(all(map(is_positive, lifted.table[index].parts)) for index in terms_without_logarithms(earlier)):
+        return space, True
+    later = Workspace(Program(lifted, is_positive), space.observer, space.seconds_left)
+    columns = later.program.column_of[earlier.quantities]
+    later.box[:, columns[columns >= 0]] = space.box[:, np.flatnonzero(columns >= 0)]
+    return _begin(later)
+
+
+def _begin(space: Workspace) -> tuple[Workspace, bool]:
+    if space.observer:
+        space.observer.begin(space)
+    return space, space.is_consistent() and space.propagate_all() and settle_edges(space)
+
+
+def _suited_terms(lifted: LiftedProblem) -> list[int]:
+    return [index for index in range(lifted.objective) if suits_logarithms(lifted, index)]
+
+
+def terms_without_logarithms(program: Program) -> list[int]:
+    """The terms that would have logarithms if their factors were known to be positive."""
+    done = {relation.result for relation in program.exact_relations if relation.kind == EXP}
+    return [index for index in _suited_terms(program.lifted) if index not in done]
 
 
 def arguments(program: Program) -> Ints:

@@ -43,6 +43,10 @@ class PointSchedule:
         elif self._nonlinear_rows and not self.has_integers:
             finder.descend(space.x, space.box)
 
+    def between_corners(self, x: Floats) -> None:
+        if self.finder.consider(x) or (self._nonlinear_rows and not self.has_integers):
+            self.finder.descend(x, self.space.box)
+
     def at_node(self, visited: int) -> None:
         """Always tries the LP point itself. Waits longer after each local solve that fails to improve."""
         space, finder, incumbent = self.space, self.finder, self.incumbent
