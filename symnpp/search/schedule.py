@@ -65,7 +65,7 @@ class PointSchedule:
             finder.project(space.x)
         else:
             finder.descend(space.x, finder.limits if self._attempts % 2 else space.root)
-        patience = 1 if incumbent.value < cutoff or cutoff == math.inf else min(2 + self._attempts / 2, 20)
+        patience = 1 if incumbent.value < cutoff or cutoff == math.inf else min(1 + self._attempts / 6, 6)
         self._due = work + patience * (finder.effort - effort + 20)
 
     def _random_point(self) -> Floats:
