@@ -75,26 +75,24 @@ def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Calla
     """Moves each end of each column as far in as the relaxation allows. False if the box is empty.
 
     Stops after about `budget` microseconds of pivots. An end that some LP point has touched cannot move, so is skipped.
+    The end nearest to the last LP point goes next, as it takes fewest pivots.
     """
     low, high = space.box[:, columns]
-    near = np.where(high - low < np.inf, 1e-3 * (high - low), 0.0)
-    reach = np.array([low + near, -(high - near)])
-    pending = np.tile(high > low, (2, 1))
+    width = np.where((high > low) & (high - low < np.inf), high - low, 1.0)
+    ends, scale = np.array([low, high]), np.array([1 / width, -1 / width])
+    pending = np.tile(high > low, 2)
     space.clear_trail()
     space.relax()
-    first = True
-    for side in (LOW, HIGH):
-        for place, column in enumerate(columns.tolist()):
-            if not pending[side, place]:
-                continue
-            pivots = space.lp.pivots
-            if budget < 0 or space.seconds_left() <= 0:
-                return True
-            if not space.push(column, side, first):
-                return False
-            budget -= (space.lp.pivots - pivots + 3 + 100 * space.large) * space.lp.pivot_cost
-            first, at = False, space.x[columns]
-            pending[LOW] &= at > reach[LOW]
-            pending[HIGH] &= -at > reach[HIGH]
-            look_at(space.x)
+    first, distance = True, np.zeros(len(pending))
+    while pending.any() and budget >= 0 and space.seconds_left() > 0:
+        chosen = int(np.where(pending, distance, np.inf).argmin())
+        side, place = divmod(chosen, len(columns))
+        pivots = space.lp.pivots
+        if not space.push(columns.item(place), side, first):
+            return False
+        budget -= (space.lp.pivots - pivots + 3 + 100 * space.large) * space.lp.pivot_cost
+        first, distance = False, np.fmin((space.x[columns] - ends) * scale, 2.0).ravel()
+        pending &= distance > 1e-3
+        pending[chosen] = False
+        look_at(space.x)
     return True
