@@ -56,6 +56,7 @@ def refusal(text):
         ("Max(x, y, 1) + min{x, y}", 5),
         ("sqrt(x)^2 + log10(1000) + ln(exp(y))", 8),
         (r"\frac{x}{y} + \frac12 + \dfrac{1}{x}y", "8/3"),
+        (r"\frac1x + \frac y2 + \frac1{x + 2}y", "11/4"),
         (r"\sqrt[3]{4x} \cdot \left(x + 1\right)^{-1}", "2/3"),
         (r"\left| x - y \right| + \max\{x, y\} + \log_{10} 100", 6),
         (r"x + y + xy^2 + x \, y + 1", 30),
@@ -114,6 +115,12 @@ def test_a_linear_formula_is_one_flat_sum(formula):
         (r"\min_{x \in \mathbb{R}^n} x_1x_2^2 + x^2_1", "minimize x_1*x_2^2 + x_1^2"),
         (r"\max_{0 \le x \le 1} \alpha_i x % a comment", "maximize alpha_i*x | 0 <= x <= 1"),
         (r"\underset{x}{\text{minimize}} -x - y - 1 \tag{2}", "minimize -x - y - 1"),
+        (r"\operatorname*{maximize}_{(x, y) \in \mathbb{R}^2} x {\rm s.t.} x \le y", "maximize x | x <= y"),
+        (r"\mathop{\min}\limits_{\substack{x \ge 0 \\ y \ge 1}} x", "minimize x | x >= 0 | y >= 1"),
+        (r"\begin{aligned}[t] \text{Minimize}_{x} & x \\* & x \ge 1 \end{aligned}", "minimize x | x >= 1"),
+        (r"\begin{array}{r@{}l} x \in \mathbb{Z}_{\ge 0} \end{array}", "x >= 0 | integer x"),
+        ("x, y >= 0.5 integers; 0 <= z <= 3 integer", "x, y >= 0.5 | 0 <= z <= 3 | integer x, y | integer z"),
+        ("min x sub to x >= 1", "minimize x | x >= 1"),
         (r"x \ge 0 \quad y \ge 0 \qquad -x + y \le 3 \quad (7)", "x >= 0 | y >= 0 | -x + y <= 3"),
         (
             r"\left\{\begin{array}{ll} 2x & + y \le 1, \\[2pt] x \in \mathbb{Z}_+ \end{array}\right.",
@@ -185,6 +192,22 @@ def test_two_readings_are_both_shown(text, first, second):
 def test_a_mistake_has_its_place_and_cause(text, line, column, cause):
     error = refusal(text)
     assert (error.line, error.column) == (line, column) and cause in error.message and error.remedy
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("x <= 1 // why", "#"),
+        ("let f(x) = x^2", "no arguments"),
+        (r"\min \frac{x}2", "braces"),
+        (r"x \in \mathbb{R}^2", "not vectors"),
+        ("x in {1, 2, 3}", "{0, 1}"),
+        (r"x \in \mathbb{N}", "integer x"),
+        ("(x >= 1) & (x <= 2)", "inside brackets"),
+    ],
+)
+def test_notation_from_elsewhere_gets_its_own_remedy(text, advice):
+    assert advice in refusal(text).remedy
 
 
 @pytest.mark.parametrize(("file", "line"), MISTAKES)

@@ -94,7 +94,7 @@ class _Roles:
                 continue
             if token.type in ("OPEN", "NUMBER") and not self.open and (skip_to := self._numbering(token, before)):
                 continue
-            if self._wrapped_sense(index):
+            if self._wrapped_keyword(index):
                 self.tokens[index + 2].type = "SKIPPED"
             elif token.type != "SKIPPED":
                 self._give_role(index, token, before)
@@ -112,14 +112,17 @@ class _Roles:
             return len(self.result) < 2 or self.result[-2].type in _BOUNDARIES - {"_COMMA"}
         return last.type in _UNFINISHED
 
-    def _wrapped_sense(self, index: int) -> bool:
-        r"""Whether this brace is the one in `\underset{x}{\min}`."""
+    def _wrapped_keyword(self, index: int) -> bool:
+        r"""Whether this brace is the one in `\underset{x}{\min}` or `{\rm s.t.}`."""
         if self.tokens[index].value != "{" or self.open:
             return False
-        return self._at(index + 1).value.lower() in names.SENSES and self._at(index + 2).value == "}"
+        word = self._at(index + 1)
+        return (word.type == "SUBJECT_TO" or word.value.lower() in names.SENSES) and self._at(index + 2).value == "}"
 
     def _separate(self, token: Token, before: Token) -> None:
-        r"""`x \ge 0 \quad y \ge 0` is two statements, not a product."""
+        r"""`x \ge 0 \quad y \ge 0` is two statements, not a product, and so is `x >= 0 integer`."""
+        if token.type == "KIND" and before.type == "NUMBER":
+            self.result.append(Token("_COMMA", ",", token.start, token.start))
         if token.gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
             starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap == "wide")
             if before.type in OPERAND_ENDS and starts:
@@ -151,7 +154,7 @@ class _Roles:
             token.type, token.value = "FUNCTION" if self._at(index + 1).type == "OPEN" else "PREFIX", "sqrt"
         elif token.type == "KIND":
             token.value = "integer" if {"Z", "ℤ"} & set(token.value) else "free"
-            token.value += "+" if set("+₊⁺") & set(self.source.text[token.start : token.end]) else ""
+            token.value += "+" if set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
         elif token.type in ("OPEN", "BAR_OPEN"):
             self._opening(token, before)
         elif token.type in ("CLOSE", "BAR_CLOSE"):
@@ -199,7 +202,10 @@ class _Roles:
         message = f"this '{opening.value}' is " + (
             f"not closed before '{self.source.excerpt(stop.start, stop.end)}'" if stop else "never closed"
         )
-        return self.source.error(opening.start, message, "Add the closing bracket, or remove this one.")
+        remedy = "Add the closing bracket, or remove this one."
+        if stop and stop.type == "RELATION":
+            remedy += " A constraint never stands inside brackets."
+        return self.source.error(opening.start, message, remedy)
 
     def _word(self, index: int, token: Token, before: Token) -> None:
         after = self._at(index + 1)
@@ -265,6 +271,8 @@ class _Roles:
     def _is_kind(self, index: int, before: Token) -> bool:
         """`int x` and `x free` declare, though `int` and `free` are otherwise ordinary names."""
         after = self._at(index + 1)
+        if before.type == "NUMBER":
+            return self.tokens[index].value.lower() in ("integers", "binaries") and after.type in _BOUNDARIES
         if before.type == "NAME":
             alone = len(self.result) < 2 or self.result[-2].type in _BOUNDARIES
             return alone and after.type in _BOUNDARIES

@@ -30,13 +30,14 @@ _BRACKETS = {r"\{": "{", r"\}": "}", r"\lbrace": "{", r"\rbrace": "}", r"\lbrack
 _STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
 #: What may stand under `\min` and say nothing: names, perhaps said to be real.
 _ONLY_NAMES = re.compile(
-    r"(?:[\w\s,{}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
+    r"(?:[\w\s,(){}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
 )
 _WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
 _REMEDIES = {
     **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
     **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
     **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
+    **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),
     "%": "Write a percentage as a decimal, such as 0.05. Comments start with #.",
     "`": "Close the name with a second backtick on the same line.",
     "\x00": "This does not look like text. Save the file as UTF-8.",
@@ -62,9 +63,9 @@ class _Scanner:
         self.gap = ""
         self.lexemes = 0
         self.special: dict[str, Callable[[str, int, int], None]] = {
+            "BARE_FRACTION": self._bare_fraction,
             "COMMAND": self._command,
             "COMMENT": self._comment,
-            "DIGIT_FRACTION": self._digit_fraction,
             "EMPTY": self._markup,
             "GAP": self._gap,
             "INDEXED": self._indexed,
@@ -151,24 +152,26 @@ class _Scanner:
 
     def _under(self, value: str, start: int, end: int) -> None:
         r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
-        _, _, inside = value[:-1].partition("{")
+        head = "" if value.startswith(r"\underset") else value.partition("_")[0]
+        _, _, inside = value[len(head) : -1].partition("{")
         if not _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH)):
             self.run(end - 1 - len(inside), end - 1)
             self.emit("SEMICOLON", ";", end - 1, end)
-        if not value.startswith(r"\underset"):
-            self.emit("NAME", "minimize" if "min" in value[:4] else "maximize", start, end)
+        if head:
+            self.emit("NAME", "minimize" if "min" in head.lower() else "maximize", start, end)
 
-    def _digit_fraction(self, value: str, start: int, end: int) -> None:
+    def _bare_fraction(self, value: str, start: int, end: int) -> None:
+        r"""`\frac12` and `\frac1x`, where a part without braces is one character."""
         self.emit("FRACTION", value, start, end)
-        for digit in filter(str.isdigit, value):
-            self._bracketed(digit, start, end)
+        for part in value.partition("frac")[2].replace(" ", ""):
+            self._bracketed(part, start, end)
 
     def _superscript(self, value: str, start: int, end: int) -> None:
         self.emit("_POWER", "^", start, end)
         self._bracketed(unicodedata.normalize("NFKC", value).replace("−", "-"), start, end)
 
-    def _bracketed(self, number: str, start: int, end: int) -> None:
-        for kind, value in (("OPEN", "{"), ("NUMBER", number), ("CLOSE", "}")):
+    def _bracketed(self, atom: str, start: int, end: int) -> None:
+        for kind, value in (("OPEN", "{"), ("NAME" if atom.isalpha() else "NUMBER", atom), ("CLOSE", "}")):
             self.emit(kind, value, start, end)
 
     def _subscript(self, value: str, start: int, end: int) -> None:

@@ -119,7 +119,7 @@ def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError
     if token.type in _KEYWORD_TYPES:
         remedy = f"A keyword starts a statement of its own. For a name, write `{typed}` between backticks."
         return source.error(token.start, f"'{typed}' is a reserved word and cannot stand here", remedy)
-    remedy = {
+    remedy = _remedy_for_habit(tokens, before, token) or {
         "_COMMA": "Commas separate constraints, the names of a list, and the arguments of min and max.",
         "COLON": "A label is one name at the start of a constraint, as in 'budget: x <= 5'.",
         "STOP": "A full stop can only end a statement. Functions are written plainly, as in exp(x).",
@@ -127,6 +127,20 @@ def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError
     }.get(token.type, "A number, a name or a bracket is missing, or an operator is doubled.")
     place = "at the start of a statement" if before is token else f"after '{last}'"
     return source.error(token.start, f"'{typed}' is unexpected {place}", remedy)
+
+
+def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str | None:
+    """Advice for notation from elsewhere, which the parser only sees as a misplaced token."""
+    kinds = {each.type for each in tokens[: tokens.index(token)]}
+    if before.type == token.type == "_DIVIDE":
+        return "Comments start with #, and there is no whole-number division."
+    if token.type == "OPEN" and before is not token and tokens[0].type == "DEFINE" and "RELATION" not in kinds:
+        return "A definition takes no arguments: write 'let f = x^2', and then use f."
+    if token.type in ("NAME", "NUMBER") and "FRACTION" in kinds and "_IN" not in kinds:
+        return r"Put both parts of a fraction in braces, as in \frac{x}{2}."
+    if "_IN" in kinds or token.type == "_IN":
+        return "The sets are [low, high], {0, 1}, ℝ and ℤ, and their members are single variables, not vectors."
+    return None
 
 
 def _model(scope: Scope, draft: Draft) -> Model:
