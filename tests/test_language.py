@@ -148,6 +148,15 @@ def test_statements(text, expected):
         ("min ln x y", "log(x)*y", "log(x*y)"),
         ("min √2x", "sqrt(2)*x", "sqrt(2*x)"),
         ("min gamma(x)", "a function", "gamma*"),
+        ("min cosine(2x + 1)", "a function", "cosine*(2x + 1)"),
+        ("g_1(x) = x^2 - 1 <= 0", "a function", "g_1*(x)"),
+        ("min c^T x", "c^T*x", "a transpose"),
+        (r"\min (x - y)^{\mathrm{T}} Q (x - y)", "*Q", "a transpose"),
+        ("min x[i]^2; x >= 0", "x*[i]^2", "a vector"),
+        ("min x^{(1)} + x^{(2)}", "x^1", "x_1"),
+        ("(a) -x + y + z <= 2", "a factor", "label"),
+        (r"x \ge 1 \text{ (budget)}", "a factor", "remark"),
+        (r"x \ge 1 \; \lambda \ge 2", "one chain", r"'x \ge 1' and"),
         ("x <= y, z <= 5", "'x <= y' and 'z <= 5'", "list"),
         ("x >= 0 y >= 0", "one chain", "'x >= 0' and 'y >= 0'"),
         ("x <= 5\n- y\n-z <= 2", "statement above", "start of a constraint"),
@@ -186,6 +195,8 @@ def test_two_readings_are_both_shown(text, first, second):
         ("param a = 0\nmin x + log(a)", 2, 9, "never defined"),
         ("min x/(sqrt(2)^2 - 2)", 1, 5, "division by zero"),
         ("min (-2)^x", 1, 5, "never defined"),
+        ("min cᵀx", 1, 6, "cannot be part of a name"),
+        ("min 2eˣ", 1, 7, "cannot be part of a name"),
         ("min x Ã— y", 1, 7, "garbled"),
     ],
 )
@@ -227,14 +238,29 @@ def test_mistake_files(file, line):
         ("min xy + x + y; xy >= 1", "not as x*y"),
         ("min e^x", "exp(x)"),
         ("min f(x + 1)", "not as a function"),
+        ("min c^T * x", "not as a transpose"),
+        ("x <= 5 kg; y <= 2 kg", "the word 'kg'"),
+        ("min x\nsubjectto x >= 1", "the word 'subjectto'"),
+        ("min 3e1 + e2; e1 >= 0", "not as 3*e1"),
+        ("min x_1 + x_2; x >= 0; x <= 4", "do not apply to x_1, x_2"),
+        ("min x1 + x2; 0 <= x_i <= 1", "do not apply to x1, x2"),
     ],
 )
 def test_notes(text, remark):
     assert any(remark in note for note in parse(text).notes)
 
 
-def test_ordinary_names_get_no_note():
-    assert parse("min x1 + x2 + y1 + width + height; x1 + x3 >= 1").notes == ()
+@pytest.mark.parametrize(
+    "text",
+    [
+        "min x1 + x2 + y1 + width + height; x1 + x3 >= 1",
+        "min 3 apples + 2 pears; apples pears >= 1",
+        "min x^T y + T(x) + (a) (b); 1 <= T, a, b <= 2",
+        r"x \le 2 \cdot y \le 3 \, z \le 4",
+    ],
+)
+def test_ordinary_names_get_no_note(text):
+    assert parse(text).notes == ()
 
 
 def test_statements_keep_their_line_label_and_text():

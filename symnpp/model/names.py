@@ -27,6 +27,12 @@ def is_reserved(name: str) -> bool:
     return name.lower() in KEYWORDS or name in FUNCTION_WORDS or name == "pi"
 
 
+def looks_like_function(name: str) -> bool:
+    """Whether a name right before a bracket suggests a call: a word does, a single letter or its spelling does not."""
+    stem = name.partition("_")[0].rstrip("0123456789")
+    return stem in ("gamma", "Gamma", "Γ", "zeta") or (len(stem) > 2 and stem not in GREEK)
+
+
 def spell(name: str) -> str:
     """The name as it must be typed: itself, or between backticks."""
     stem = name.partition("[")[0]

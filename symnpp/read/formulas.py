@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, Var
+from symnpp.model import names
+from symnpp.model.expr import Call, Expr, Num, Param, Pi, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE
 from symnpp.read.scope import Scope, linear_terms
 from symnpp.read.source import Token
+
+_NUMBERED_ABOVE = re.compile(r"\{\( *([0-9]+) *\)\}")
 
 
 @dataclass(slots=True)
@@ -156,18 +160,32 @@ class FormulaBuilder:
             raise source.ambiguous(factor.start, typed, f"({left})*{right}", f"{above}({below}*{right})")
         if last.form == "prefix":
             self._refuse_bare_argument(last, "*", factor)
-        if last.form == "name" and isinstance(last.expr, Var) and source.text.startswith("(", last.end):
+        if last.form == "name" and isinstance(last.expr, Var) and source.text.startswith(("(", "["), last.end):
             self._note_bracket(last.expr.name, last, factor)
+        if last.form == "to the T" and self.scope.like_transpose is None:
+            self.scope.like_transpose = self._as_product(last, factor)
         if last.form == "number" and factor.form == "fraction" and self._typed(last.start, last.end).isdigit():
             whole, fraction = self._typed(last.start, last.end), self._typed(factor.start, factor.end)
             raise source.ambiguous(last.start, whole + fraction, f"{whole}*{fraction}", f"{whole} + {fraction}")
         return self.multiply([term, factor])
 
     def _note_bracket(self, name: str, last: Piece, factor: Piece) -> None:
-        self.scope.before_bracket[name] += 1
+        scope, base = self.scope, factor.expr.base if isinstance(factor.expr, Power) else factor.expr
+        square = scope.source.text[last.end] == "["
         if factor.end - factor.start < 12 and (index := self._typed(factor.start + 1, factor.end - 1)).isdigit():
             typed = self._typed(last.start, factor.end)
-            raise self.scope.source.ambiguous(last.start, typed, f"{name}*{index}", f"the variable {name}_{index}")
+            raise scope.source.ambiguous(last.start, typed, f"{name}*{index}", f"the variable {name}_{index}")
+        if square and isinstance(base, Var | Param):
+            remedy = "An index is a number, as in x[1]; write out each term. For a product, write *."
+            raise scope.source.ambiguous(*self._as_product(last, factor), "an entry of a vector", remedy)
+        if not square:
+            scope.before_bracket[name] += 1
+            if name not in scope.like_call and (isinstance(base, Var) or names.looks_like_function(name)):
+                scope.like_call[name] = self._as_product(last, factor)
+
+    def _as_product(self, left: Piece, right: Piece) -> tuple[int, str, str]:
+        product = f"{self._typed(left.start, left.end)}*{self._typed(right.start, right.end)}"
+        return left.start, self._typed(left.start, right.end), product
 
     def _refuse_bare_argument(self, call: Piece, operator: str, factor: Piece) -> None:
         assert isinstance(call.expr, Call)
@@ -188,7 +206,15 @@ class FormulaBuilder:
         base, exponent = map(self.finish, parts)
         if isinstance(base.expr, Var):
             self.scope.as_base[base.expr.name] += 1
-        return self._placed(Power(base.expr, exponent.expr), base.start, exponent.end)
+            if number := _NUMBERED_ABOVE.fullmatch(self.scope.source.text, exponent.start, exponent.end):
+                name, typed = base.expr.name, self._typed(base.start, exponent.end)
+                readings = f"{name}^{number[1]}", f"the variable {name}_{number[1]}"
+                raise self.scope.source.ambiguous(base.start, typed, *readings)
+        form = ""
+        if isinstance(exponent.expr, Var):
+            self.scope.as_exponent[exponent.expr.name] += 1
+            form = "to the T" if exponent.expr.name == "T" else ""
+        return self._placed(Power(base.expr, exponent.expr), base.start, exponent.end, form)
 
     def prefix(self, parts: list) -> Part:
         function, argument = parts[0], self.finish(parts[1])

@@ -10,11 +10,12 @@ from symnpp.model import names
 from symnpp.model.errors import InputError
 from symnpp.read.grammar import Grammar
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
-from symnpp.read.source import Source, Token
+from symnpp.read.source import NO_VECTORS, Source, Token
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
 _LOOK_ALIKES = re.compile(f"[{_DASHES}\U0001d400-\U0001d7ff\uff01-\uff5eℎµϵϑϕ\u2126]")
+_RAISED_LETTER = re.compile("[ʰ-ʸˡ-ˣᴬ-ᵡᶛ-ᶿ]")
 _RELATIONS = {
     spelling: relation
     for relation, spellings in {
@@ -35,6 +36,7 @@ _ONLY_NAMES = re.compile(
 _WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
 _REMEDIES = {
     **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
+    **dict.fromkeys(r"\top \intercal \mathsf \langle \lVert ᵀ ⊤ ⟨ ‖ @".split(), NO_VECTORS),
     **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
     **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
     **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),
@@ -103,6 +105,9 @@ class _Scanner:
         if kind == "NAME":
             self._check_length(value, start)
             value = value if quoted else unicodedata.normalize("NFC", value)
+            if not quoted and (raised := _RAISED_LETTER.search(self.text, start, end)):
+                remedy = _REMEDIES.get(raised[0], "Write a variable exponent with ^, as in 2^x.")
+                raise self.source.error(raised.start(), f"'{raised[0]}' cannot be part of a name", remedy)
             if value[-1] in "ÂÃ" and not self.source.text[end : end + 1].isascii():  # UTF-8 read as Windows-1252
                 raise self.source.error(end - 1, "this character is garbled", _REMEDIES["\ufffd"])
         self.tokens.append(Token(kind, value, start, end, quoted, self.gap))

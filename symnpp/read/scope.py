@@ -32,14 +32,18 @@ class Scope:
         self.first_use: dict[str, int] = {}
         #: Names that the user quoted or declared, and so certainly meant.
         self.certain: set[str] = set()
-        #: How often each name stands right before a bracket, and as the base of a power.
+        #: How often each name stands right before a bracket, as the base of a power, and as an exponent.
         self.before_bracket: Counter[str] = Counter()
         self.as_base: Counter[str] = Counter()
+        self.as_exponent: Counter[str] = Counter()
+        #: The first `f(x)` for each name f, and the first `c^T x`: the place, the text and its reading as a product.
+        self.like_call: dict[str, tuple[int, str, str]] = {}
+        self.like_transpose: tuple[int, str, str] | None = None
         self.places: dict[Expr, int] = {}
         #: Where the argument starts, for each function applied without brackets.
         self.arguments: dict[Expr, int] = {}
         self.checker = Checker(self.params)
-        self._numbers: dict[str, Fraction] = {}
+        self.numbers: dict[str, Fraction] = {}
 
     def use(self, name: str, start: int, quoted: bool = False) -> Expr:
         if quoted:
@@ -59,9 +63,9 @@ class Scope:
         return meaning
 
     def number(self, digits: str, start: int) -> Fraction:
-        value = self._numbers.get(digits)
+        value = self.numbers.get(digits)
         if value is None:
-            value = self._numbers[digits] = self._new_number(digits, start)
+            value = self.numbers[digits] = self._new_number(digits, start)
         return value
 
     def _new_number(self, digits: str, start: int) -> Fraction:

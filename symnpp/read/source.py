@@ -14,6 +14,8 @@ from symnpp.model.errors import InputError
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "CLOSE", "BAR_CLOSE", "PI", "INFINITY", "LINEAR"})
 OPERAND_STARTS = frozenset({"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT"})
 
+NO_VECTORS = "There are no vectors or matrices: write out each term."
+
 _SHOWN = 60
 
 

@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 
-from symnpp.model.expr import Named, Var
-from symnpp.model.names import other_reading, spell
+from symnpp.model.expr import Named, Num, Param, Var
+from symnpp.model.names import GREEK, other_reading, spell
+from symnpp.model.problem import Constraint
 from symnpp.read.scope import Scope
+from symnpp.read.source import NO_VECTORS, OPERAND_ENDS, OPERAND_STARTS, Token
 
 _LONGEST_COMPARED = 40
+_MEMBER = re.compile(r"(.*?)_?\[?[0-9]+\]?")
+_WHOLE_FAMILY = re.compile(r"(.+?)(?:_?[ijk])?")
 _MISTAKEN = {
     **dict.fromkeys(("where", "with"), "constraints follow 'subject to'"),
     **dict.fromkeys(("Pi", "PI"), "the constant is pi"),
@@ -30,14 +36,83 @@ def review_names(scope: Scope) -> None:
                 raise source.ambiguous(place, name, "one variable", reading, remedy)
             source.note(place, f"'{name}' is read as one variable, not as {reading}")
         if scope.before_bracket[name] == uses:
-            if name.lower() in ("gamma", "zeta"):
-                raise source.ambiguous(place, f"{name}(...)", "a function, which is not supported", f"{name}*(...)")
+            if name in scope.like_call:
+                remedy = f"For a product, write *. To name a formula, write 'let {name} = ...' and use {name} alone."
+                raise source.ambiguous(*scope.like_call[name], "a function, which is not supported", remedy)
             source.note(place, f"'{name}(...)' is read as the variable {name} times the bracket, not as a function")
+        if name == "T" and scope.as_exponent[name] == uses:
+            if scope.like_transpose:
+                raise source.ambiguous(*scope.like_transpose, "a transpose", f"{NO_VECTORS} After a power, write *.")
+            source.note(place, "'^T' is read as a power with the variable T, not as a transpose")
         if name == "e" and scope.as_base[name] == uses:
             source.note(place, "'e' is an ordinary variable; write exp(x) for the exponential")
         if name in _MISTAKEN:
             source.note(place, f"'{name}' is an ordinary variable; {_MISTAKEN[name]}")
+    _note_swallowed_names(scope, variables)
     _note_resemblances(scope, doubtful)
+
+
+def review_margins(scope: Scope, statements: Iterable[list[Token]]) -> None:
+    """Look for remarks beside a statement, as in `x <= 5 kg` and `(a) x <= 5`, which would be factors."""
+    loose: Counter[str] = Counter()
+    for tokens in statements:
+        formula = tokens[sum(token.type in ("LABEL", "SENSE") for token in tokens[:3]) :]
+        for word, bracketed in _margins(formula):
+            name = word.value
+            if name in scope.certain or not isinstance(scope.meanings.get(name), Var):
+                continue
+            if bracketed and scope.uses[name] == 1:
+                remedy = f"Put * beside a factor, and # before a remark. A label is written '{name}:'."
+                raise scope.source.ambiguous(word.start, f"({name})", "a factor", "a remark or label", remedy)
+            loose[name] += len(name) > 1 and name.isalpha() and name not in GREEK
+            if loose[name] == scope.uses[name]:
+                remark = f"the word '{name}' is read as a variable that multiplies its neighbour; remarks follow a #"
+                scope.source.note(scope.first_use[name], remark)
+
+
+def _margins(tokens: list[Token]) -> Iterator[tuple[Token, bool]]:
+    """Each name, bare or in brackets, that a space parts from the rest at either end of a statement."""
+    for size, shape in ((1, ["NAME"]), (3, ["OPEN", "NAME", "CLOSE"])):
+        if len(tokens) <= size:
+            return
+        head, after, before, tail = tokens[:size], tokens[size], tokens[-size - 1], tokens[-size:]
+        starts = after.type in OPERAND_STARTS or (size > 1 and after.type in ("SIGN", "LINEAR"))
+        if [token.type for token in head] == shape and starts and head[-1].end < after.end - len(after.value.strip()):
+            yield head[size // 2], size > 1
+        if [token.type for token in tail] == shape and before.type in OPERAND_ENDS and before.end < tail[0].start:
+            yield tail[size // 2], size > 1
+
+
+def review_bounds(scope: Scope, constraints: Sequence[Constraint]) -> None:
+    """Note a bound on `x` or `x_i` that was probably meant for each of `x_1`, `x_2` and so on."""
+    bounded: dict[str, set[int]] = {}
+    for each in constraints:
+        for side, other in ((each.left, each.right), (each.right, each.left)):
+            if isinstance(side, Var) and isinstance(other, Num | Param) and not side.name[-1].isdigit():
+                bounded.setdefault(side.name, set()).add(id(each.statement))
+    alone = [name for name, places in bounded.items() if len(places) == scope.uses[name] and name not in scope.certain]
+    families: dict[str, list[str]] = {}
+    for name in scope.first_use if alone else ():
+        if member := _MEMBER.fullmatch(name):
+            families.setdefault(member[1], []).append(name)
+    for name in alone:
+        stem = _WHOLE_FAMILY.fullmatch(name)
+        members = families.get(name) or families.get(stem[1] if stem else "", [])
+        if len(members) > 1:
+            listed = f"{members[0]}, {members[1]}"
+            remark = f"'{name}' is one more variable: its bounds do not apply to {listed}. List each name, as in"
+            scope.source.note(scope.first_use[name], f"{remark} '{listed} >= 0'")
+            scope.certain.update([name, *members])
+
+
+def _note_swallowed_names(scope: Scope, variables: list[str]) -> None:
+    """`3e1` is thirty, even beside a variable `e1`."""
+    endings = {name for name in variables if name[0] in "eE" and name[1:].isdigit()}
+    for digits in scope.numbers if endings else ():
+        if (name := digits.lstrip("+-.0123456789")) in endings:
+            typed = digits.lstrip("+-")
+            remark = f"'{typed}' is read as a number, not as {typed.removesuffix(name)}*{name}"
+            scope.source.note(max(scope.source.text.find(typed), 0), remark)
 
 
 def unused_lets(scope: Scope) -> bool:

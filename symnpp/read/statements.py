@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import cast
 
 from symnpp.model.expr import Expr, Named, Num, Param, Var
+from symnpp.model.names import GREEK
 from symnpp.model.numbers import ZERO
 from symnpp.model.problem import Constraint, Declaration, Relation, Statement
 from symnpp.read.formulas import FormulaBuilder, Infinity, Part, Piece
@@ -14,7 +15,7 @@ from symnpp.read.limits import MAX_BYTES
 from symnpp.read.lists import Item, Operand, join_lists
 from symnpp.read.source import Token
 
-_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=[ \t]+[^\W\d])")
+_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+)))")
 _LAYOUT = re.compile(r"`[^`\n]*`|(?:[\s$&]+|#[^\n]*|\\\\)+")
 
 
@@ -102,7 +103,9 @@ class StatementBuilder(FormulaBuilder):
         """`x <= 5 y <= 3` may be two constraints with nothing between them."""
         source = self.scope.source
         number = _NUMBER_THEN_NAME.match(source.text, middle.start, middle.end)
-        if number and isinstance(before, Piece) and not self.scope.checker.is_constant(before.expr):
+        if not number or (number[1] and number[1] not in GREEK):
+            return
+        if isinstance(before, Piece) and not self.scope.checker.is_constant(before.expr):
             second = f"'{source.excerpt(before.start, number.end())}' and '{source.excerpt(number.end(), last.end)}'"
             remedy = "Put * in a product, and ';' or a new line between constraints."
             raise source.ambiguous(number.end(), source.excerpt(before.start, last.end), "one chain", second, remedy)

@@ -22,7 +22,7 @@ from symnpp.read.roles import assign_roles
 from symnpp.read.scan import scan
 from symnpp.read.scope import Scope
 from symnpp.read.source import Source, Token
-from symnpp.read.spelling import review_names, unused_lets
+from symnpp.read.spelling import review_bounds, review_margins, review_names, unused_lets
 from symnpp.read.statements import Draft, StatementBuilder
 
 _MOST_NOTES = 20
@@ -37,6 +37,8 @@ def parse_text(text: str) -> Model:
         items = [item for statement in statements for item in _parse(scope.source, statement, "statement")]
         for item in sorted(items, key=lambda item: item.start):
             _builder.record(item)
+        review_margins(scope, statements)
+        review_bounds(scope, _builder.draft.constraints)
         review_names(scope)
         return _model(scope, _builder.draft)
 
