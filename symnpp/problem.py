@@ -174,12 +174,10 @@ def _formula_model(text: str) -> Model:
 
 
 def _canonical_form(model: Model) -> CanonicalForm:
-    from symnpp.canonical.build import canonicalize_model
+    from symnpp.canonical.assumed import with_assumed_signs
     from symnpp.canonical.display import CanonicalForm
 
-    # With no bounds, factors are taken to be positive. An auxiliary variable's sign is not ours to choose.
-    variables = set(model.variables)
-    canonical = canonicalize_model(model, lambda form: int(variables.issuperset(form.c)))
+    canonical = with_assumed_signs(model)
     return CanonicalForm(canonical.objective, canonical, alone=True)
 
 

@@ -130,6 +130,14 @@ def test_a_whole_problem_shows_derived_bounds():
     assert all(part in repr(view) for part in ("cap: x + 2*y <= 4", "x <= 4 (derived", "z2 = log(z1)", "z1 > 0"))
 
 
+@pytest.mark.parametrize(
+    ("formula", "count"),
+    [("sqrt(x*(-x - 1))", 0), ("sqrt(x*y) + sqrt(-x)", 0), ("sqrt(x*y*(-x - y))", 0), ("sqrt((5 - x)*(x - 4.9))", 2)],
+)
+def test_assumed_signs_can_hold_together(formula, count):
+    assert len(canonicalize(formula).assumptions) == count
+
+
 def test_describe():
     assert describe("-2x/y") == "Read as\n  -2*x/y\n\nCanonical form\n  -2*x*y^(-1)\n  defined for\n    y != 0"
     assert "1 <= x1 <= 3" in describe(str(EXAMPLES / "ex5.txt")).partition("Canonical form")[2]
