@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import os
 import re
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +14,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import variables_in
 from symnpp.model.problem import Model
 from symnpp.model.symbolic import Converter
-from symnpp.read.files import decode, load_model, read_text
+from symnpp.read.files import load_model, read_standard_input, read_text
 
 if TYPE_CHECKING:
     import sympy
@@ -202,12 +201,7 @@ def _described(read: str, canonical: str) -> str:
 def _given(argument: str) -> str | Model:
     """The text to describe, or the model of a `.nl` file."""
     if argument == "-":
-        from symnpp.read import nl
-
-        if sys.stdin is None:
-            raise InputError("standard input is closed")
-        data = sys.stdin.buffer.read(nl.MAX_BYTES + 1)
-        return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
+        return read_standard_input()
     # No formula ends in a full stop and letters, so that is a file's name even when there is no such file.
     if not (os.path.exists(argument) or re.fullmatch(r"[^\n]*[\w)]\.[A-Za-z]{2,4}", argument)):
         return argument

@@ -17,6 +17,7 @@ from symnpp.cli.progress import watching
 from symnpp.model.errors import InputError
 from symnpp.model.result import Status
 from symnpp.read import nl
+from symnpp.read.files import read_bytes
 from symnpp.read.nl_tokens import Header, read_header
 
 if TYPE_CHECKING:
@@ -61,7 +62,7 @@ def serve(stub: str, arguments: Sequence[str]) -> int:
     """Once the header is read, every outcome goes into the .sol file, and then the exit status is 0."""
     stub = stub.removesuffix(".nl")
     source, target = Path(f"{stub}.nl"), Path(f"{stub}.sol")
-    data = nl.read_bytes(source)
+    data = read_bytes(source)
     inputs.check_outputs(str(source), {"the solution": str(target)})
     _write(target, None)
     header = read_header(data)[0]

@@ -157,6 +157,8 @@ def canon(
     """Show how the input was read, and its canonical terms."""
     from symnpp.problem import describe
 
+    if source == inputs.STANDARD_INPUT:
+        inputs.prompt_if_typed()
     show(printable(describe(source)))
 
 

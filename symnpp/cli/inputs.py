@@ -31,17 +31,16 @@ def read_problem(file: str) -> Problem:
 
 def _read_standard_input() -> Problem:
     from symnpp.problem import Problem, parse
-    from symnpp.read import nl
-    from symnpp.read.files import decode
+    from symnpp.read.files import read_standard_input
 
-    if sys.stdin is None:
-        raise InputError("standard input is closed")
-    if sys.stdin.isatty():
+    prompt_if_typed()
+    given = read_standard_input()
+    return parse(given) if isinstance(given, str) else Problem._from_model(given)
+
+
+def prompt_if_typed() -> None:
+    if sys.stdin is not None and sys.stdin.isatty():
         tell(f"Type the problem, then press {'Ctrl-Z and Enter' if os.name == 'nt' else 'Ctrl-D'} on a new line.")
-    data = sys.stdin.buffer.read(nl.MAX_BYTES + 1)
-    if len(data) > nl.MAX_BYTES:
-        raise InputError(f"standard input is larger than the limit of {nl.MAX_BYTES // 10**6} MB")
-    return Problem._from_model(nl.parse_nl(data).model) if nl.looks_like_nl(data) else parse(decode(data))
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, str]:

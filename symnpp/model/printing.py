@@ -275,7 +275,7 @@ def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
     for constraint in model.constraints:
         groups.setdefault(constraint.statement, []).append(constraint)
     for statement, group in groups.items():
-        for layers, relations in _chains(group):
+        for layers, relations in chains(group):
             shown = [", ".join(map(printer.show, layer)) for layer in layers]
             steps = [
                 f" {printer.relations[relation]} {right}" for relation, right in zip(relations, shown[1:], strict=True)
@@ -283,7 +283,7 @@ def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
             yield statement, shown[0] + "".join(steps)
 
 
-def _chains(group: list[Constraint]) -> Iterator[tuple[list[list[Expr]], list[str]]]:
+def chains(group: list[Constraint]) -> Iterator[tuple[list[list[Expr]], list[str]]]:
     """One statement's constraints as the chain or list that they came from, or as several when they fit none."""
     if [each.relation for each in group] == [">=", "<="] and group[0].left is group[1].left:
         yield [[group[0].right], [group[0].left], [group[1].right]], ["<=", "<="]

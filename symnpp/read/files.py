@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import os
+import sys
 from pathlib import Path
 
 from symnpp.model.errors import InputError
@@ -22,8 +23,6 @@ _MARKS = (
 
 def decode(data: bytes) -> str:
     """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252."""
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is too large: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(data)
     try:
         return data.decode(encoding).rstrip("\x1a")
@@ -59,9 +58,29 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def read_text(path: Path) -> str:
+    return decode(read_bytes(path))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {str(path)[:200]!r}: {getattr(error, 'strerror', None) or error}") from None
-    return decode(data)
+    return _within_limit(data)
+
+
+def read_standard_input() -> str | Model:
+    """Its text, or its model if it is a .nl file."""
+    from symnpp.read import nl
+
+    if sys.stdin is None:
+        raise InputError("standard input is closed")
+    data = _within_limit(sys.stdin.buffer.read(MAX_BYTES + 1))
+    return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
+
+
+def _within_limit(data: bytes) -> bytes:
+    if len(data) > MAX_BYTES:
+        raise InputError(f"the file is too large: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
+    return data

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Var, children
 from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
-from symnpp.read.limits import MAX_BYTES
+from symnpp.read.files import read_bytes
 from symnpp.read.nl_formulas import FormulaReader, Terms, plus_linear
 from symnpp.read.nl_tokens import BinaryTokens, Header, TextTokens, Tokens, read_header
 
@@ -57,17 +57,6 @@ def parse_nl(data: bytes, path: Path | None = None) -> NlFile:
     segments.read_all()
     rows = rows or _numbered("c", header.constraints)
     return NlFile(_assemble(segments, rows, notes), rows)
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if len(data) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
-    return data
 
 
 def _numbered(prefix: str, count: int) -> tuple[str, ...]:

@@ -60,7 +60,7 @@ def block(keyword: str, drafts: Sequence[Draft], always: Sequence[Statement] = (
 def _chain(constraints: list[Constraint]) -> list[Expr | str]:
     """One statement's relations, joined up again into its chains and lists."""
     parts: list[Expr | str] = []
-    for layers, relations in printing._chains(constraints):
+    for layers, relations in printing.chains(constraints):
         parts += [";"] * bool(parts) + _list(layers[0])
         for relation, layer in zip(relations, layers[1:], strict=True):
             parts += [relation, *_list(layer)]
