@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import variables_in
 from symnpp.model.problem import Model
 from symnpp.model.symbolic import Converter
 from symnpp.read.files import load_model, read_standard_input, read_text
@@ -162,14 +161,14 @@ def canonicalize(formula: Any) -> CanonicalForm:
         raise InputError("canonicalize takes one formula", remedy="For a whole problem, use problem.canonical().")
     if formula is None:
         raise InputError("expected a formula, not None")
-    return _canonical_form(_formula_model(formula) if isinstance(formula, str) else Problem(formula)._model)
+    if not isinstance(formula, str):
+        return _canonical_form(Problem(formula)._model)
+    from symnpp.read.text import formula_model, is_formula
 
-
-def _formula_model(text: str) -> Model:
-    from symnpp.read.text import parse_formula
-
-    expr = parse_formula(text)
-    return Model(variables_in([expr]), expr)
+    if not is_formula(formula):
+        remedy = "For a whole problem, use symnpp.parse(text).canonical()."
+        raise InputError("canonicalize takes one formula, with no relation or keyword", 1, 1, remedy=remedy)
+    return _canonical_form(formula_model(formula))
 
 
 def _canonical_form(model: Model) -> CanonicalForm:
@@ -182,20 +181,20 @@ def _canonical_form(model: Model) -> CanonicalForm:
 
 def describe(argument: str) -> str:
     """For `symnpp canon`: how a file, standard input (`-`) or the argument itself was read, and its canonical form."""
-    from symnpp.read.text import is_formula
+    from symnpp.read.text import formula_model, is_formula
 
     given = _given(argument)
     if isinstance(given, str) and is_formula(given):
-        model = _formula_model(given)
+        model = formula_model(given)
         assert model.objective is not None
-        return _described(printing.text(model.objective), repr(_canonical_form(model)))
+        return _described(model, printing.text(model.objective), repr(_canonical_form(model)))
     problem = parse(given) if isinstance(given, str) else Problem._from_model(given)
-    notes = "".join(f"note: {note}\n" for note in problem.notes)
-    return notes + _described(repr(problem), repr(problem.canonical()))
+    return _described(problem._model, repr(problem), repr(problem.canonical()))
 
 
-def _described(read: str, canonical: str) -> str:
-    return f"Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
+def _described(model: Model, read: str, canonical: str) -> str:
+    notes = "".join(f"note: {note}\n" for note in model.notes)
+    return f"{notes}Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
 
 
 def _given(argument: str) -> str | Model:

@@ -121,6 +121,11 @@ def test_canon_takes_a_formula_that_starts_with_a_minus():
     assert "x + 1" in done.stdout
 
 
+def test_canon_does_not_read_a_flag_as_a_formula():
+    assert "Usage" in run("canon", "-h").stdout
+    assert run("canon", "--json").returncode == 2
+
+
 def test_a_closed_pipe_is_quiet():
     child = subprocess.Popen([*COMMAND, "solve", EX5], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     child.stdout.close()

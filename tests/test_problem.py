@@ -141,8 +141,14 @@ def test_assumed_signs_can_hold_together(formula, count):
 def test_describe():
     assert describe("-2x/y") == "Read as\n  -2*x/y\n\nCanonical form\n  -2*x*y^(-1)\n  defined for\n    y != 0"
     assert "1 <= x1 <= 3" in describe(str(EXAMPLES / "ex5.txt")).partition("Canonical form")[2]
+    assert describe("e^x").startswith("note: line 1: 'e' is an ordinary variable")
     with pytest.raises(InputError, match="cannot read"):
         describe("absent.txt")
+
+
+def test_canonicalize_refuses_the_text_of_a_problem():
+    with pytest.raises(InputError, match=r"parse\(text\).canonical"):
+        canonicalize("min x; x >= 1")
 
 
 SPELLINGS = [

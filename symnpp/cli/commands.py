@@ -149,14 +149,20 @@ def _write_report(result: "Result", path: str, title: str) -> None:
     tell(f"wrote {path}")
 
 
-# A formula may start with a minus sign, so nothing but --help is an option here.
+# A formula may start with a minus sign, so the parser takes nothing but --help for an option.
 @app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 def canon(
+    context: typer.Context,
     source: Annotated[str, typer.Argument(metavar="FILE_OR_FORMULA", help="A file, - for standard input, or text.")],
 ) -> None:
     """Show how the input was read, and its canonical terms."""
     from symnpp.problem import describe
 
+    if source == "-h":
+        show(context.get_help())
+        return
+    if re.match("--[a-z]{2}", source):
+        raise InputError(f"canon has no option {source}", remedy="Give it a file, or a formula in quotes.")
     if source == inputs.STANDARD_INPUT:
         inputs.prompt_if_typed()
     show(printable(describe(source)))

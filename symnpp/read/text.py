@@ -45,6 +45,16 @@ def parse_text(text: str) -> Model:
 
 def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
     """One formula, with no relation and no keyword. It may use the given params."""
+    return _formula_and_notes(text, params)[0]
+
+
+def formula_model(text: str) -> Model:
+    """One formula, as the objective of a problem with no constraints."""
+    expr, notes = _formula_and_notes(text, None)
+    return Model(variables_in([expr]), expr, notes=notes)
+
+
+def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Expr, tuple[str, ...]]:
     with _reading(text) as (scope, tokens):
         for name, value in (params or {}).items():
             scope.params[name], scope.meanings[name] = value, Param(name)
@@ -56,7 +66,7 @@ def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
         layout.check_commas(scope.source, tokens)
         expr = _builder.checked(_parse(scope.source, tokens, "sum")).expr
         review_names(scope)
-        return expr
+        return expr, _notes(scope.source)
 
 
 def is_formula(text: str) -> bool:
@@ -154,9 +164,6 @@ def _model(scope: Scope, draft: Draft) -> Model:
         roots = [side for constraint in draft.constraints for side in (constraint.left, constraint.right)]
         used = draft.declared.union(variables_in(roots + ([] if draft.objective is None else [draft.objective])))
         variables = [name for name in variables if name in used]
-    notes = list(scope.source.notes.values())
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]
     return Model(
         variables=tuple(variables),
         objective=draft.objective,
@@ -165,5 +172,12 @@ def _model(scope: Scope, draft: Draft) -> Model:
         declarations=tuple(draft.declarations),
         params=scope.params,
         objective_statement=draft.objective_statement,
-        notes=tuple(notes),
+        notes=_notes(scope.source),
     )
+
+
+def _notes(source: Source) -> tuple[str, ...]:
+    notes = list(source.notes.values())
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]
+    return tuple(notes)
