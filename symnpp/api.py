@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import difflib
 import os
@@ -89,6 +90,7 @@ def solve(
         progress=progress,
         known_solution=known_solution,
     )
+    _protect(problem, certificate)
     problem = _as_problem(problem, params)
     outcome = solve_model(problem._model, options)
     if not explain:
@@ -150,6 +152,13 @@ def _check_kinds(explain: object, progress: object, **paths: object) -> None:
     for name, path in paths.items():
         if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
             raise InputError(f"{name} must be a file's path, not {path!r}")
+
+
+def _protect(problem: object, certificate: FilePath | None) -> None:
+    if isinstance(problem, os.PathLike) and certificate is not None:
+        with contextlib.suppress(OSError):
+            if os.path.samefile(problem, certificate):
+                raise InputError("certificate would overwrite the problem's file", remedy="Choose another name.")
 
 
 def _unknown_option(name: str) -> InputError:

@@ -50,6 +50,8 @@ class Problem:
             raise InputError("a problem has one objective", remedy="Give only one of objective, minimize and maximize.")
         if str(sense).lower() not in _SENSES:
             raise InputError(f"sense must be 'minimize' or 'maximize', not {sense!r}")
+        if minimize is not None and _SENSES[sense.lower()]:
+            raise InputError(f"minimize= contradicts sense={sense!r}", remedy="Write maximize=, and leave out sense.")
         upwards = maximize is not None or (objective is not None and _SENSES[sense.lower()])
         self._model = build_model(goals[0] if goals else None, upwards, constraints, integer, binary)
 

@@ -25,6 +25,14 @@ def test_text_a_problem_and_a_path_give_the_same_answer(tmp_path, capsys):
     assert capsys.readouterr() == ("", "")
 
 
+def test_a_certificate_never_overwrites_the_problem(tmp_path):
+    path = tmp_path / "fence.txt"
+    path.write_text(FENCE)
+    with pytest.raises(symnpp.InputError, match="would overwrite"):
+        symnpp.solve(path, certificate=str(path))
+    assert path.read_text() == FENCE
+
+
 def test_params_apply_to_one_solve_only():
     problem = symnpp.parse(FENCE)
     assert symnpp.solve(problem, params={"area": 16}).objective == pytest.approx(16, abs=1e-4)

@@ -34,6 +34,8 @@ def test_from_sympy():
     assert "  cap: x + y <= 2.5\n  tie: x = 2*y\ninteger y\n" in problem.to_text()
     assert parse(str(problem)) == problem and parse(str(problem)).objective == problem.objective
     assert Problem(x, sense="max") == Problem(maximize=x)
+    with pytest.raises(InputError, match="contradicts"):
+        Problem(minimize=x, sense="max")
 
 
 def test_from_numpy_arrays():

@@ -178,6 +178,9 @@ def verify(
     from symnpp import api
 
     params = inputs.parse_settings(settings or ())
-    verification = api.verify(inputs.read_problem(file), certificate, params)
+    problem = inputs.read_problem(file)
+    verification = api.verify(problem, certificate, params)
     show(printable(verification.message))
+    if not verification.ok and problem._model.params:
+        tell("note: verify needs the same --set flags as the solve that wrote the certificate")
     raise typer.Exit(Exit.SUCCESS if verification.ok else Exit.REJECTED)
