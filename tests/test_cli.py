@@ -132,6 +132,13 @@ def test_a_closed_pipe_is_quiet():
     assert (child.stderr.read(), child.wait()) == (b"", 141)
 
 
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_stream_that_starts_closed_is_no_fault(closed):
+    done = run("solve", "-", "--json", text="min x; x > 1", preexec_fn=lambda: os.close(closed))
+    assert done.returncode == 0
+    assert closed == 1 or strict(done.stdout)["status"] == "optimal"
+
+
 def test_a_fault_exits_with_1(capsys, monkeypatch):
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     assert process.run_guarded(lambda: 1 // 0) == 1

@@ -5,19 +5,17 @@ from __future__ import annotations
 import sys
 
 from symnpp._version import __version__
+from symnpp.cli.process import run_guarded, show
 
 
 def main() -> int:
-    arguments = sys.argv[1:]
-    if arguments in (["-v"], ["--version"]):
-        print(f"symnpp {__version__}")
-        return 0
-    from symnpp.cli.process import run_guarded
-
-    return run_guarded(lambda: _dispatch(arguments))
+    return run_guarded(lambda: _dispatch(sys.argv[1:]))
 
 
 def _dispatch(arguments: list[str]) -> int:
+    if arguments in (["-v"], ["--version"]):
+        show(f"symnpp {__version__}")
+        return 0
     if arguments[1:2] == ["-AMPL"]:
         from symnpp.cli.ampl import serve
 

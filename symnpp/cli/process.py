@@ -27,6 +27,10 @@ class Exit(IntEnum):
 
 def run_guarded(command: Callable[[], int]) -> int:
     """Run a command and return its exit status. Only a fault of symnpp's own shows a traceback."""
+    for descriptor, name in ((1, "stdout"), (2, "stderr")):
+        if getattr(sys, name) is None:  # started closed, as by `2>&-`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+            setattr(sys, name, os.fdopen(descriptor, "w", errors="backslashreplace"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     # The engine treats any signal with this handler as Ctrl-C, and stops with the best point and bound.
