@@ -7,7 +7,7 @@ import re
 
 from symnpp.model import names
 from symnpp.read.limits import MAX_DEPTH
-from symnpp.read.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
+from symnpp.read.source import OPERAND_ENDS, OPERAND_STARTS, THE_FUNCTIONS, Source, Token
 
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
@@ -29,7 +29,7 @@ _MISSING_FUNCTIONS = frozenset(
     "logit relu softplus heaviside sinc lambertw besselj entropy det maximum minimum".split()
 )
 _EQUATION_NUMBER = re.compile(
-    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\]|\\\\)?[ \t$]{0,9}(?:[#\n]|\\end|\Z))"
+    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\])?[ \t$]{0,9}(?:[#\n]|\\end|\\\\|\Z))"
 )
 _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥\\])")
 _LATEX_FACTOR = re.compile(r"[A-Za-z](?:_[0-9]+)?")
@@ -244,7 +244,7 @@ class _Roles:
             remedy = "Write one formula or constraint in each statement; put * between factors."
             raise self.source.error(token.start, f"the word '{token.value}' is not part of the language", remedy)
         elif self._is_missing_function(word, after):
-            remedy = "The functions are sqrt, exp, log (or ln), log10, abs, min and max. For a product, write *."
+            remedy = f"{THE_FUNCTIONS} For a product, write *."
             if word.startswith("log"):
                 remedy = "Write log(x)/log(2) for a logarithm to base 2. " + remedy
             raise self.source.error(token.start, f"the function '{token.value}' is not supported", remedy)

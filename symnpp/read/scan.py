@@ -10,7 +10,7 @@ from symnpp.model import names
 from symnpp.model.errors import InputError
 from symnpp.read.grammar import Grammar
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
-from symnpp.read.source import NO_VECTORS, Source, Token
+from symnpp.read.source import NO_VECTORS, THE_FUNCTIONS, Source, Token
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
@@ -40,6 +40,7 @@ _REMEDIES = {
     **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
     **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
     **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),
+    **dict.fromkeys(r"\sin \cos \tan \cot \sinh \cosh \tanh \arcsin \arccos \arctan \lg".split(), THE_FUNCTIONS),
     "%": "Write a percentage as a decimal, such as 0.05. Comments start with #.",
     "`": "Close the name with a second backtick on the same line.",
     "\x00": "This does not look like text. Save the file as UTF-8.",
@@ -181,6 +182,7 @@ class _Scanner:
 
     def _subscript(self, value: str, start: int, end: int) -> None:
         index = _STYLE.sub("", unicodedata.normalize("NFKC", value).removeprefix("_")).replace(",", "_")
+        self._unwrap_name()
         owner = self._subscript_owner()
         if owner is None or not re.fullmatch(r"\w+", index):
             remedy = "A subscript follows a name and holds letters and digits, as in x_1 or x_{max}."
@@ -188,6 +190,14 @@ class _Scanner:
         owner.value = "log10" if (owner.value, index) == ("log", "10") else f"{owner.value}_{index}"
         self._check_length(owner.value, owner.start)
         self.tokens[-1].end = end
+
+    def _unwrap_name(self) -> None:
+        """Drop the braces of `{x}_1`, but not those of `y^{x}_1`."""
+        kinds = [token.type for token in self.tokens[-4:]]
+        if kinds[-3:] == ["OPEN", "NAME", "CLOSE"] and kinds[0] != "_POWER" and self.tokens[-3].value == "{":
+            opening, name, _ = self.tokens[-3:]
+            name.start, name.gap = opening.start, opening.gap
+            self.tokens[-3:] = [name]
 
     def _subscript_owner(self) -> Token | None:
         """The name in `x_1`, `x^2_1` or `x^{2}_1`."""

@@ -14,6 +14,7 @@ from symnpp.model.errors import InputError
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "CLOSE", "BAR_CLOSE", "PI", "INFINITY", "LINEAR"})
 OPERAND_STARTS = frozenset({"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT"})
 
+THE_FUNCTIONS = "The functions are sqrt, exp, log (or ln), log10, abs, min and max."
 NO_VECTORS = "There are no vectors or matrices: write out each term."
 
 _SHOWN = 60

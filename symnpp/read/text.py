@@ -133,7 +133,9 @@ def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError
         return source.error(token.start, f"'{typed}' is a reserved word and cannot stand here", remedy)
     remedy = _remedy_for_habit(tokens, before, token) or {
         "_COMMA": "Commas separate constraints, the names of a list, and the arguments of min and max.",
-        "COLON": "A label is one name at the start of a constraint, as in 'budget: x <= 5'.",
+        **dict.fromkeys(
+            ("COLON", "LABEL"), "A label is one name at the start of a constraint, as in 'budget: x <= 5'."
+        ),
         "STOP": "A full stop can only end a statement. Functions are written plainly, as in exp(x).",
         "RELATION": "A relation stands between two formulas of a constraint.",
     }.get(token.type, "A number, a name or a bracket is missing, or an operator is doubled.")
@@ -144,7 +146,7 @@ def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError
 def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str | None:
     """Advice for notation from elsewhere, which the parser only sees as a misplaced token."""
     kinds = {each.type for each in tokens[: tokens.index(token)]}
-    if before.type == token.type == "_DIVIDE":
+    if before.type == "_DIVIDE" and token.type in ("_DIVIDE", "_TIMES"):
         return "Comments start with #, and there is no whole-number division."
     if token.type == "OPEN" and before is not token and tokens[0].type == "DEFINE" and "RELATION" not in kinds:
         return "A definition takes no arguments: write 'let f = x^2', and then use f."
