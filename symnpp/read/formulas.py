@@ -160,7 +160,7 @@ class FormulaBuilder:
             raise source.ambiguous(factor.start, typed, f"({left})*{right}", f"{above}({below}*{right})")
         if last.form == "prefix":
             self._refuse_bare_argument(last, "*", factor)
-        if last.form == "name" and isinstance(last.expr, Var) and source.text.startswith(("(", "["), last.end):
+        if last.form == "name" and isinstance(last.expr, Var) and source.text[factor.start] in "([":
             self._note_bracket(last.expr.name, last, factor)
         if last.form == "to the T" and self.scope.like_transpose is None:
             self.scope.like_transpose = self._as_product(last, factor)
@@ -171,7 +171,10 @@ class FormulaBuilder:
 
     def _note_bracket(self, name: str, last: Piece, factor: Piece) -> None:
         scope, base = self.scope, factor.expr.base if isinstance(factor.expr, Power) else factor.expr
-        square = scope.source.text[last.end] == "["
+        square = scope.source.text[factor.start] == "["
+        if scope.source.text[last.end : factor.start] not in ("", r"\left"):  # after a space, only `g (x)` is suspect
+            if square or not isinstance(base, Var):
+                return
         if factor.end - factor.start < 12 and (index := self._typed(factor.start + 1, factor.end - 1)).isdigit():
             typed = self._typed(last.start, factor.end)
             raise scope.source.ambiguous(last.start, typed, f"{name}*{index}", f"the variable {name}_{index}")

@@ -52,12 +52,9 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     result = []
     for token in tokens:
         parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
-        if (
-            len(parts) > 1
-            and "".join(parts) == token.value
-            and not (names.is_reserved(token.value) or token.value in kept)
-            and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts))
-        ):
+        glued = len(parts) > 1 and "".join(parts) == token.value
+        glued = glued and not (names.is_reserved(token.value) or token.value in kept)
+        if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
             if "_" not in token.value:
                 source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
             gaps = [token.gap] + [""] * (len(parts) - 1)
@@ -65,6 +62,8 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
                 Token("NAME", part, token.start, token.end, gap=gap) for part, gap in zip(parts, gaps, strict=True)
             ]
         else:
+            if glued and len(parts) == 2 and alone.intersection(parts):
+                source.note(token.start, f"'{token.value}' is read as one variable, not as {'*'.join(parts)}")
             result.append(token)
     return result
 

@@ -16,6 +16,7 @@ from symnpp.read.source import NO_VECTORS, OPERAND_ENDS, OPERAND_STARTS, Token
 _LONGEST_COMPARED = 40
 _MEMBER = re.compile(r"(.*?)_?\[?[0-9]+\]?")
 _WHOLE_FAMILY = re.compile(r"(.+?)(?:_?[ijk])?")
+_CYRILLIC_TWINS = str.maketrans("аеорсухАВЕКМНОРСТХ", "aeopcyxABEKMHOPCTX")
 _MISTAKEN = {
     **dict.fromkeys(("where", "with"), "constraints follow 'subject to'"),
     **dict.fromkeys(("Pi", "PI"), "the constant is pi"),
@@ -54,33 +55,44 @@ def review_names(scope: Scope) -> None:
 
 def review_margins(scope: Scope, statements: Iterable[list[Token]]) -> None:
     """Look for remarks beside a statement, as in `x <= 5 kg` and `(a) x <= 5`, which would be factors."""
+    source = scope.source
     loose: Counter[str] = Counter()
     for tokens in statements:
         formula = tokens[sum(token.type in ("LABEL", "SENSE") for token in tokens[:3]) :]
-        for word, bracketed in _margins(formula):
-            name = word.value
-            if name in scope.certain or not isinstance(scope.meanings.get(name), Var):
+        for margin in _margins(formula):
+            words = [token.value for token in margin if token.type == "NAME"]
+            if not all(isinstance(scope.meanings.get(word), Var) and word not in scope.certain for word in words):
                 continue
-            if bracketed and scope.uses[name] == 1:
-                remedy = f"Put * beside a factor, and # before a remark. A label is written '{name}:'."
-                raise scope.source.ambiguous(word.start, f"({name})", "a factor", "a remark or label", remedy)
-            loose[name] += len(name) > 1 and name.isalpha() and name not in GREEK
-            if loose[name] == scope.uses[name]:
-                remark = f"the word '{name}' is read as a variable that multiplies its neighbour; remarks follow a #"
-                scope.source.note(scope.first_use[name], remark)
+            if len(margin) > 1 and all(scope.uses[word] == 1 for word in words):
+                remedy = "Put * beside a factor, and # before a remark. A label comes first, as in 'budget: x <= 5'."
+                typed = source.excerpt(margin[0].start, margin[-1].end)
+                raise source.ambiguous(margin[0].start, typed, "a factor", "a remark or label", remedy)
+            for word in words:
+                loose[word] += len(word) > 1 and word.isalpha() and word not in GREEK
+                if loose[word] == scope.uses[word]:
+                    source.note(scope.first_use[word], f"the word '{word}' is read as a variable; remarks follow a #")
 
 
-def _margins(tokens: list[Token]) -> Iterator[tuple[Token, bool]]:
-    """Each name, bare or in brackets, that a space parts from the rest at either end of a statement."""
-    for size, shape in ((1, ["NAME"]), (3, ["OPEN", "NAME", "CLOSE"])):
-        if len(tokens) <= size:
-            return
-        head, after, before, tail = tokens[:size], tokens[size], tokens[-size - 1], tokens[-size:]
-        starts = after.type in OPERAND_STARTS or (size > 1 and after.type in ("SIGN", "LINEAR"))
-        if [token.type for token in head] == shape and starts and head[-1].end < after.end - len(after.value.strip()):
-            yield head[size // 2], size > 1
-        if [token.type for token in tail] == shape and before.type in OPERAND_ENDS and before.end < tail[0].start:
-            yield tail[size // 2], size > 1
+def _margins(tokens: list[Token]) -> Iterator[list[Token]]:
+    """A name, or names in brackets, that a space parts from the rest at either end of a statement."""
+    if head := _margin_length(tokens, "OPEN", "CLOSE"):
+        after = tokens[head]
+        starts = after.type in OPERAND_STARTS or (head > 1 and after.type in ("SIGN", "LINEAR"))
+        if starts and (tokens[head - 1].end < after.start or after.value.startswith(" ")):
+            yield tokens[:head]
+    if tail := _margin_length(tokens[::-1], "CLOSE", "OPEN"):
+        before = tokens[-tail - 1]
+        dashes = [token.value for token in tokens[-tail - 2 : -tail]] == ["-", "-"]
+        if (before.type in OPERAND_ENDS or dashes) and before.end < tokens[-tail].start:
+            yield tokens[-tail:]
+
+
+def _margin_length(tokens: list[Token], opening: str, closing: str) -> int:
+    """How many of the first tokens are a name, or names in brackets; 0 if none are, or all."""
+    if len(tokens) < 2 or tokens[0].type != opening:
+        return int(len(tokens) > 1 and tokens[0].type == "NAME")
+    end = next((index for index in range(1, len(tokens)) if tokens[index].type != "NAME"), 0)
+    return end + 1 if 1 < end < len(tokens) - 1 and tokens[end].type == closing else 0
 
 
 def review_bounds(scope: Scope, constraints: Sequence[Constraint]) -> None:
@@ -140,9 +152,9 @@ def _note_resemblances(scope: Scope, doubtful: list[str]) -> None:
 
 
 def _look(name: str) -> str:
-    """What `x_1`, `x[1]` and `x1` have in common, and `α` and `alpha`."""
+    """What `x_1`, `x[1]` and `x1` have in common, `α` and `alpha`, and Cyrillic and Latin `x`."""
     if not name.isascii():
-        name = "".join(_spelt_out(letter) for letter in name)
+        name = "".join(_spelt_out(letter) for letter in name.translate(_CYRILLIC_TWINS))
     return name.replace("_", "").replace("[", "").replace("]", "")
 
 

@@ -173,7 +173,7 @@ class StatementBuilder(FormulaBuilder):
                 raise self.scope.source.error(operand.start, "only a variable can be declared", remedy)
             variables[operand.expr.name] = operand.expr
         self.draft.declared.update(variables)
-        self.scope.certain.update(variables)
+        self.scope.certain.update(name for name in variables if self.scope.uses[name] > 1)
         if not kind.startswith("free"):
             self.draft.declarations.append(Declaration(tuple(variables), kind == "binary", statement))
         if kind.endswith("+"):
