@@ -122,6 +122,7 @@ def _note_swallowed_names(scope: Scope, variables: list[str]) -> None:
     endings = {name for name in variables if name[0] in "eE" and name[1:].isdigit()}
     for digits in scope.numbers if endings else ():
         if (name := digits.lstrip("+-.0123456789")) in endings:
+            endings.remove(name)  # one search of the text for each
             typed = digits.lstrip("+-")
             remark = f"'{typed}' is read as a number, not as {typed.removesuffix(name)}*{name}"
             scope.source.note(max(scope.source.text.find(typed), 0), remark)
