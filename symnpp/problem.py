@@ -5,17 +5,15 @@ from __future__ import annotations
 import functools
 import os
 import re
-import sys
 import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import variables_in
 from symnpp.model.problem import Model
 from symnpp.model.symbolic import Converter
-from symnpp.read.files import decode, load_model, read_text
+from symnpp.read.files import load_model, read_standard_input, read_text
 
 if TYPE_CHECKING:
     import sympy
@@ -52,6 +50,8 @@ class Problem:
             raise InputError("a problem has one objective", remedy="Give only one of objective, minimize and maximize.")
         if str(sense).lower() not in _SENSES:
             raise InputError(f"sense must be 'minimize' or 'maximize', not {sense!r}")
+        if minimize is not None and _SENSES[sense.lower()]:
+            raise InputError(f"minimize= contradicts sense={sense!r}", remedy="Write maximize=, and leave out sense.")
         upwards = maximize is not None or (objective is not None and _SENSES[sense.lower()])
         self._model = build_model(goals[0] if goals else None, upwards, constraints, integer, binary)
 
@@ -163,53 +163,46 @@ def canonicalize(formula: Any) -> CanonicalForm:
         raise InputError("canonicalize takes one formula", remedy="For a whole problem, use problem.canonical().")
     if formula is None:
         raise InputError("expected a formula, not None")
-    return _canonical_form(_formula_model(formula) if isinstance(formula, str) else Problem(formula)._model)
+    if not isinstance(formula, str):
+        return _canonical_form(Problem(formula)._model)
+    from symnpp.read.text import formula_model, is_formula
 
-
-def _formula_model(text: str) -> Model:
-    from symnpp.read.text import parse_formula
-
-    expr = parse_formula(text)
-    return Model(variables_in([expr]), expr)
+    if not is_formula(formula):
+        remedy = "For a whole problem, use symnpp.parse(text).canonical()."
+        raise InputError("canonicalize takes one formula, with no relation or keyword", 1, 1, remedy=remedy)
+    return _canonical_form(formula_model(formula))
 
 
 def _canonical_form(model: Model) -> CanonicalForm:
-    from symnpp.canonical.build import canonicalize_model
+    from symnpp.canonical.assumed import with_assumed_signs
     from symnpp.canonical.display import CanonicalForm
 
-    # With no bounds, factors are taken to be positive. An auxiliary variable's sign is not ours to choose.
-    variables = set(model.variables)
-    canonical = canonicalize_model(model, lambda form: int(variables.issuperset(form.c)))
+    canonical = with_assumed_signs(model)
     return CanonicalForm(canonical.objective, canonical, alone=True)
 
 
 def describe(argument: str) -> str:
     """For `symnpp canon`: how a file, standard input (`-`) or the argument itself was read, and its canonical form."""
-    from symnpp.read.text import is_formula
+    from symnpp.read.text import formula_model, is_formula
 
     given = _given(argument)
     if isinstance(given, str) and is_formula(given):
-        model = _formula_model(given)
+        model = formula_model(given)
         assert model.objective is not None
-        return _described(printing.text(model.objective), repr(_canonical_form(model)))
+        return _described(model, printing.text(model.objective), repr(_canonical_form(model)))
     problem = parse(given) if isinstance(given, str) else Problem._from_model(given)
-    notes = "".join(f"note: {note}\n" for note in problem.notes)
-    return notes + _described(repr(problem), repr(problem.canonical()))
+    return _described(problem._model, repr(problem), repr(problem.canonical()))
 
 
-def _described(read: str, canonical: str) -> str:
-    return f"Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
+def _described(model: Model, read: str, canonical: str) -> str:
+    notes = "".join(f"note: {note}\n" for note in model.notes)
+    return f"{notes}Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
 
 
 def _given(argument: str) -> str | Model:
     """The text to describe, or the model of a `.nl` file."""
     if argument == "-":
-        from symnpp.read import nl
-
-        if sys.stdin is None:
-            raise InputError("standard input is closed")
-        data = sys.stdin.buffer.read(nl.MAX_BYTES + 1)
-        return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
+        return read_standard_input()
     # No formula ends in a full stop and letters, so that is a file's name even when there is no such file.
     if not (os.path.exists(argument) or re.fullmatch(r"[^\n]*[\w)]\.[A-Za-z]{2,4}", argument)):
         return argument

@@ -121,10 +121,22 @@ def test_canon_takes_a_formula_that_starts_with_a_minus():
     assert "x + 1" in done.stdout
 
 
+def test_canon_does_not_read_a_flag_as_a_formula():
+    assert "Usage" in run("canon", "-h").stdout
+    assert run("canon", "--json").returncode == 2
+
+
 def test_a_closed_pipe_is_quiet():
     child = subprocess.Popen([*COMMAND, "solve", EX5], stdout=subprocess.PIPE, stderr=subprocess.PIPE)
     child.stdout.close()
     assert (child.stderr.read(), child.wait()) == (b"", 141)
+
+
+@pytest.mark.parametrize("closed", [1, 2])
+def test_a_stream_that_starts_closed_is_no_fault(closed):
+    done = run("solve", "-", "--json", text="min x; x > 1", preexec_fn=lambda: os.close(closed))
+    assert done.returncode == 0
+    assert closed == 1 or strict(done.stdout)["status"] == "optimal"
 
 
 def test_a_fault_exits_with_1(capsys, monkeypatch):

@@ -56,6 +56,7 @@ def refusal(text):
         ("Max(x, y, 1) + min{x, y}", 5),
         ("sqrt(x)^2 + log10(1000) + ln(exp(y))", 8),
         (r"\frac{x}{y} + \frac12 + \dfrac{1}{x}y", "8/3"),
+        (r"\frac1x + \frac y2 + \frac1{x + 2}y", "11/4"),
         (r"\sqrt[3]{4x} \cdot \left(x + 1\right)^{-1}", "2/3"),
         (r"\left| x - y \right| + \max\{x, y\} + \log_{10} 100", 6),
         (r"x + y + xy^2 + x \, y + 1", 30),
@@ -114,6 +115,14 @@ def test_a_linear_formula_is_one_flat_sum(formula):
         (r"\min_{x \in \mathbb{R}^n} x_1x_2^2 + x^2_1", "minimize x_1*x_2^2 + x_1^2"),
         (r"\max_{0 \le x \le 1} \alpha_i x % a comment", "maximize alpha_i*x | 0 <= x <= 1"),
         (r"\underset{x}{\text{minimize}} -x - y - 1 \tag{2}", "minimize -x - y - 1"),
+        (r"\operatorname*{maximize}_{(x, y) \in \mathbb{R}^2} x {\rm s.t.} x \le y", "maximize x | x <= y"),
+        (r"\mathop{\min}\limits_{\substack{x \ge 0 \\ y \ge 1}} x", "minimize x | x >= 0 | y >= 1"),
+        (r"\begin{aligned}[t] \text{Minimize}_{x} & x \\* & x \ge 1 \end{aligned}", "minimize x | x >= 1"),
+        (r"\begin{array}{r@{}l} x \in \mathbb{Z}_{\ge 0} \end{array}", "x >= 0 | integer x"),
+        ("x, y >= 0.5 integers; 0 <= z <= 3 integer", "x, y >= 0.5 | 0 <= z <= 3 | integer x, y | integer z"),
+        (r"\min {x}_{1}^{2} \quad (1) \\ \mathrm{s}.\mathrm{t}. {x}_1, {x}_2 > 0", "minimize x_1^2 | x_1, x_2 >= 0"),
+        (r"\min x \ \text{subject} \ \text{to} \ x \ge 0", "minimize x | x >= 0"),
+        ("min x sub to x >= 1", "minimize x | x >= 1"),
         (r"x \ge 0 \quad y \ge 0 \qquad -x + y \le 3 \quad (7)", "x >= 0 | y >= 0 | -x + y <= 3"),
         (
             r"\left\{\begin{array}{ll} 2x & + y \le 1, \\[2pt] x \in \mathbb{Z}_+ \end{array}\right.",
@@ -141,6 +150,18 @@ def test_statements(text, expected):
         ("min ln x y", "log(x)*y", "log(x*y)"),
         ("min √2x", "sqrt(2)*x", "sqrt(2*x)"),
         ("min gamma(x)", "a function", "gamma*"),
+        ("min cosine(2x + 1)", "a function", "cosine*(2x + 1)"),
+        ("g_1(x) = x^2 - 1 <= 0", "a function", "g_1*(x)"),
+        (r"f_1\left(x\right) = x_1 \le 3", "a function", "f_1*"),
+        ("g (x) = x^2 <= 3", "a function", "g*(x)"),
+        ("x >= 1  (lower bound)", "a factor", "remark"),
+        ("min c^T x", "c^T*x", "a transpose"),
+        (r"\min (x - y)^{\mathrm{T}} Q (x - y)", "*Q", "a transpose"),
+        ("min x[i]^2; x >= 0", "x*[i]^2", "a vector"),
+        ("min x^{(1)} + x^{(2)}", "x^1", "x_1"),
+        ("(a) -x + y + z <= 2", "a factor", "label"),
+        (r"x \ge 1 \text{ (budget)}", "a factor", "remark"),
+        (r"x \ge 1 \; \lambda \ge 2", "one chain", r"'x \ge 1' and"),
         ("x <= y, z <= 5", "'x <= y' and 'z <= 5'", "list"),
         ("x >= 0 y >= 0", "one chain", "'x >= 0' and 'y >= 0'"),
         ("x <= 5\n- y\n-z <= 2", "statement above", "start of a constraint"),
@@ -179,12 +200,33 @@ def test_two_readings_are_both_shown(text, first, second):
         ("param a = 0\nmin x + log(a)", 2, 9, "never defined"),
         ("min x/(sqrt(2)^2 - 2)", 1, 5, "division by zero"),
         ("min (-2)^x", 1, 5, "never defined"),
+        (r"\min y^{x}_1", 1, 11, "subscript"),
+        ("min cᵀx", 1, 6, "cannot be part of a name"),
+        ("min 2eˣ", 1, 7, "cannot be part of a name"),
         ("min x Ã— y", 1, 7, "garbled"),
     ],
 )
 def test_a_mistake_has_its_place_and_cause(text, line, column, cause):
     error = refusal(text)
     assert (error.line, error.column) == (line, column) and cause in error.message and error.remedy
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("x <= 1 // why", "#"),
+        ("let f(x) = x^2", "no arguments"),
+        (r"\min \frac{x}2", "braces"),
+        (r"x \in \mathbb{R}^2", "not vectors"),
+        (r"\min \sin x", "The functions are"),
+        ("first row: x <= 1", "A label is one name"),
+        ("x in {1, 2, 3}", "{0, 1}"),
+        (r"x \in \mathbb{N}", "integer x"),
+        ("(x >= 1) & (x <= 2)", "inside brackets"),
+    ],
+)
+def test_notation_from_elsewhere_gets_its_own_remedy(text, advice):
+    assert advice in refusal(text).remedy
 
 
 @pytest.mark.parametrize(("file", "line"), MISTAKES)
@@ -204,14 +246,33 @@ def test_mistake_files(file, line):
         ("min xy + x + y; xy >= 1", "not as x*y"),
         ("min e^x", "exp(x)"),
         ("min f(x + 1)", "not as a function"),
+        ("min width; width >= 1; integer widht", "'widht' occurs only once"),
+        ("min x; \u0445 >= 1", "two different names"),
+        (r"\min xy + yz \\ x + z \le 1", "not as x*y"),
+        ("x >= 1 -- why", "the word 'why'"),
+        ("min c^T * x", "not as a transpose"),
+        ("x <= 5 kg; y <= 2 kg", "the word 'kg'"),
+        ("min x\nsubjectto x >= 1", "the word 'subjectto'"),
+        ("min 3e1 + e2; e1 >= 0", "not as 3*e1"),
+        ("min x_1 + x_2; x >= 0; x <= 4", "do not apply to x_1, x_2"),
+        ("min x1 + x2; 0 <= x_i <= 1", "do not apply to x1, x2"),
     ],
 )
 def test_notes(text, remark):
     assert any(remark in note for note in parse(text).notes)
 
 
-def test_ordinary_names_get_no_note():
-    assert parse("min x1 + x2 + y1 + width + height; x1 + x3 >= 1").notes == ()
+@pytest.mark.parametrize(
+    "text",
+    [
+        "min x1 + x2 + y1 + width + height; x1 + x3 >= 1",
+        "min 3 apples + 2 pears; apples pears >= 1",
+        "min x^T y + T(x) + (a) (b); 1 <= T, a, b <= 2",
+        r"x \le 2 \cdot y \le 3 \, z \le 4",
+    ],
+)
+def test_ordinary_names_get_no_note(text):
+    assert parse(text).notes == ()
 
 
 def test_statements_keep_their_line_label_and_text():

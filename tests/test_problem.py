@@ -34,6 +34,8 @@ def test_from_sympy():
     assert "  cap: x + y <= 2.5\n  tie: x = 2*y\ninteger y\n" in problem.to_text()
     assert parse(str(problem)) == problem and parse(str(problem)).objective == problem.objective
     assert Problem(x, sense="max") == Problem(maximize=x)
+    with pytest.raises(InputError, match="contradicts"):
+        Problem(minimize=x, sense="max")
 
 
 def test_from_numpy_arrays():
@@ -130,11 +132,25 @@ def test_a_whole_problem_shows_derived_bounds():
     assert all(part in repr(view) for part in ("cap: x + 2*y <= 4", "x <= 4 (derived", "z2 = log(z1)", "z1 > 0"))
 
 
+@pytest.mark.parametrize(
+    ("formula", "count"),
+    [("sqrt(x*(-x - 1))", 0), ("sqrt(x*y) + sqrt(-x)", 0), ("sqrt(x*y*(-x - y))", 0), ("sqrt((5 - x)*(x - 4.9))", 2)],
+)
+def test_assumed_signs_can_hold_together(formula, count):
+    assert len(canonicalize(formula).assumptions) == count
+
+
 def test_describe():
     assert describe("-2x/y") == "Read as\n  -2*x/y\n\nCanonical form\n  -2*x*y^(-1)\n  defined for\n    y != 0"
     assert "1 <= x1 <= 3" in describe(str(EXAMPLES / "ex5.txt")).partition("Canonical form")[2]
+    assert describe("e^x").startswith("note: line 1: 'e' is an ordinary variable")
     with pytest.raises(InputError, match="cannot read"):
         describe("absent.txt")
+
+
+def test_canonicalize_refuses_the_text_of_a_problem():
+    with pytest.raises(InputError, match=r"parse\(text\).canonical"):
+        canonicalize("min x; x >= 1")
 
 
 SPELLINGS = [

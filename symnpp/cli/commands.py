@@ -149,14 +149,22 @@ def _write_report(result: "Result", path: str, title: str) -> None:
     tell(f"wrote {path}")
 
 
-# A formula may start with a minus sign, so nothing but --help is an option here.
+# A formula may start with a minus sign, so the parser takes nothing but --help for an option.
 @app.command(context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 def canon(
+    context: typer.Context,
     source: Annotated[str, typer.Argument(metavar="FILE_OR_FORMULA", help="A file, - for standard input, or text.")],
 ) -> None:
     """Show how the input was read, and its canonical terms."""
     from symnpp.problem import describe
 
+    if source == "-h":
+        show(context.get_help())
+        return
+    if re.match("--[a-z]{2}", source):
+        raise InputError(f"canon has no option {source}", remedy="Give it a file, or a formula in quotes.")
+    if source == inputs.STANDARD_INPUT:
+        inputs.prompt_if_typed()
     show(printable(describe(source)))
 
 
@@ -170,6 +178,9 @@ def verify(
     from symnpp import api
 
     params = inputs.parse_settings(settings or ())
-    verification = api.verify(inputs.read_problem(file), certificate, params)
+    problem = inputs.read_problem(file)
+    verification = api.verify(problem, certificate, params)
     show(printable(verification.message))
+    if not verification.ok and problem._model.params:
+        tell("note: verify needs the same --set flags as the solve that wrote the certificate")
     raise typer.Exit(Exit.SUCCESS if verification.ok else Exit.REJECTED)

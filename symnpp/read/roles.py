@@ -7,7 +7,7 @@ import re
 
 from symnpp.model import names
 from symnpp.read.limits import MAX_DEPTH
-from symnpp.read.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
+from symnpp.read.source import OPERAND_ENDS, OPERAND_STARTS, THE_FUNCTIONS, Source, Token
 
 _PAIRS = {"(": ")", "[": "]", "{": "}"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
@@ -29,7 +29,7 @@ _MISSING_FUNCTIONS = frozenset(
     "logit relu softplus heaviside sinc lambertw besselj entropy det maximum minimum".split()
 )
 _EQUATION_NUMBER = re.compile(
-    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\]|\\\\)?[ \t$]{0,9}(?:[#\n]|\\end|\Z))"
+    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\])?[ \t$]{0,9}(?:[#\n]|\\end|\\\\|\Z))"
 )
 _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥\\])")
 _LATEX_FACTOR = re.compile(r"[A-Za-z](?:_[0-9]+)?")
@@ -52,12 +52,9 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     result = []
     for token in tokens:
         parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
-        if (
-            len(parts) > 1
-            and "".join(parts) == token.value
-            and not (names.is_reserved(token.value) or token.value in kept)
-            and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts))
-        ):
+        glued = len(parts) > 1 and "".join(parts) == token.value
+        glued = glued and not (names.is_reserved(token.value) or token.value in kept)
+        if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
             if "_" not in token.value:
                 source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
             gaps = [token.gap] + [""] * (len(parts) - 1)
@@ -65,6 +62,8 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
                 Token("NAME", part, token.start, token.end, gap=gap) for part, gap in zip(parts, gaps, strict=True)
             ]
         else:
+            if glued and len(parts) == 2 and alone.intersection(parts):
+                source.note(token.start, f"'{token.value}' is read as one variable, not as {'*'.join(parts)}")
             result.append(token)
     return result
 
@@ -94,7 +93,7 @@ class _Roles:
                 continue
             if token.type in ("OPEN", "NUMBER") and not self.open and (skip_to := self._numbering(token, before)):
                 continue
-            if self._wrapped_sense(index):
+            if self._wrapped_keyword(index):
                 self.tokens[index + 2].type = "SKIPPED"
             elif token.type != "SKIPPED":
                 self._give_role(index, token, before)
@@ -112,14 +111,17 @@ class _Roles:
             return len(self.result) < 2 or self.result[-2].type in _BOUNDARIES - {"_COMMA"}
         return last.type in _UNFINISHED
 
-    def _wrapped_sense(self, index: int) -> bool:
-        r"""Whether this brace is the one in `\underset{x}{\min}`."""
+    def _wrapped_keyword(self, index: int) -> bool:
+        r"""Whether this brace is the one in `\underset{x}{\min}` or `{\rm s.t.}`."""
         if self.tokens[index].value != "{" or self.open:
             return False
-        return self._at(index + 1).value.lower() in names.SENSES and self._at(index + 2).value == "}"
+        word = self._at(index + 1)
+        return (word.type == "SUBJECT_TO" or word.value.lower() in names.SENSES) and self._at(index + 2).value == "}"
 
     def _separate(self, token: Token, before: Token) -> None:
-        r"""`x \ge 0 \quad y \ge 0` is two statements, not a product."""
+        r"""`x \ge 0 \quad y \ge 0` is two statements, not a product, and so is `x >= 0 integer`."""
+        if token.type == "KIND" and before.type == "NUMBER":
+            self.result.append(Token("_COMMA", ",", token.start, token.start))
         if token.gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
             starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap == "wide")
             if before.type in OPERAND_ENDS and starts:
@@ -151,7 +153,7 @@ class _Roles:
             token.type, token.value = "FUNCTION" if self._at(index + 1).type == "OPEN" else "PREFIX", "sqrt"
         elif token.type == "KIND":
             token.value = "integer" if {"Z", "ℤ"} & set(token.value) else "free"
-            token.value += "+" if set("+₊⁺") & set(self.source.text[token.start : token.end]) else ""
+            token.value += "+" if set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
         elif token.type in ("OPEN", "BAR_OPEN"):
             self._opening(token, before)
         elif token.type in ("CLOSE", "BAR_CLOSE"):
@@ -199,7 +201,10 @@ class _Roles:
         message = f"this '{opening.value}' is " + (
             f"not closed before '{self.source.excerpt(stop.start, stop.end)}'" if stop else "never closed"
         )
-        return self.source.error(opening.start, message, "Add the closing bracket, or remove this one.")
+        remedy = "Add the closing bracket, or remove this one."
+        if stop and stop.type == "RELATION":
+            remedy += " A constraint never stands inside brackets."
+        return self.source.error(opening.start, message, remedy)
 
     def _word(self, index: int, token: Token, before: Token) -> None:
         after = self._at(index + 1)
@@ -238,7 +243,7 @@ class _Roles:
             remedy = "Write one formula or constraint in each statement; put * between factors."
             raise self.source.error(token.start, f"the word '{token.value}' is not part of the language", remedy)
         elif self._is_missing_function(word, after):
-            remedy = "The functions are sqrt, exp, log (or ln), log10, abs, min and max. For a product, write *."
+            remedy = f"{THE_FUNCTIONS} For a product, write *."
             if word.startswith("log"):
                 remedy = "Write log(x)/log(2) for a logarithm to base 2. " + remedy
             raise self.source.error(token.start, f"the function '{token.value}' is not supported", remedy)
@@ -265,6 +270,8 @@ class _Roles:
     def _is_kind(self, index: int, before: Token) -> bool:
         """`int x` and `x free` declare, though `int` and `free` are otherwise ordinary names."""
         after = self._at(index + 1)
+        if before.type == "NUMBER":
+            return self.tokens[index].value.lower() in ("integers", "binaries") and after.type in _BOUNDARIES
         if before.type == "NAME":
             alone = len(self.result) < 2 or self.result[-2].type in _BOUNDARIES
             return alone and after.type in _BOUNDARIES

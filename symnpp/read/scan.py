@@ -10,11 +10,12 @@ from symnpp.model import names
 from symnpp.model.errors import InputError
 from symnpp.read.grammar import Grammar
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
-from symnpp.read.source import Source, Token
+from symnpp.read.source import NO_VECTORS, THE_FUNCTIONS, Source, Token
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
 _LOOK_ALIKES = re.compile(f"[{_DASHES}\U0001d400-\U0001d7ff\uff01-\uff5eℎµϵϑϕ\u2126]")
+_RAISED_LETTER = re.compile("[ʰ-ʸˡ-ˣᴬ-ᵡᶛ-ᶿ]")
 _RELATIONS = {
     spelling: relation
     for relation, spellings in {
@@ -30,13 +31,16 @@ _BRACKETS = {r"\{": "{", r"\}": "}", r"\lbrace": "{", r"\rbrace": "}", r"\lbrack
 _STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
 #: What may stand under `\min` and say nothing: names, perhaps said to be real.
 _ONLY_NAMES = re.compile(
-    r"(?:[\w\s,{}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
+    r"(?:[\w\s,(){}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
 )
 _WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
 _REMEDIES = {
     **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
+    **dict.fromkeys(r"\top \intercal \mathsf \langle \lVert ᵀ ⊤ ⟨ ‖ @".split(), NO_VECTORS),
     **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
     **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
+    **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),
+    **dict.fromkeys(r"\sin \cos \tan \cot \sinh \cosh \tanh \arcsin \arccos \arctan \lg".split(), THE_FUNCTIONS),
     "%": "Write a percentage as a decimal, such as 0.05. Comments start with #.",
     "`": "Close the name with a second backtick on the same line.",
     "\x00": "This does not look like text. Save the file as UTF-8.",
@@ -62,9 +66,9 @@ class _Scanner:
         self.gap = ""
         self.lexemes = 0
         self.special: dict[str, Callable[[str, int, int], None]] = {
+            "BARE_FRACTION": self._bare_fraction,
             "COMMAND": self._command,
             "COMMENT": self._comment,
-            "DIGIT_FRACTION": self._digit_fraction,
             "EMPTY": self._markup,
             "GAP": self._gap,
             "INDEXED": self._indexed,
@@ -102,6 +106,9 @@ class _Scanner:
         if kind == "NAME":
             self._check_length(value, start)
             value = value if quoted else unicodedata.normalize("NFC", value)
+            if not quoted and (raised := _RAISED_LETTER.search(self.text, start, end)):
+                remedy = _REMEDIES.get(raised[0], "Write a variable exponent with ^, as in 2^x.")
+                raise self.source.error(raised.start(), f"'{raised[0]}' cannot be part of a name", remedy)
             if value[-1] in "ÂÃ" and not self.source.text[end : end + 1].isascii():  # UTF-8 read as Windows-1252
                 raise self.source.error(end - 1, "this character is garbled", _REMEDIES["\ufffd"])
         self.tokens.append(Token(kind, value, start, end, quoted, self.gap))
@@ -151,28 +158,31 @@ class _Scanner:
 
     def _under(self, value: str, start: int, end: int) -> None:
         r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
-        _, _, inside = value[:-1].partition("{")
+        head = "" if value.startswith(r"\underset") else value.partition("_")[0]
+        _, _, inside = value[len(head) : -1].partition("{")
         if not _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH)):
             self.run(end - 1 - len(inside), end - 1)
             self.emit("SEMICOLON", ";", end - 1, end)
-        if not value.startswith(r"\underset"):
-            self.emit("NAME", "minimize" if "min" in value[:4] else "maximize", start, end)
+        if head:
+            self.emit("NAME", "minimize" if "min" in head.lower() else "maximize", start, end)
 
-    def _digit_fraction(self, value: str, start: int, end: int) -> None:
+    def _bare_fraction(self, value: str, start: int, end: int) -> None:
+        r"""`\frac12` and `\frac1x`, where a part without braces is one character."""
         self.emit("FRACTION", value, start, end)
-        for digit in filter(str.isdigit, value):
-            self._bracketed(digit, start, end)
+        for part in value.partition("frac")[2].replace(" ", ""):
+            self._bracketed(part, start, end)
 
     def _superscript(self, value: str, start: int, end: int) -> None:
         self.emit("_POWER", "^", start, end)
         self._bracketed(unicodedata.normalize("NFKC", value).replace("−", "-"), start, end)
 
-    def _bracketed(self, number: str, start: int, end: int) -> None:
-        for kind, value in (("OPEN", "{"), ("NUMBER", number), ("CLOSE", "}")):
+    def _bracketed(self, atom: str, start: int, end: int) -> None:
+        for kind, value in (("OPEN", "{"), ("NAME" if atom.isalpha() else "NUMBER", atom), ("CLOSE", "}")):
             self.emit(kind, value, start, end)
 
     def _subscript(self, value: str, start: int, end: int) -> None:
         index = _STYLE.sub("", unicodedata.normalize("NFKC", value).removeprefix("_")).replace(",", "_")
+        self._unwrap_name()
         owner = self._subscript_owner()
         if owner is None or not re.fullmatch(r"\w+", index):
             remedy = "A subscript follows a name and holds letters and digits, as in x_1 or x_{max}."
@@ -180,6 +190,14 @@ class _Scanner:
         owner.value = "log10" if (owner.value, index) == ("log", "10") else f"{owner.value}_{index}"
         self._check_length(owner.value, owner.start)
         self.tokens[-1].end = end
+
+    def _unwrap_name(self) -> None:
+        """Drop the braces of `{x}_1`, but not those of `y^{x}_1`."""
+        kinds = [token.type for token in self.tokens[-4:]]
+        if kinds[-3:] == ["OPEN", "NAME", "CLOSE"] and kinds[0] != "_POWER" and self.tokens[-3].value == "{":
+            opening, name, _ = self.tokens[-3:]
+            name.start, name.gap = opening.start, opening.gap
+            self.tokens[-3:] = [name]
 
     def _subscript_owner(self) -> Token | None:
         """The name in `x_1`, `x^2_1` or `x^{2}_1`."""

@@ -22,7 +22,7 @@ from symnpp.read.roles import assign_roles
 from symnpp.read.scan import scan
 from symnpp.read.scope import Scope
 from symnpp.read.source import Source, Token
-from symnpp.read.spelling import review_names, unused_lets
+from symnpp.read.spelling import review_bounds, review_margins, review_names, unused_lets
 from symnpp.read.statements import Draft, StatementBuilder
 
 _MOST_NOTES = 20
@@ -37,12 +37,24 @@ def parse_text(text: str) -> Model:
         items = [item for statement in statements for item in _parse(scope.source, statement, "statement")]
         for item in sorted(items, key=lambda item: item.start):
             _builder.record(item)
+        review_margins(scope, statements)
+        review_bounds(scope, _builder.draft.constraints)
         review_names(scope)
         return _model(scope, _builder.draft)
 
 
 def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
     """One formula, with no relation and no keyword. It may use the given params."""
+    return _formula_and_notes(text, params)[0]
+
+
+def formula_model(text: str) -> Model:
+    """One formula, as the objective of a problem with no constraints."""
+    expr, notes = _formula_and_notes(text, None)
+    return Model(variables_in([expr]), expr, notes=notes)
+
+
+def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Expr, tuple[str, ...]]:
     with _reading(text) as (scope, tokens):
         for name, value in (params or {}).items():
             scope.params[name], scope.meanings[name] = value, Param(name)
@@ -54,7 +66,7 @@ def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
         layout.check_commas(scope.source, tokens)
         expr = _builder.checked(_parse(scope.source, tokens, "sum")).expr
         review_names(scope)
-        return expr
+        return expr, _notes(scope.source)
 
 
 def is_formula(text: str) -> bool:
@@ -119,14 +131,30 @@ def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError
     if token.type in _KEYWORD_TYPES:
         remedy = f"A keyword starts a statement of its own. For a name, write `{typed}` between backticks."
         return source.error(token.start, f"'{typed}' is a reserved word and cannot stand here", remedy)
-    remedy = {
+    remedy = _remedy_for_habit(tokens, before, token) or {
         "_COMMA": "Commas separate constraints, the names of a list, and the arguments of min and max.",
-        "COLON": "A label is one name at the start of a constraint, as in 'budget: x <= 5'.",
+        **dict.fromkeys(
+            ("COLON", "LABEL"), "A label is one name at the start of a constraint, as in 'budget: x <= 5'."
+        ),
         "STOP": "A full stop can only end a statement. Functions are written plainly, as in exp(x).",
         "RELATION": "A relation stands between two formulas of a constraint.",
     }.get(token.type, "A number, a name or a bracket is missing, or an operator is doubled.")
     place = "at the start of a statement" if before is token else f"after '{last}'"
     return source.error(token.start, f"'{typed}' is unexpected {place}", remedy)
+
+
+def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str | None:
+    """Advice for notation from elsewhere, which the parser only sees as a misplaced token."""
+    kinds = {each.type for each in tokens[: tokens.index(token)]}
+    if before.type == "_DIVIDE" and token.type in ("_DIVIDE", "_TIMES"):
+        return "Comments start with #, and there is no whole-number division."
+    if token.type == "OPEN" and before is not token and tokens[0].type == "DEFINE" and "RELATION" not in kinds:
+        return "A definition takes no arguments: write 'let f = x^2', and then use f."
+    if token.type in ("NAME", "NUMBER") and "FRACTION" in kinds and "_IN" not in kinds:
+        return r"Put both parts of a fraction in braces, as in \frac{x}{2}."
+    if "_IN" in kinds or token.type == "_IN":
+        return "The sets are [low, high], {0, 1}, ℝ and ℤ, and their members are single variables, not vectors."
+    return None
 
 
 def _model(scope: Scope, draft: Draft) -> Model:
@@ -138,9 +166,6 @@ def _model(scope: Scope, draft: Draft) -> Model:
         roots = [side for constraint in draft.constraints for side in (constraint.left, constraint.right)]
         used = draft.declared.union(variables_in(roots + ([] if draft.objective is None else [draft.objective])))
         variables = [name for name in variables if name in used]
-    notes = list(scope.source.notes.values())
-    if len(notes) > _MOST_NOTES:
-        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]
     return Model(
         variables=tuple(variables),
         objective=draft.objective,
@@ -149,5 +174,12 @@ def _model(scope: Scope, draft: Draft) -> Model:
         declarations=tuple(draft.declarations),
         params=scope.params,
         objective_statement=draft.objective_statement,
-        notes=tuple(notes),
+        notes=_notes(scope.source),
     )
+
+
+def _notes(source: Source) -> tuple[str, ...]:
+    notes = list(source.notes.values())
+    if len(notes) > _MOST_NOTES:
+        notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]
+    return tuple(notes)
