@@ -10,7 +10,7 @@ import pytest
 import symnpp
 from symnpp.checkpoint import file
 from symnpp.relax.magnitudes import LINEAR, RECIPROCAL, Magnitudes, between, exactly
-from symnpp.search import tails
+from symnpp.search import horizon, tails
 from symnpp.search.known import SolutionLost
 
 EXPONENTS = [Fraction(text) for text in "2 3 4 -1 -2 -3 1/2 3/10 5/2 -1/2".split()]
@@ -98,6 +98,19 @@ def test_the_known_solution_check_sees_a_false_tail(monkeypatch):
     monkeypatch.setattr(tails.Tails, "_is_empty", lambda *_: True)
     with pytest.raises(SolutionLost, match="comparing growth"):
         symnpp.solve("maximize x*exp(-x) + 2/(1 + (x - 300)^2); x >= 0", known_solution={"x": 300})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "exp(x) - exp(y) = 1; x = y",
+        "minimize (a*b - 2)^2 + (a*c - 3)^2 + (d*b - 4)^2 + (d*c - 5)^2",
+        "minimize (a*exp(b) - 2)^2 + (a*exp(2b) - 4.1)^2 + (a*exp(3b) - 7.9)^2",
+    ],
+)
+def test_a_search_that_cannot_end_stops_by_itself(text, monkeypatch):
+    monkeypatch.setattr(horizon, "_INFINITE_FIRST_AFTER", 500)
+    assert symnpp.solve(text, node_limit=30_000).status == "precision_limit"
 
 
 PRODUCT = "maximize a*b*c*d*f*g*h*k; a + 2b + c + 3d + f + g + h + k <= 8; a, b, c, d, f, g, h, k >= 0"

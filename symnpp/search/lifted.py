@@ -11,6 +11,7 @@ from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.canonical.lift import LiftedProblem
 from symnpp.kernel import Floats, FloatTable
 from symnpp.search.branching import KINKED, choose, learn
+from symnpp.search.horizon import Horizon
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.needs import mark_needs
 from symnpp.search.nodes import Node, Queue
@@ -19,9 +20,7 @@ from symnpp.search.points import PointFinder
 from symnpp.search.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
 from symnpp.search.schedule import PointSchedule
 from symnpp.search.stuck import why_stuck
-from symnpp.search.tails import Tails
 from symnpp.search.tree import Clock
-from symnpp.search.unbounded import find_ray
 from symnpp.search.workspace import Workspace
 
 #: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.
@@ -34,12 +33,6 @@ _NODE_SHARE, _NODE_LEVELS, _NODE_AFTER = 0.15, 4, 50
 _CUT_ROUNDS, _CUT_GAIN, _ROOT_CUT_GAIN = 4, 0.05, 1e-4
 #: The share of that distance which an error is worth even when neither objective nor constraints feel it.
 _IDLE_ERROR = 0.1
-#: A box with no finite bound is given up at this depth, or after this many such boxes.
-_HOPELESS_DEPTH, _HOPELESS_BOXES = 250, 40_000
-#: Look for a ray when this many boxes have had no finite bound.
-_RAY_ATTEMPTS = (30, 1000)
-#: Operations for proving tails: after so many splits that lead outward, and at the so-manieth box that is stuck.
-_TAIL_BUDGETS, _TAIL_BUDGETS_IF_STUCK = {8: 1000, 64: 5000, 512: 20_000, 4096: 100_000}, {1: 30_000, 2: 3000, 3: 3000}
 
 
 class LiftedMethod:
@@ -54,10 +47,7 @@ class LiftedMethod:
         self.stuck_box: FloatTable | None = None
         #: The first program's box, if `restart` replaced that program.
         self.restart_box: FloatTable | None = None
-        self._ray: str | None = None
-        self._tightening_pivots = self._unbounded_boxes = self._far_splits = self._outward_splits = (
-            self._stuck_boxes
-        ) = 0
+        self._tightening_pivots = 0
 
     # The root
 
@@ -88,11 +78,10 @@ class LiftedMethod:
             return False
         program = space.program
         mark_needs(program, space.box)
-        self._open_ended = bool(np.isinf(space.box[:, : program.variable_count]).any())
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left)
         self.schedule = PointSchedule(space, self.finder)
-        self.tails = Tails(space)
+        self.horizon = Horizon(space, self.incumbent, self.arguments)
         self.history = np.zeros((KINKED + 1, program.column_count + 1))
         self._choose = (
             *(program.relations, program.shapes, program.columns, space.root, space.box),
@@ -153,7 +142,8 @@ class LiftedMethod:
     def tighten(self, node: Node) -> bool:
         self.node, self.visited, cutoff = node, self.visited + 1, self.incumbent.cutoff
         self.space.load(node, cutoff)
-        if (not self.tails.proved or self.tails.apply()) and self.space.propagate(1):
+        tails = self.horizon.tails
+        if (not tails.proved or tails.apply()) and self.space.propagate(1):
             return True
         if node.promise:
             learn.run(self.history, node.column, node.side, node.promise, cutoff - node.bound)
@@ -189,17 +179,15 @@ class LiftedMethod:
     def branch(self, queue: Queue) -> bool:
         space, node, bound = self.space, self.node, self.space.bound
         column, point, below, above = choose.run(*self._choose, space.solved, _IDLE_ERROR * self._distance(bound))
-        stuck = (
-            column < 0
-            or (self._open_ended and self._is_endless(column))
-            or (bound == -math.inf and self._is_hopeless())
-        )
-        if (stuck or bound == -math.inf or self._open_ended) and self._proves_tails(column, stuck):
-            queue.push(Node(bound, node.minus_depth, node.number, space.save()), dive=True)
-            return True
-        if stuck:
-            self._give_up()
-            return False
+        horizon = self.horizon if column < 0 or self.horizon.is_in_sight(-node.minus_depth) else None
+        if horizon:
+            stuck = column < 0 or horizon.is_hopeless(column, -node.minus_depth)
+            if horizon.proves_tails(column, stuck):
+                queue.push(Node(bound, node.minus_depth, node.number, space.save()), dive=True)
+                return True
+            if stuck:
+                self._give_up()
+                return False
         state, depth = space.save(), node.minus_depth - 1
         step = space.program.columns.item(column, INTEGER)
         left = Node(bound, depth, next(self.numbers), state, column, HIGH, point, below)
@@ -208,8 +196,9 @@ class LiftedMethod:
             self.observer.split(node, (left, right))
         if space.x.item(column) < point + 0.4 * step:
             left, right = right, left
-        queue.push(left)
-        queue.push(right, self._dives(queue, bound))
+        if not (horizon and horizon.takes_children(queue, (left, right))):
+            queue.push(left)
+            queue.push(right, self._dives(queue, bound))
         return True
 
     def _dives(self, queue: Queue, bound: float) -> bool:
@@ -221,35 +210,6 @@ class LiftedMethod:
             return False
         best = queue.bound
         return bound - best < 0.15 * (cutoff - best)
-
-    def _proves_tails(self, column: int, stuck: bool) -> bool:
-        """Tries after more and more splits that lead outward, and before giving up. Certificates have no such step."""
-        space = self.space
-        if stuck:
-            self._stuck_boxes += 1
-        elif space.bound == -math.inf or space.box.item(HIGH, column) - space.box.item(LOW, column) == math.inf:
-            self._outward_splits += 1
-        else:
-            return False
-        budget = _TAIL_BUDGETS_IF_STUCK.get(self._stuck_boxes) if stuck else _TAIL_BUDGETS.get(self._outward_splits)
-        if budget is None or self._ray or self.incumbent.options.certificate is not None:
-            return False
-        return self.tails.prove(self.incumbent.cutoff, budget)
-
-    def _is_endless(self, column: int) -> bool:
-        """Splits far out along a variable that nothing bounds can go on for ever, whatever the box's bound."""
-        low, high = self.space.box.item(LOW, column), self.space.box.item(HIGH, column)
-        if max(-low, high) < 1e6 or self.space.root.item(HIGH, column) - self.space.root.item(LOW, column) < math.inf:
-            return False
-        self._far_splits += 1
-        return self._far_splits > _HOPELESS_BOXES
-
-    def _is_hopeless(self) -> bool:
-        """Around a pole or along a ray, every split leaves another box with no finite bound."""
-        self._unbounded_boxes += 1
-        if self._unbounded_boxes in _RAY_ATTEMPTS and not self._ray:
-            self._ray = self._find_ray(self.space.box[:, : len(self.space.x)].copy())
-        return bool(self._ray) or -self.node.minus_depth > _HOPELESS_DEPTH or self._unbounded_boxes > _HOPELESS_BOXES
 
     def _give_up(self) -> None:
         space = self.space
@@ -270,7 +230,4 @@ class LiftedMethod:
         return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)
 
     def ray(self) -> str | None:
-        return self._ray or self._find_ray(self.stuck_box)
-
-    def _find_ray(self, box: FloatTable | None) -> str | None:
-        return find_ray(self.space.program, box, self.incumbent, min(5.0, self.clock.seconds_left()))
+        return self.horizon.ray or self.horizon.find_ray(self.stuck_box)

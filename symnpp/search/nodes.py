@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from symnpp.canonical.arrays import HIGH, LOW, WATCHED
@@ -30,6 +30,13 @@ class Node(NamedTuple):
     value: float = 0.0
     #: What the branching rule expected of this child, to be compared with what it gains.
     promise: float = 0.0
+
+    def box(self, root: FloatTable) -> FloatTable:
+        box, changes = root.copy(), self.state[2 : 2 + 3 * int(self.state[0])].reshape(-1, 3).T
+        box[:, changes[0].astype(int)] = changes[1:]
+        if self.column >= 0:
+            box[self.side, self.column] = self.value
+        return box
 
 
 @Kernel
@@ -126,6 +133,14 @@ class Queue:
             self._stack.append(node)
         else:
             heapq.heappush(self._heap, node)
+
+    def promote(self, wanted: Callable[[Node], bool]) -> None:
+        """Puts the wanted nodes ahead of all others, the one with the least bound first."""
+        nodes, self._heap = sorted(self._heap), []
+        ahead: list[Node] = []
+        for node in nodes:
+            (ahead if wanted(node) else self._heap).append(node)
+        self._stack += reversed(ahead)
 
     def pop(self) -> Node:
         node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
