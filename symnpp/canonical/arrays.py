@@ -16,9 +16,8 @@ from itertools import chain
 
 import numpy as np
 
-from symnpp.canonical.lift import LiftedProblem
+from symnpp.canonical.lift import LiftedProblem, within_reach
 from symnpp.canonical.relations import Kind, Relation, Splitter
-from symnpp.model.errors import InputError
 from symnpp.model.numbers import float_above, float_below, is_integer
 
 POWER, ABS, EXP, LOG, XLOG, PRODUCT, QUOTIENT = map(int, Kind)
@@ -38,6 +37,7 @@ CURVE_SLOTS, PRODUCT_SLOTS = 6, 4
 
 
 class Program:
+    @within_reach()
     def __init__(self, lifted: LiftedProblem, positive: Callable[[int], bool] = lambda index: False) -> None:
         self.lifted = lifted
         table = lifted.table
@@ -98,15 +98,9 @@ class Program:
         self.start = np.array([0, *lengths], np.int64).cumsum()
         self.index = np.concatenate([fixed, np.array(slots, np.int64)])
         self.value = np.zeros(len(self.index))
-        try:
-            self.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
-        except OverflowError:
-            pass  # the zeros that are left are refused below
+        self.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
         if not np.abs(self.value[: len(fixed)]).min() > 1e-305:
-            raise InputError(
-                "multiplied out, a coefficient is too large or too small for floating point",
-                remedy="Rescale the variables, so that the numbers are nearer to 1.",
-            )
+            raise OverflowError("a coefficient underflows")
 
     def _store_columns(self) -> None:
         lifted, count, column_of = self.lifted, self.column_count, self.column_of

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -13,9 +14,24 @@ from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.polynomials import Expansion, Rewriter
 from symnpp.canonical.quantities import Parts, Quantities
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
-from symnpp.model.numbers import ONE, ZERO, Number, is_integer
+from symnpp.model.errors import InputError
+from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, is_integer
 
 _HALF = Fraction(1, 2)
+
+
+@contextlib.contextmanager
+def within_reach() -> Iterator[None]:
+    """Numbers that are fine as typed can combine into one that is not, which is then the input's fault."""
+    try:
+        yield
+    except OutOfReach as error:
+        raise InputError(f"once the formulas are multiplied out, {error}") from None
+    except OverflowError:
+        raise InputError(
+            "multiplied out, a coefficient is too large or too small for floating point",
+            remedy="Rescale the variables, so that the numbers are nearer to 1.",
+        ) from None
 
 
 @dataclass(eq=False)
@@ -71,6 +87,7 @@ class LiftedProblem:
         parts, count = self.table[term].parts, len(self.canonical.variables)
         return any(part < count and not (part in self.lower and part in self.upper) for part in parts)
 
+    @within_reach()
     def plainly_positive(self, indices: Iterable[int]) -> bool:
         """Whether each is a variable, or a sum of variables, that the typed bounds keep well above zero."""
         count = len(self.canonical.variables)
@@ -86,6 +103,7 @@ class LiftedProblem:
         return True
 
 
+@within_reach()
 def lift(canonical: CanonicalProblem) -> LiftedProblem:
     return _Lifter(canonical).lift()
 
