@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
+from fractions import Fraction
 
 from symnpp.kernel import Floats
-from symnpp.model.evaluate import assess
+from symnpp.model.doubt import floats_may_mislead
+from symnpp.model.evaluate import ExactEvaluator, assess, violation
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
 
 #: The share of the allowed gap that pruning uses. The rest absorbs the difference between two ways of evaluating.
 _GAP_USED = 0.95
+#: Cancellation is likely at a point this far out, so it is looked for at once, and not only at the search's last point.
+_FAR = 1e6
+#: Rounding that is no sign of cancellation: in an objective, and relative to a constraint's side.
+_NOISE, _LAST_DIGITS = 1e-9, 1e-15
 
 
 class Incumbent:
@@ -29,7 +36,10 @@ class Incumbent:
         return dict(zip(self.model.variables, (x + 0.0).tolist(), strict=True))
 
     def typed(self, x: Floats, delicate: bool) -> tuple[float, float] | None:
-        """(value, violation) on the typed problem if x is feasible: in floats, and if `delicate` also exactly."""
+        """(value, violation) on the typed problem if x is feasible in floats.
+
+        A point is also checked exactly if it is `delicate`, or if its floats may mislead.
+        """
         point = self.named(x)
         found = assess(self.model, point)
         if found is None or not found[1] <= self.options.feas_tol:
@@ -40,12 +50,40 @@ class Incumbent:
                 return None
             if abs(exact[0] - found[0]) > 0.5 * self.options.allowed_gap(found[0]) + 1e-14 * abs(found[0]):
                 return None
+        elif self._misleads(point, found[0]):
+            return None
         return (-found[0] if self.model.maximize else found[0]), found[1]
+
+    def _misleads(self, point: dict[str, float], objective: float) -> bool:
+        """Whether rounding hides a violation or spoils the objective, as at n = 1e16, where (1 + 1/n)^n comes out as 1.
+
+        A bound that is no float is still met by the nearest float.
+        """
+        model, feas_tol = self.model, self.options.feas_tol
+        error = max(0.5 * self.options.allowed_gap(objective), _NOISE * (1 + abs(objective)))
+        if not floats_may_mislead(model, point, error, feas_tol):
+            return False
+        exact = ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
+        for constraint in (None, *model.constraints):
+            try:
+                if constraint is None:
+                    if model.objective is not None and abs(float(exact(model.objective)) - objective) > error:
+                        return True
+                elif (excess := violation(constraint, exact)) > feas_tol:
+                    if excess > feas_tol + _LAST_DIGITS * abs(float(exact(constraint.left))):
+                        return True
+            except ArithmeticError:  # undefined, or out of reach as exp(-1000) is, when the floats must be beyond doubt
+                alone = replace(model, objective=None, constraints=(constraint,)) if constraint else None
+                if floats_may_mislead(alone or replace(model, constraints=()), point, error, feas_tol):
+                    return True
+        return False
 
     def offer(self, x: Floats, value: float, delicate: bool = False) -> bool:
         """Takes a point that the arrays call feasible, if it is better. A delicate one is at the domain's edge."""
         if value < self.value and (delicate or self.wary):
             value = found[0] if (found := self.typed(x, True)) else math.inf
+        elif value < self.value and abs(x).max(initial=0.0) > _FAR:
+            value = math.inf if self._misleads(self.named(x), -value if self.model.maximize else value) else value
         if not value < self.value:
             return False
         self.x, self.value = x.copy(), value

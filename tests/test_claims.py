@@ -1,0 +1,58 @@
+"""Problems that invite a false claim or a crash, each with what is true of it."""
+
+import math
+
+import pytest
+
+import symnpp
+
+
+def solve(text, **options):
+    return symnpp.solve(text, **{"node_limit": 300, "time_limit": 60} | options)
+
+
+@pytest.mark.parametrize("text", ["x*log(1 + 1/x) <= 0.5; x >= 1", "(1 + 1/x)^x <= 1.5; x >= 1"])
+def test_cancellation_does_not_make_a_point_feasible(text):
+    assert solve(text).x is None
+
+
+@pytest.mark.parametrize(
+    ("text", "least"),
+    [
+        ("minimize -x; (1 + 1/x)^x <= 2.5; 1 <= x <= 1e17", -5.316),
+        ("minimize x*log(1 + 1/x); 1 <= x <= 1e17", math.log(2)),
+        ("minimize (x + 1e9)^2 - 1e18 - 2e9*x; 1 <= x <= 2", 1.0),
+        ("minimize (x + 1e17) - 1e17; 1 <= x <= 2", 1.0),
+    ],
+)
+def test_cancellation_does_not_beat_the_optimum(text, least):
+    result = solve(text)
+    assert result.objective is None or result.objective >= least - 1e-5
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("minimize x; 3x >= 1e12", 1e12 / 3),
+        ("minimize exp(-x) - y; 1000 <= x <= 2000; y <= 1e11", -1e11),
+    ],
+)
+def test_large_numbers_are_not_taken_for_cancellation(text, value):
+    result = solve(text)
+    assert result.status == "optimal" and result.objective == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "minimize (1e200*x + y)^2 + x*y + y^2 + x^2",
+        "minimize x^2 + x*y; 1e200*x + 1e200*y <= 1e200; -1e200 <= x <= 1e200; 0 <= y <= 1; y^2 <= 1",
+        "minimize (1e200*a + 1)*(1e200*a + 2) + b^2 + c^2 + d^2 + f^2 + a*b + b*c + c*d + d*f",
+        "minimize (1e-200*a + 1e-200*b + 1)^3*(1e200*a + 1e200*b + 1)^0.1; 0 <= a, b <= 1",
+        "minimize sqrt(x + y - sqrt(2) - sqrt(3)) + sqrt(x + y - sqrt(5 + 2*sqrt(6)))",
+        "minimize x + y; x + y >= (sqrt(2) + sqrt(3))/sqrt(5 + 2*sqrt(6)); integer x, y",
+    ],
+)
+def test_numbers_that_combine_out_of_reach_are_bad_input(text):
+    with pytest.raises(symnpp.InputError, match="multiplied out"):
+        solve(text)
