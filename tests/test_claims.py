@@ -56,3 +56,16 @@ def test_large_numbers_are_not_taken_for_cancellation(text, value):
 def test_numbers_that_combine_out_of_reach_are_bad_input(text):
     with pytest.raises(symnpp.InputError, match="multiplied out"):
         solve(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("minimize b; x <= 10000b; x >= 1; binary b", 1),
+        ("minimize n; 2.5n >= x; x >= 6; integer n", 3),
+        ("minimize 5n; 10n >= x; x >= 11; integer n", 10),
+    ],
+)
+def test_an_objective_of_one_integer_reaches_its_rounded_bound(text, value):
+    result = solve(text)
+    assert (result.status, result.objective) == ("optimal", value)

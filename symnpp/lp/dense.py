@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.canonical.arrays import DEFINITION, HIGH, LOW, Program
+from symnpp.canonical.arrays import DEFINITION, HIGH, INTEGER, LOW, Program
 from symnpp.kernel import FloatTable
 from symnpp.lp import inverse
 from symnpp.lp.inverse import ACTIVE, BASIC, COST, ORDER, PIVOTS, POSITION, STATE, VALUE
@@ -88,15 +88,14 @@ def _stand_in(program: Program) -> tuple[int, int, float]:
     """(column, side, typed bound) if the objective is a multiple of one column.
 
     The node's bound reappears as a bound on that column. An LP that rested on it would say nothing about where to
-    branch or cut, so the LP is not told of it.
+    branch or cut, so the LP is not told of it. An integer variable is the exception: its rounded bound is what leads
+    the LP to a whole value.
     """
     row = program.columns[program.objective, DEFINITION]
     first = program.start[row]
     if program.start[row + 1] - first != 2:
         return _NOT_SOFT
     column, side = int(program.index[first]), LOW if program.value[first] > 0 else HIGH
-    return (
-        (column, side, program.box.item(side, column))
-        if program.columns[column, DEFINITION] >= 0 or column < program.variable_count
-        else _NOT_SOFT
-    )
+    continuous = column < program.variable_count and not program.columns[column, INTEGER]
+    soft = continuous or program.columns[column, DEFINITION] >= 0
+    return (column, side, program.box.item(side, column)) if soft else _NOT_SOFT
