@@ -22,6 +22,8 @@ def test_cancellation_does_not_make_a_point_feasible(text):
         ("minimize -x; (1 + 1/x)^x <= 2.5; 1 <= x <= 1e17", -5.316),
         ("minimize x*log(1 + 1/x); 1 <= x <= 1e17", math.log(2)),
         ("minimize (x + 1e9)^2 - 1e18 - 2e9*x; 1 <= x <= 2", 1.0),
+        ("minimize (x^400)^(1/400); 0.1 <= x <= 1", 0.1),
+        ("minimize (x^400 + y^400)^(1/400); 0.1 <= x, y <= 1", 0.1),
         ("minimize (x + 1e17) - 1e17; 1 <= x <= 2", 1.0),
     ],
 )

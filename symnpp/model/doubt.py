@@ -13,7 +13,7 @@ from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var
 from symnpp.model.problem import Model
 
-_ROUNDING = 2.3e-16
+_ROUNDING, _UNDERFLOW = 2.3e-16, 5e-324
 
 
 def floats_may_mislead(model: Model, point: Mapping[str, float], objective_error: float, feas_tol: float) -> bool:
@@ -41,7 +41,7 @@ class _Estimator:
 
     def __call__(self, expr: Expr) -> tuple[float, float]:
         value, error = self._before_rounding(expr)
-        return value, error + _ROUNDING * abs(value)
+        return value, error + _ROUNDING * abs(value) + (0.0 if type(expr) is Var else _UNDERFLOW)
 
     def _before_rounding(self, expr: Expr) -> tuple[float, float]:
         match expr:
