@@ -71,3 +71,28 @@ def test_numbers_that_combine_out_of_reach_are_bad_input(text):
 def test_an_objective_of_one_integer_reaches_its_rounded_bound(text, value):
     result = solve(text)
     assert (result.status, result.objective) == ("optimal", value)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("minimize 1/(x - 0.5y); 0 <= x, y <= 3; integer x, y", -2),
+        ("minimize 1/(x/3 - y/3); 0 <= x, y <= 3; integer x, y", -3),
+        ("minimize log(min(x, y)); 0 <= x, y <= 3; integer x, y", 0),
+        ("maximize 1/(x/y - 1); 1 <= x, y <= 3; integer x, y", 2),
+    ],
+)
+def test_whole_points_on_a_pole_are_ruled_out(text, value):
+    result = solve(text)
+    assert result.status == "optimal" and result.objective == pytest.approx(value)
+
+
+def test_a_negligible_term_does_not_spoil_a_point_on_the_domains_edge():
+    result = solve("minimize sqrt(x) + exp(-(y - 40)^2) + y; x >= 0; 0 <= y <= 100")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize("text", ["minimize x; 3x >= 1e12", "maximize x; 7e13*x <= 5e13", "minimize x; 3x = 1"])
+def test_a_bound_that_is_no_float_is_met_from_inside(text, tmp_path):
+    assert symnpp.solve(text, certificate=tmp_path / "proof").status == "optimal"
+    assert symnpp.verify(text, tmp_path / "proof").ok

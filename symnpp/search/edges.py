@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from symnpp.canonical.arrays import DEFINITION, HIGH, LOW, POWER, PRODUCT, RESTRICTED
+from symnpp.canonical.arrays import ABS, DEFINITION, HIGH, LOW, POWER, PRODUCT, QUOTIENT, RESTRICTED
 from symnpp.model import numbers
 from symnpp.model.numbers import Number
 from symnpp.search.deduce import tighten
@@ -51,6 +51,11 @@ def _end(space: Workspace, quantity: int, side: int) -> Number:
     return max(typed, Fraction(end)) if side == LOW else min(typed, Fraction(end))
 
 
+def _box_ends(space: Workspace, quantity: int) -> list[Fraction]:
+    """Without the typed bounds, which a certificate's checker uses only in sums, products and powers."""
+    return list(map(Fraction, space.box[:, space.program.column_of[quantity]].tolist()))
+
+
 def _sum_end(space: Workspace, column: int, side: int) -> Number:
     quantity = space.program.lifted.table[space.program.quantities[column]]
     total = quantity.constant
@@ -66,6 +71,14 @@ def _term_end(space: Workspace, r: int, side: int) -> Number | None:
             _end(space, relation.first, a) * _end(space, relation.second, b) for a in (LOW, HIGH) for b in (LOW, HIGH)
         ]
         return min(corners) if side == LOW else max(corners)
+    if relation.kind == ABS:
+        least, most = _box_ends(space, relation.first)
+        return max(least, -most, numbers.ZERO) if side == LOW else max(-least, most)
+    if relation.kind == QUOTIENT:
+        tops, bottoms = _box_ends(space, relation.result), _box_ends(space, relation.second)
+        if bottoms[LOW] <= 0 <= bottoms[HIGH]:
+            return None
+        return (min if side == LOW else max)(top / bottom for top in tops for bottom in bottoms)
     if relation.kind != POWER or relation.alpha not in (2, 3, 4):
         return None
     low, high = (_end(space, relation.first, end) for end in (LOW, HIGH))

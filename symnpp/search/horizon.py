@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, INTEGER, LOW
+from symnpp.canonical.arrays import HIGH, INTEGER, LOW, NONZERO
 from symnpp.kernel import FloatTable, Ints
+from symnpp.search.edges import settle_edges
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.nodes import Node, Queue
 from symnpp.search.tails import Tails
@@ -32,10 +33,26 @@ class Horizon:
         self.tails = Tails(space)
         self.ray: str | None = None
         self._open_ended = bool(np.isinf(space.box[:, : space.program.variable_count]).any())
+        self._whole = np.flatnonzero(space.program.columns[: space.program.variable_count, INTEGER])
+        self.has_whole_poles = bool(len(self._whole) and space.program.columns[:, NONZERO].any())
         self._splits = self._far_splits = self._outward_splits = self._unbounded_boxes = self._stuck_boxes = 0
 
+    def is_on_a_pole(self) -> bool:
+        """Fixed integers can put a box exactly on a pole, which outward rounding alone never shows."""
+        low, high = self.space.box[:, self._whole]
+        return bool((low == high).all()) and not settle_edges(self.space)
+
+    def instead_of_a_hair(self, column: int) -> tuple[int, float] | None:
+        """A split of an integer, if the box is beside a pole or the chosen range is only rounding around zero."""
+        box = self.space.box
+        if column >= 0 and self.space.bound > -1e12 and max(-box.item(LOW, column), box.item(HIGH, column)) > 1e-9:
+            return None
+        low, high = box[:, self._whole]
+        unfixed = np.flatnonzero((low < high) & (high - low < 1e3) & (np.abs(low) < 1e9))
+        return next(((int(self._whole[i]), float((low[i] + high[i]) // 2)) for i in unfixed), None)
+
     def is_in_sight(self, depth: int) -> bool:
-        """False if the other questions need not be asked."""
+        """False if the questions below need not be asked."""
         return self._open_ended or depth > _HOPELESS_DEPTH or self.space.bound == -math.inf
 
     def is_hopeless(self, column: int, depth: int) -> bool:

@@ -9,6 +9,7 @@ from fractions import Fraction
 from symnpp.kernel import Floats
 from symnpp.model.doubt import floats_may_mislead
 from symnpp.model.evaluate import ExactEvaluator, assess, violation
+from symnpp.model.numbers import Undefined
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
 
@@ -44,24 +45,23 @@ class Incumbent:
         found = assess(self.model, point)
         if found is None or not found[1] <= self.options.feas_tol:
             return None
-        if delicate:
-            exact = assess(self.model, point, exact=True)
-            if exact is None or exact[1] > self.options.feas_tol:
+        if delicate and (exact := assess(self.model, point, exact=True)):
+            if exact[1] > self.options.feas_tol:
                 return None
             if abs(exact[0] - found[0]) > 0.5 * self.options.allowed_gap(found[0]) + 1e-14 * abs(found[0]):
                 return None
-        elif self._misleads(point, found[0]):
+        elif self._misleads(point, found[0], delicate):
             return None
         return (-found[0] if self.model.maximize else found[0]), found[1]
 
-    def _misleads(self, point: dict[str, float], objective: float) -> bool:
+    def _misleads(self, point: dict[str, float], objective: float, delicate: bool = False) -> bool:
         """Whether rounding hides a violation or spoils the objective, as at n = 1e16, where (1 + 1/n)^n comes out as 1.
 
-        A bound that is no float is still met by the nearest float.
+        A miss in a constraint's last digit is let pass, as an equality between huge numbers can be met no better.
         """
         model, feas_tol = self.model, self.options.feas_tol
         error = max(0.5 * self.options.allowed_gap(objective), _NOISE * (1 + abs(objective)))
-        if not floats_may_mislead(model, point, error, feas_tol):
+        if not delicate and not floats_may_mislead(model, point, error, feas_tol):
             return False
         exact = ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
         for constraint in (None, *model.constraints):
@@ -72,7 +72,9 @@ class Incumbent:
                 elif (excess := violation(constraint, exact)) > feas_tol:
                     if excess > feas_tol + _LAST_DIGITS * abs(float(exact(constraint.left))):
                         return True
-            except ArithmeticError:  # undefined, or out of reach as exp(-1000) is, when the floats must be beyond doubt
+            except Undefined:
+                return True
+            except ArithmeticError:  # out of reach, as exp(-1000) is, so the floats must be beyond doubt
                 alone = replace(model, objective=None, constraints=(constraint,)) if constraint else None
                 if floats_may_mislead(alone or replace(model, constraints=()), point, error, feas_tol):
                     return True

@@ -177,8 +177,12 @@ class LiftedMethod:
         self.schedule.at_node(self.visited)
 
     def branch(self, queue: Queue) -> bool:
+        if self.horizon.has_whole_poles and self.horizon.is_on_a_pole():
+            return True
         space, node, bound = self.space, self.node, self.space.bound
         column, point, below, above = choose.run(*self._choose, space.solved, _IDLE_ERROR * self._distance(bound))
+        if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
+            (column, point), below, above = split, 0.0, 0.0
         horizon = self.horizon if column < 0 or self.horizon.is_in_sight(-node.minus_depth) else None
         if horizon:
             stuck = column < 0 or horizon.is_hopeless(column, -node.minus_depth)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
 from symnpp.canonical.arrays import DEFINITION, HIGH, INTEGER, LOW, NONZERO, RESTRICTED, WATCHED, Program
 from symnpp.kernel import Floats, IntTable
+from symnpp.model.numbers import Number, enclosure
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.local import LocalModel, one_thread
 from symnpp.search.values import evaluate
@@ -24,11 +26,13 @@ class PointFinder:
     def __init__(self, program: Program, incumbent: Incumbent, seconds_left: Callable[[], float]) -> None:
         self.program, self.incumbent, self.seconds_left = program, incumbent, seconds_left
         self.count = count = program.variable_count
-        #: The typed bounds, as the nearest floats.
+        #: The typed bounds, as the nearest floats that print as decimals within them.
         self.limits = limits = program.box.copy()
         for side, typed in enumerate((program.lifted.lower, program.lifted.upper)):
-            ends = {j: float(end) for j, end in typed.items() if j < count and not program.lifted.table[j].integer}
-            limits[side, list(ends)] = list(ends.values())
+            continuous = [j for j in typed if j < count and not program.lifted.table[j].integer]
+            limits[side, continuous] = [_inside(typed[j], side) for j in continuous]
+        for j in np.flatnonzero(limits[LOW, :count] > limits[HIGH, :count]).tolist():  # no float lies between them
+            limits[:, j] = float(program.lifted.lower[j])
         self.point = np.zeros(program.column_count)
         self.continuous = program.columns[:count, INTEGER] == 0
         self.restricted = np.flatnonzero(program.columns[:, RESTRICTED])
@@ -116,6 +120,16 @@ class PointFinder:
         if self.violation(local.x, True) <= 1:
             return self.consider(local.x)
         return self.point[self.program.objective] < self.incumbent.value and self.project(local.x)
+
+
+def _inside(end: Number, side: int) -> float:
+    nearest = float(end)
+    if isinstance(end, Fraction) and not 10**6 % end.denominator and abs(nearest) < 1e9:
+        return nearest  # it has at most fifteen digits, so it prints as itself
+    printed, exact = Fraction(repr(nearest)), enclosure(end)
+    if printed < exact[HIGH] if side == LOW else printed > exact[LOW]:
+        return math.nextafter(nearest, math.inf if side == LOW else -math.inf)
+    return nearest
 
 
 def _checks(program: Program) -> IntTable:

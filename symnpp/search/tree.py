@@ -31,7 +31,7 @@ class Method(Protocol):
     def find_point(self) -> None: ...
 
     def branch(self, queue: Queue) -> bool:
-        """Pushes the children. False if the box cannot be split."""
+        """Pushes the boxes that replace this one. False if it cannot be split."""
 
     def finish(self) -> None:
         """A last chance to improve the best point."""
