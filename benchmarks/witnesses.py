@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import os
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import reduce
@@ -127,6 +128,11 @@ def _scip(text: str, seconds: float) -> dict[str, Any]:
     return {"status": status, "x": x, "bound": sense * solver.getDualbound()}
 
 
+def _discard_errors() -> None:
+    """SCIP's LP solver writes thousands of warnings about its tolerances, which no option turns off."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)
+
+
 class Scip:
     """SCIP on the formulas as typed, in a process of its own that is replaced if it dies or overruns."""
 
@@ -135,7 +141,7 @@ class Scip:
 
     def solve(self, text: str, seconds: float) -> dict[str, Any]:
         """`status`, the best point `x`, and `bound` on the minimised objective."""
-        self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1)
+        self._pool = self._pool or multiprocessing.get_context("spawn").Pool(1, _discard_errors)
         try:
             return self._pool.apply_async(_scip, (text, seconds)).get(seconds + 10)
         except multiprocessing.TimeoutError:

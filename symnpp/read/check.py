@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from fractions import Fraction
 
-from symnpp.model import numbers
+from symnpp.model import numbers, printing
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate import ExactEvaluator
-from symnpp.model.expr import Expr, Num, Param, Power, Product, Sum, Var, children
+from symnpp.model.expr import Expr, Num, Param, Power, Product, Sum, Var, children, has_variable, variables_in, walk
 from symnpp.model.numbers import Number, Undefined
 from symnpp.model.problem import Model, Statement
 from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
@@ -107,4 +108,18 @@ def check_model(model: Model) -> Model:
         except Fault as fault:
             line, text = (statement.line, statement.text) if statement else (None, None)
             raise InputError(fault.message, line, None, text or None, fault.remedy) from None
+    return model
+
+
+def with_domain_notes(model: Model) -> Model:
+    """Warns of x^n with an integer variable n, where a user may well mean negative x too."""
+    integers = model.integers
+    if not integers:
+        return model
+    formulas = [side for each in model.constraints for side in (each.left, each.right)]
+    for node in walk(formulas if model.objective is None else [model.objective, *formulas]):
+        if isinstance(node, Power) and (names := variables_in([node.exponent])) and integers.issuperset(names):
+            if has_variable(node.base):
+                note = f"the exponent of {printing.text(node)[:60]} varies, so its base is taken to be positive"
+                return dataclasses.replace(model, notes=(*model.notes, note))
     return model

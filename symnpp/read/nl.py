@@ -13,6 +13,7 @@ from typing import NamedTuple
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Var, children
 from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
+from symnpp.read.check import with_domain_notes
 from symnpp.read.files import read_bytes
 from symnpp.read.nl_formulas import FormulaReader, Terms, plus_linear
 from symnpp.read.nl_tokens import BinaryTokens, Header, TextTokens, Tokens, read_header
@@ -220,7 +221,7 @@ def _assemble(segments: _Segments, rows: tuple[str, ...], notes: list[str]) -> M
     for word, indices in (("binary", header.binaries), ("integer", sorted(set(itertools.chain(*header.integers))))):
         if declared := tuple(names[index] for index in indices):
             declarations.append(Declaration(declared, word == "binary", Statement(f"{word} {', '.join(declared)}")))
-    return Model(
+    model = Model(
         variables=names,
         objective=objective,
         maximize=segments.maximize,
@@ -230,6 +231,7 @@ def _assemble(segments: _Segments, rows: tuple[str, ...], notes: list[str]) -> M
         start=segments.start,
         notes=tuple(notes),
     )
+    return with_domain_notes(model)
 
 
 def _constraints(body: Expr, limits: _Range, label: str | None) -> list[Constraint]:

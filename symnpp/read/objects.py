@@ -16,7 +16,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
-from symnpp.read.check import TOO_DEEP, check_model
+from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH
 
 _FUNCTIONS = {"exp": "exp", "log": "log", "Abs": "abs", "Min": "min", "Max": "max"}
@@ -45,7 +45,7 @@ def build_model(objective: Any, maximize: bool, constraints: Any, integer: Any, 
     if goal is not None:
         statement = Statement(f"{'maximize' if maximize else 'minimize'} {printing.text(goal)}")
         model = dataclasses.replace(model, objective_statement=statement)
-    return check_model(model)
+    return with_domain_notes(check_model(model))
 
 
 def _declaration(names: list[str], kind: str) -> Declaration:

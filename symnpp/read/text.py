@@ -15,6 +15,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Param, variables_in
 from symnpp.model.problem import Model
 from symnpp.read import layout
+from symnpp.read.check import with_domain_notes
 from symnpp.read.definitions import in_reading_order
 from symnpp.read.grammar import Grammar
 from symnpp.read.limits import MAX_BYTES
@@ -40,7 +41,7 @@ def parse_text(text: str) -> Model:
         review_margins(scope, statements)
         review_bounds(scope, _builder.draft.constraints)
         review_names(scope)
-        return _model(scope, _builder.draft)
+        return with_domain_notes(_model(scope, _builder.draft))
 
 
 def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
