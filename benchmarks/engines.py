@@ -8,7 +8,6 @@ With no file, generated problems of several sizes are used.
 from __future__ import annotations
 
 import argparse
-import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -23,12 +22,12 @@ from symnpp.search import workspace
 from symnpp.search.points import PointFinder
 
 ENGINE_SIZES = ("powers-4-20x20", "signed-4-20x50", "ratios-6-20x60", "products-4-50x200", "powers-40-30x60")
-LONG_SIZES = ("powers-20-30x60", "ratios-12-20x60", "signed-8-20x50", "constrained-8-20x30")
+LONG_SIZES = ("powers-40-30x60", "ratios-12-20x60", "signed-8-20x50", "products-16-20x100")
 SECONDS = 5.0
 
 
-def seconds_per_node(problem: symnpp.Problem, dense_order: float) -> float:
-    with mock.patch.object(workspace, "DENSE_ORDER", dense_order):
+def seconds_per_node(problem: symnpp.Problem, highs: bool) -> float:
+    with mock.patch.object(workspace, "needs_highs", lambda program: highs):
         result = symnpp.solve(problem, node_limit=1000, time_limit=SECONDS)
     return result.seconds / result.nodes
 
@@ -75,7 +74,7 @@ def main() -> None:
     symnpp.solve(generate("constrained-3-10x10", 1))
     print("| Problem | Dense, µs a node | HiGHS, µs a node | Ratio |\n| --- | --- | --- | --- |")
     for name, problem in (given or {size: symnpp.parse(generate(size, 1)) for size in ENGINE_SIZES}).items():
-        dense, highs = seconds_per_node(problem, math.inf), seconds_per_node(problem, 0)
+        dense, highs = seconds_per_node(problem, highs=False), seconds_per_node(problem, highs=True)
         print(f"| `{name}` | {dense * 1e6:,.0f} | {highs * 1e6:,.0f} | {highs / dense:.1f}× |", flush=True)
     print("\n| Problem | Seconds | Nodes | Interpreter's share |\n| --- | --- | --- | --- |")
     for name, problem in (given or {size: symnpp.parse(generate(size, 1)) for size in LONG_SIZES}).items():

@@ -22,12 +22,17 @@ from symnpp.search.observer import Observer
 from symnpp.search.prices import PRICES, links, price
 from symnpp.search.propagate import propagate
 
-#: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS.
-DENSE_ORDER = 900
+#: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS: sooner if they are sparse.
+DENSE_ORDER, _DENSE_ORDER_IF_SPARSE, _SPARSE = 900, 400, 0.05
 #: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
 _INTERPRETED_SIZE = 400
 #: A bound is changed only if that takes this share off the column's range.
 _SHARE = 0.03
+
+
+def needs_highs(program: Program) -> bool:
+    order = min(program.column_count, program.row_count)
+    return order > DENSE_ORDER or (order > _DENSE_ORDER_IF_SPARSE and len(program.value) < _SPARSE * order**2)
 
 
 class Workspace:
@@ -40,7 +45,7 @@ class Workspace:
         self.box = box = program.box.copy()
         self.root = box[:, :n].copy()
         self.trail = new_trail(n)
-        self.large = min(n, m) > DENSE_ORDER
+        self.large = needs_highs(program)
         self.lp = DenseLP(program, box, with_inverse=not self.large)
         self.x = self.lp.x
         self.lp.cost[self.objective] = 1.0
