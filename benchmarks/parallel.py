@@ -3,7 +3,7 @@
 python benchmarks/parallel.py [--seconds 30] [--count 2] [--instances SIZE:SEED:REL_GAP ...]
 
 Run it on an otherwise idle machine with two cores or more. Without --instances, a trial run on each generated instance
-finds a gap that takes a little over --seconds to close serially.
+finds a gap that takes over --seconds to close serially.
 """
 
 import argparse
@@ -78,7 +78,7 @@ def short_table() -> None:
     print("| Instance | One process (s) | `--workers 2` (s) | Ratio |\n| --- | ---: | ---: | ---: |")
     for size, seed in SHORT:
         problem, times = symnpp.parse(generate(size, seed)), {1: [], 2: []}
-        for _, workers in itertools.product(range(5), times):
+        for _, workers in itertools.product(range(20), times):
             start = time.perf_counter()
             symnpp.solve(problem, workers=workers)
             times[workers].append(time.perf_counter() - start)
@@ -89,7 +89,7 @@ def short_table() -> None:
 def calibrated(seconds: float) -> Iterator[tuple[str, int, float]]:
     """Instances with a relative gap that a serial search does not close within `seconds`."""
     for size, seed in CANDIDATES:
-        trial = symnpp.solve(generate(size, seed), time_limit=1.15 * seconds)
+        trial = symnpp.solve(generate(size, seed), time_limit=1.4 * seconds)
         if trial.status == "time_limit":
             yield size, seed, float(f"{trial.gap / abs(trial.objective):.3g}")
         elif trial.seconds >= seconds:

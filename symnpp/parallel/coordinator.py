@@ -30,7 +30,7 @@ _log = logging.getLogger("symnpp")
 
 def slice_seconds(workers: int) -> float:
     """Longer with more workers, so that the coordinator sees at most about 50 slices a second."""
-    return min(max(0.5, 0.02 * workers), 5.0)
+    return min(max(1.0, 0.02 * workers), 5.0)
 
 
 class Loan(NamedTuple):
