@@ -13,7 +13,7 @@ from symnpp.checkpoint.hints import restore_hints
 from symnpp.checkpoint.names import column_names
 from symnpp.kernel import Floats, FloatTable, Ints
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node, Queue
+from symnpp.search.nodes import Node, Queue, changed_ranges
 
 #: Boxes in a block. Saving needs memory for one block only.
 _BLOCK = 4096
@@ -44,7 +44,7 @@ def _block(nodes: list[Node]) -> Block:
     entries = (bounds, np.negative(minus_depths), parent, columns, sides, values, promises)
     for name, entry in zip(BOX.names or (), entries, strict=True):
         boxes[name] = entry
-    changes = [state[2 : 2 + 3 * int(state.item(0))] for state in map(states.__getitem__, first.tolist())]
+    changes = [changed_ranges(states[i]) for i in first.tolist()]
     table = np.concatenate(changes).reshape(-1, 3)
     ranges = np.empty(len(table), RANGE)
     ranges["quantity"], ranges["low"], ranges["high"] = table.T

@@ -120,11 +120,11 @@ class Keeper:
         self.was_finished = not blocks
         if not self.method.prepare() or not summary.quantities:
             return
-        translation, first = Translation(summary, self.method), self.method.space
+        translation = Translation(summary, self.method)
         translation.load_root()
         if not self.method.restart():
             return
-        if self.method.space is not first:
+        if self.method.restart_box is not None:
             translation = Translation(summary, self.method)
         self._names = translation.names
         if not translation.settle_root():

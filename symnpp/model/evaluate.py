@@ -59,6 +59,11 @@ class ExactEvaluator(_Evaluator):
         return exact_call(expr.function, [self(arg) for arg in expr.args])
 
 
+def exact_at_floats(model: Model, point: Mapping[str, float]) -> ExactEvaluator:
+    """Each coordinate stands for the decimal that prints it."""
+    return ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
+
+
 def exact_call(function: str, args: list[Number]) -> Number:
     if function in ("min", "max"):
         return min(args) if function == "min" else max(args)
@@ -143,9 +148,7 @@ def assess(model: Model, point: Mapping[str, float], exact: bool = False) -> tup
 
     With `exact`, each coordinate stands for the decimal that prints it, and nothing is rounded until the end.
     """
-    evaluate: Callable[[Expr], Any] = FloatEvaluator(point, model.params)
-    if exact:
-        evaluate = ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
+    evaluate: Callable[[Expr], Any] = exact_at_floats(model, point) if exact else FloatEvaluator(point, model.params)
     try:
         objective = 0.0 if model.objective is None else float(evaluate(model.objective))
         worst = max((violation(constraint, evaluate) for constraint in model.constraints), default=0.0)

@@ -20,7 +20,7 @@ from symnpp.kernel import Floats, FloatTable, Ints, IntTable, Kernel, helper
 from symnpp.relax.rounding import EPSILON, FEW_ROUNDINGS, INF, TINY, outward
 
 EMPTY = -1
-BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF = 2**40, 2**40 + 1, 2**40 + 2
+BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH = 2**40, 2**40 + 1, 2**40 + 2, 2**40 + 3
 #: Lines kept free for the changes that must not be skipped.
 _RESERVE = 64
 #: Rows of `deduce`'s scratch table.

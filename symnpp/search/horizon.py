@@ -65,7 +65,7 @@ class Horizon:
                 self.ray = self.find_ray(space.box[:, : len(space.x)].copy())
             return bool(self.ray) or depth > _HOPELESS_DEPTH or self._unbounded_boxes > _HOPELESS_BOXES
         # So deep in the tree, a range is infinite because floats cannot hold it.
-        return depth > _HOPELESS_DEPTH and not space.program.columns[column, INTEGER] and self._is_infinite()
+        return depth > _HOPELESS_DEPTH and not space.program.columns[column, INTEGER] and self._is_infinite(space.box)
 
     def _is_endless(self, column: int) -> bool:
         """Splits far out along a variable that nothing bounds can go on for ever, whatever the box's bound."""
@@ -75,8 +75,8 @@ class Horizon:
         self._far_splits += 1
         return self._far_splits > _HOPELESS_BOXES
 
-    def _is_infinite(self) -> bool:
-        return bool(np.isinf(self.space.box[:, self.arguments]).any())
+    def _is_infinite(self, box: FloatTable) -> bool:
+        return bool(np.isinf(box[:, self.arguments]).any())
 
     def proves_tails(self, column: int, stuck: bool) -> bool:
         """Tries after more and more splits that lead outward, and before giving up. Certificates have no such step."""
@@ -101,15 +101,14 @@ class Horizon:
             return False
         if self._splits == _INFINITE_FIRST_AFTER:
             queue.promote(self._stays_infinite)
-        if not self._is_infinite():
+        if not self._is_infinite(self.space.box):
             return False
         for child in children:
             queue.push(child, dive=self._stays_infinite(child))
         return True
 
     def _stays_infinite(self, node: Node) -> bool:
-        box = node.box(self.space.root)
-        return bool(np.isinf(box[:, self.arguments]).any())
+        return self._is_infinite(node.box(self.space.root))
 
     def find_ray(self, box: FloatTable | None) -> str | None:
         return find_ray(self.space.program, box, self.incumbent, min(5.0, self.space.seconds_left()))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 from symnpp.kernel import Floats
 from symnpp.model.doubt import floats_may_mislead
-from symnpp.model.evaluate import ExactEvaluator, assess, violation
+from symnpp.model.evaluate import assess, exact_at_floats, violation
 from symnpp.model.numbers import Undefined
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
@@ -63,7 +62,7 @@ class Incumbent:
         error = max(0.5 * self.options.allowed_gap(objective), _NOISE * (1 + abs(objective)))
         if not delicate and not floats_may_mislead(model, point, error, feas_tol):
             return False
-        exact = ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
+        exact = exact_at_floats(model, point)
         for constraint in (None, *model.constraints):
             try:
                 if constraint is None:

@@ -13,10 +13,9 @@ from symnpp.model import numbers
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate import exact_call
 from symnpp.model.numbers import Number
-from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_MULTIPLIERS, EMPTY
+from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
 from symnpp.search.nodes import Node
 from symnpp.search.observer import Observer
-from symnpp.search.tails import BY_GROWTH
 from symnpp.search.workspace import Workspace
 
 _STEPS = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching", BY_GROWTH: "comparing growth"}

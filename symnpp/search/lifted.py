@@ -52,10 +52,9 @@ class LiftedMethod:
     # The root
 
     def start(self) -> list[Node]:
-        if not self.prepare() or not self._tighten_root():
+        if not (self.prepare() and self._tighten_root() and self.restart()):
             return []
-        first = self.space
-        if not self.restart() or (self.space is not first and not self._tighten_root()):
+        if self.restart_box is not None and not self._tighten_root():
             return []
         self.space.settle_root()
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
@@ -112,14 +111,16 @@ class LiftedMethod:
     def _push_ends(self, seek_inside: bool) -> bool:
         """A product is zero and flat at most corners, so a point that makes it positive is sought between them."""
         space, finder, corners = self.space, self.finder, []
+        seek_inside = seek_inside and bool(terms_without_logarithms(space.program))
 
         def look_at(x: Floats) -> None:
             finder.consider(x)
-            corners.append(x.copy())
+            if seek_inside:
+                corners.append(x.copy())
 
         if not tighten_by_lp(space, self.arguments, _ROOT_BUDGET, look_at):
             return False
-        if seek_inside and corners and terms_without_logarithms(space.program):
+        if corners:
             self.schedule.between_corners(np.mean(corners, axis=0))
         return True
 

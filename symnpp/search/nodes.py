@@ -32,11 +32,16 @@ class Node(NamedTuple):
     promise: float = 0.0
 
     def box(self, root: FloatTable) -> FloatTable:
-        box, changes = root.copy(), self.state[2 : 2 + 3 * int(self.state[0])].reshape(-1, 3).T
+        box, changes = root.copy(), changed_ranges(self.state).reshape(-1, 3).T
         box[:, changes[0].astype(int)] = changes[1:]
         if self.column >= 0:
             box[self.side, self.column] = self.value
         return box
+
+
+def changed_ranges(state: Floats) -> Floats:
+    """The part of a node's state that lists (column, low, high)."""
+    return state[2 : 2 + 3 * int(state.item(0))]
 
 
 @Kernel

@@ -15,12 +15,11 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, LOW, NONZERO
 from symnpp.canonical.quantities import Parts
+from symnpp.model.numbers import float_above, float_below
 from symnpp.relax.magnitudes import CONSTANT, LINEAR, RECIPROCAL, Magnitudes, Order, Range, between, exactly
-from symnpp.search.deduce import BY_CUTOFF, tighten
+from symnpp.search.deduce import BY_GROWTH, tighten
 from symnpp.search.workspace import Workspace
 
-#: The reason in the trail for a bound that was proved here.
-BY_GROWTH = BY_CUTOFF + 1
 _STARTS = (2.0**3, 2.0**10, 2.0**20, 2.0**40)
 _THINNEST_CELL = 2.0**-12
 
@@ -121,8 +120,8 @@ class Tails:
                 return True
             values.append(within)
         for row in self.lifted.rows:
-            low = -math.inf if row.low is None else exactly(row.low)[0][0]
-            high = math.inf if row.high is None else exactly(row.high)[1][0]
+            low = -math.inf if row.low is None else float_below(row.low)
+            high = math.inf if row.high is None else float_above(row.high)
             if _within(arithmetic.add(_scaled(row.parts, values, arithmetic)), low, high, arithmetic) is None:
                 return True
         return False
