@@ -29,9 +29,9 @@ def solve(
     params: Mapping[str, Any] | None = None,
     method: str = _DEFAULT.method,
     sigma: int | Sequence[int] = _DEFAULT.sigma,
-    abs_gap: float = _DEFAULT.abs_gap,
+    abs_gap: float | None = None,
     rel_gap: float = _DEFAULT.rel_gap,
-    feas_tol: float = _DEFAULT.feas_tol,
+    feas_tol: float | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     memory_limit: float = _DEFAULT.memory_limit,
@@ -51,9 +51,10 @@ def solve(
         params: New values for `param`s, by name, for this solve only.
         method: "lifted", or "paper" for the method of Zhou and Cao (2014).
         sigma: The paper's σ: 0, 1, or one 0 or 1 for each variable.
-        abs_gap: Stop when the objective is this close to the bound.
+        abs_gap: Stop when the objective is this close to the bound. By default 1e-6, and less if it is small.
         rel_gap: Stop when the objective is within this fraction of its size from the bound.
-        feas_tol: The largest violation of a typed constraint that a point may have.
+        feas_tol: The largest violation of a typed constraint that a point may have. By default 1e-6, and less
+            if its terms are small.
         time_limit: Seconds for the search and the explanation together.
         node_limit: The most nodes that a search may take.
         memory_limit: Megabytes that open nodes may take before the search turns depth-first.

@@ -17,6 +17,7 @@ from symnpp import kernel
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
 from symnpp.claims import conclude, in_users_sense
+from symnpp.clock import Clock
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
@@ -27,7 +28,7 @@ from symnpp.search.lifted import LiftedMethod
 from symnpp.search.nodes import Node
 from symnpp.search.observer import Observer, combined
 from symnpp.search.ranges import canonical_with_bounds as canonical_with_bounds
-from symnpp.search.tree import Clock, Method, Tree
+from symnpp.search.tree import Method, Tree
 
 if TYPE_CHECKING:
     from symnpp.checkpoint.keeper import Keeper

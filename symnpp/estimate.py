@@ -31,10 +31,10 @@ def linear_lower_bound(formula: Any, box: Mapping[Any, Any], sigma: int | Sequen
     import sympy
 
     from symnpp.canonical.build import canonicalize_model
+    from symnpp.clock import Clock
     from symnpp.relax.paper import PaperRelaxation, sigma_vector
     from symnpp.search.paper_class import factor_signs, require_products_of_forms
     from symnpp.search.polytope import Polytope
-    from symnpp.search.tree import Clock
 
     model = _model(formula, box)
     vertex = sigma_vector(Options(method="paper", sigma=sigma).sigma, model.variables)

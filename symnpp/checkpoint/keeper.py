@@ -25,7 +25,6 @@ from symnpp.search.tree import Tree
 FIRST_INTERVAL, INTERVAL = 1.0, 30.0
 #: The interval stretches so that saving takes no more than this share of the time.
 _SHARE_OF_TIME = 0.1
-_TOLERANCES = ("abs_gap", "rel_gap", "feas_tol")
 _log = logging.getLogger("symnpp")
 
 
@@ -89,9 +88,8 @@ class Keeper:
     def _check(self, summary: Summary) -> None:
         if summary.problem != self._problem:
             raise Unusable("it was made for another problem, or for other values of its params")
-        for name in _TOLERANCES:
-            saved, asked = getattr(summary, name), getattr(self.tree.options, name)
-            if saved > asked:
+        for name, asked in self.tree.options.tolerances.items():
+            if (saved := getattr(summary, name)) > asked:
                 raise Unusable(
                     f"it was made with a looser tolerance, {name} = {saved!r}, so it has dropped boxes that "
                     f"{name} = {asked!r} may need; resume it with {name} = {saved!r}"
@@ -173,9 +171,9 @@ class Keeper:
         tree, method, incumbent = self.tree, self.method, self.incumbent
         summary = Summary(
             problem=self._problem,
-            abs_gap=float(tree.options.abs_gap),
+            abs_gap=tree.options.largest_gap,
             rel_gap=float(tree.options.rel_gap),
-            feas_tol=float(tree.options.feas_tol),
+            feas_tol=tree.options.largest_violation,
             point=None if incumbent.x is None else incumbent.named(incumbent.x),
             cutoff=incumbent.cutoff,
             stuck_bound=tree.stuck_bound,

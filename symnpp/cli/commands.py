@@ -29,6 +29,7 @@ _EXITS = {
     Status.UNBOUNDED: Exit.UNBOUNDED,
     Status.INTERRUPTED: Exit.INTERRUPTED,
 }
+_SCALED = "By default 1e-6, or less at a small scale."
 _HELP = {"help_option_names": ["-h", "--help"]}
 _STOP, _OUTPUT, _METHOD, _LONG = "When to stop", "Output", "Method", "Long runs"
 
@@ -68,9 +69,9 @@ def solve(
     certificate: Annotated[str | None, _option(_OUTPUT, "Also write a proof, for verify.", "PATH")] = None,
     time_limit: Annotated[float | None, _option(_STOP, "Stop after this long.", "SECONDS")] = None,
     node_limit: Annotated[int | None, _option(_STOP, "Stop after this many nodes.", "N")] = None,
-    abs_gap: Annotated[float, _option(_STOP, "Optimal within this of the bound.", "GAP")] = _DEFAULT.abs_gap,
+    abs_gap: Annotated[float | None, _option(_STOP, f"Optimal within this of the bound. {_SCALED}", "GAP")] = None,
     rel_gap: Annotated[float, _option(_STOP, "Or within this share of the objective.", "GAP")] = _DEFAULT.rel_gap,
-    feas_tol: Annotated[float, _option(_STOP, "The violation a constraint may have.", "TOL")] = _DEFAULT.feas_tol,
+    feas_tol: Annotated[float | None, _option(_STOP, f"The violation a constraint may have. {_SCALED}", "TOL")] = None,
     method: Annotated[str, _option(_METHOD, "lifted, or paper for Zhou and Cao's.", "NAME")] = _DEFAULT.method,
     sigma: Annotated[str, _option(_METHOD, "The paper's sigma: 0, 1, or a list such as 0,1,1.", "BITS")] = "0",
     memory_limit: Annotated[

@@ -6,12 +6,11 @@ import math
 
 from symnpp import engine
 from symnpp.model.errors import InputError
-from symnpp.model.options import Options
+from symnpp.model.options import USUAL_TOLERANCE, Options
 from symnpp.model.problem import Model
 from symnpp.model.result import Outcome, Progress, Status
 
 _FEWEST_NODES = 500
-_DEFAULT = Options()
 
 
 class Budget:
@@ -36,8 +35,8 @@ class Budget:
         if self.spent:
             return Outcome(Status.TIME_LIMIT)
         options = Options(
-            abs_gap=min(self.options.abs_gap, _DEFAULT.abs_gap),
-            rel_gap=min(self.options.rel_gap, _DEFAULT.rel_gap),
+            abs_gap=None if self.options.abs_gap is None else min(self.options.abs_gap, USUAL_TOLERANCE),
+            rel_gap=min(self.options.rel_gap, USUAL_TOLERANCE),
             feas_tol=self.options.feas_tol,
             time_limit=None if math.isinf(self.seconds) else self.seconds,
             node_limit=self.nodes(effort),

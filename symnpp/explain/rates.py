@@ -119,7 +119,7 @@ def _without_derivatives(model: Model, limits: list[Limit], x: Mapping[str, floa
     assert model.objective is not None
     evaluate = FloatEvaluator(x, model.params)
     value = evaluate(model.objective) * (-1 if model.maximize else 1)
-    tight = [abs(evaluate(each.left) - evaluate(each.right)) <= options.feas_tol for each in model.constraints]
+    tight = [abs(evaluate(each.left) - evaluate(each.right)) <= options.largest_violation for each in model.constraints]
     prices, sensitivities = dict.fromkeys(limit.key for limit in limits), dict.fromkeys(model.params)
     obstacle = "The problem is non-smooth here, with a derivative that is not finite, so no rates are given."
     return Rates(dict(x), value, options.allowed_gap(value), _indices(np.array(tight)), prices, sensitivities, obstacle)

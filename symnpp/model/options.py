@@ -13,6 +13,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.result import Progress
 
 METHODS = ("lifted", "paper")
+USUAL_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,9 +21,11 @@ class Options:
     method: str = "lifted"
     #: The paper's σ: 0, 1, or one 0 or 1 for each variable.
     sigma: int | Sequence[int] = 0
-    abs_gap: float = 1e-6
-    rel_gap: float = 1e-6
-    feas_tol: float = 1e-6
+    #: None is `USUAL_TOLERANCE`, and less for an objective that is small.
+    abs_gap: float | None = None
+    rel_gap: float = USUAL_TOLERANCE
+    #: None is `USUAL_TOLERANCE`, and less for a constraint whose terms are small.
+    feas_tol: float | None = None
     time_limit: float | None = None
     node_limit: int | None = None
     #: Megabytes that open nodes may take before the search turns depth-first.
@@ -42,7 +45,8 @@ class Options:
         if self.method not in METHODS:
             raise InputError(f"method must be 'lifted' or 'paper', not {self.method!r}")
         for name in ("abs_gap", "rel_gap", "feas_tol", "memory_limit"):
-            self._require(name, Real, lambda value: 0 <= value < math.inf, "a finite number, zero or more")
+            if getattr(self, name) is not None or name in ("rel_gap", "memory_limit"):
+                self._require(name, Real, lambda value: 0 <= value < math.inf, "a finite number, zero or more")
         self._require("rel_gap", Real, lambda value: value < 1, "less than 1")
         self._require("workers", Integral, lambda value: value >= 1, "a whole number, one or more")
         if self.time_limit is not None:
@@ -60,5 +64,18 @@ class Options:
         if isinstance(value, bool) or not isinstance(value, kind) or not holds(value):
             raise InputError(f"{name} must be {wanted}, not {value!r}")
 
+    @property
+    def largest_gap(self) -> float:
+        return USUAL_TOLERANCE if self.abs_gap is None else float(self.abs_gap)
+
+    @property
+    def largest_violation(self) -> float:
+        return USUAL_TOLERANCE if self.feas_tol is None else float(self.feas_tol)
+
+    @property
+    def tolerances(self) -> dict[str, float]:
+        """What a result guarantees, by the options' names."""
+        return {"abs_gap": self.largest_gap, "rel_gap": float(self.rel_gap), "feas_tol": self.largest_violation}
+
     def allowed_gap(self, objective: float) -> float:
-        return max(self.abs_gap, self.rel_gap * abs(objective))
+        return max(self.largest_gap, self.rel_gap * abs(objective))

@@ -10,10 +10,11 @@ import threading
 from symnpp import kernel
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
+from symnpp.clock import Clock
 from symnpp.parallel.messages import Job, Remainder, Slice, fingerprint
 from symnpp.search.incumbent import Incumbent
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.tree import Clock, Tree
+from symnpp.search.tree import Tree
 
 #: Searches that a process keeps ready, in case their coordinators are killed before they can say `forget`.
 _KEPT = 8

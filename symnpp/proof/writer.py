@@ -80,7 +80,7 @@ class CertificateWriter(Observer):
             "sense": "maximize" if self.model.maximize else "minimize",
             "bound": outcome.bound,
             "point": None if outcome.x is None else {name: repr(value) for name, value in outcome.x.items()},
-            **{name: float(getattr(self.options, name)) for name in ("feas_tol", "abs_gap", "rel_gap")},
+            **self.options.tolerances,
             "constants": self._declared.constants,
             "stages": self._declared.stages,
         }

@@ -49,7 +49,7 @@ def caption(result: Result) -> str:
 
 def draw(figure: FigureBase, result: Result) -> None:
     assert result.x
-    sampler = Sampler(result.problem._model, result.x, max(result._options.feas_tol, 1e-9))
+    sampler = Sampler(result.problem._model, result.x, max(result._options.largest_violation, 1e-9))
     legend = _map(figure, sampler) if len(result.x) == 2 else _slices(figure, sampler, result.objective or 0.0)
     style.legend(figure, [(Line2D([], [], **_STAR), _point_name(result)), *legend])
 

@@ -42,10 +42,10 @@ class Incumbent:
         """
         point = self.named(x)
         found = assess(self.model, point)
-        if found is None or not found[1] <= self.options.feas_tol:
+        if found is None or not found[1] <= self.options.largest_violation:
             return None
         if delicate and (exact := assess(self.model, point, exact=True)):
-            if exact[1] > self.options.feas_tol:
+            if exact[1] > self.options.largest_violation:
                 return None
             if abs(exact[0] - found[0]) > 0.5 * self.options.allowed_gap(found[0]) + 1e-14 * abs(found[0]):
                 return None
@@ -58,7 +58,7 @@ class Incumbent:
 
         A miss in a constraint's last digit is let pass, as an equality between huge numbers can be met no better.
         """
-        model, feas_tol = self.model, self.options.feas_tol
+        model, feas_tol = self.model, self.options.largest_violation
         error = max(0.5 * self.options.allowed_gap(objective), _NOISE * (1 + abs(objective)))
         if not delicate and not floats_may_mislead(model, point, error, feas_tol):
             return False

@@ -9,6 +9,7 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.canonical.lift import LiftedProblem
+from symnpp.clock import Clock
 from symnpp.kernel import Floats, FloatTable
 from symnpp.search.branching import KINKED, choose, learn
 from symnpp.search.horizon import Horizon
@@ -20,7 +21,6 @@ from symnpp.search.points import PointFinder
 from symnpp.search.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
 from symnpp.search.schedule import PointSchedule
 from symnpp.search.stuck import why_stuck
-from symnpp.search.tree import Clock
 from symnpp.search.workspace import Workspace
 
 #: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.

@@ -14,6 +14,7 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.terms import CanonicalProblem, Function
+from symnpp.clock import Clock
 from symnpp.kernel import Floats, FloatTable
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate import ExactEvaluator, FloatEvaluator
@@ -27,7 +28,6 @@ from symnpp.search.paper_class import derive_box, factor_signs, require_products
 from symnpp.search.polytope import Polytope
 from symnpp.search.ranges import canonical_with_signs
 from symnpp.search.stuck import beyond_floating_point
-from symnpp.search.tree import Clock
 
 
 class PaperMethod:

@@ -9,6 +9,7 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.terms import CanonicalProblem, Form, Function
+from symnpp.clock import Clock
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Power, Product, Var
 from symnpp.model.numbers import ONE, is_integer, to_expr
@@ -16,7 +17,6 @@ from symnpp.model.problem import Model, Statement
 from symnpp.search.polytope import Polytope
 from symnpp.search.ranges import implied_box
 from symnpp.search.stuck import form_text, shortened, sum_formula
-from symnpp.search.tree import Clock
 
 _REMEDY = "The default method has no such limit: leave out method='paper' (--method paper)."
 

@@ -36,7 +36,7 @@ class PointFinder:
         self.point = np.zeros(program.column_count)
         self.continuous = program.columns[:count, INTEGER] == 0
         self.restricted = np.flatnonzero(program.columns[:, RESTRICTED])
-        self.loose = max(0.9 * incumbent.options.feas_tol, 1e-300)
+        self.loose = max(0.9 * incumbent.options.largest_violation, 1e-300)
         self.shape = (program.start, program.index, program.value, program.relations, program.shapes, program.columns)
         self._evaluate = (*self.shape, limits, _checks(program), self.point, program.objective)
         #: A measure of the work done here, in units of about one simplex pivot.

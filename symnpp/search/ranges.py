@@ -10,6 +10,7 @@ from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
 from symnpp.canonical.terms import CanonicalProblem, Form
+from symnpp.clock import Clock
 from symnpp.kernel import FloatTable
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
@@ -17,7 +18,6 @@ from symnpp.search.incumbent import Incumbent
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.polytope import Polytope
 from symnpp.search.root import tighten_by_lp
-from symnpp.search.tree import Clock
 
 #: What deriving bounds may cost. Whatever is proved by then is valid.
 _SECONDS, _PIVOTS, _SWEEPS = 20.0, 50_000, 3

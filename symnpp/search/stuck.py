@@ -33,12 +33,12 @@ def beyond_floating_point(incumbent: Incumbent) -> str:
     options = incumbent.options
     if incumbent.x is None:
         return (
-            f"No point was found that meets every constraint within feas_tol = {options.feas_tol:g}, and none was "
-            "ruled out: the constraints hold, if at all, only to within rounding. Raise feas_tol, loosen an equality, "
-            "or rescale the constraints so that their terms are nearer to 1."
+            f"No point was found that meets every constraint within feas_tol = {options.largest_violation:g}, and "
+            "none was ruled out: the constraints hold, if at all, only to within rounding. Raise feas_tol, loosen an "
+            "equality, or rescale the constraints so that their terms are nearer to 1."
         )
     return (
-        f"The gap asked for (abs_gap = {options.abs_gap:g}, rel_gap = {options.rel_gap:g}) is finer than floating "
+        f"The gap asked for (abs_gap = {options.largest_gap:g}, rel_gap = {options.rel_gap:g}) is finer than floating "
         "point can prove for this problem. Raise abs_gap or rel_gap, or rescale the problem so that its terms are "
         "nearer to 1."
     )
