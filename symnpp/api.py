@@ -102,19 +102,24 @@ def solve(
 
 
 def verify(
-    problem: Problem | str | os.PathLike[str], certificate: FilePath, params: Mapping[str, Any] | None = None
+    problem: Problem | str | os.PathLike[str],
+    certificate: FilePath,
+    params: Mapping[str, Any] | None = None,
+    *,
+    time_limit: float | None = None,
 ) -> Verification:
     """Check a certificate against a problem, with no LP solver and no search.
 
     `problem` and `params` are as for `solve`. The answer's `ok` is true when the certificate holds, and its `message`
-    says what was proved or which step fails.
+    says what was proved or which step fails. If `time_limit` seconds pass first, `ok` is false and `timed_out` true.
     """
     if not isinstance(certificate, str | os.PathLike):
         raise InputError(f"certificate must be a file's path, not {certificate!r}")
+    Options(time_limit=time_limit)
     model = _as_problem(problem, params)._model
     from symnpp.proof.check import verify_model
 
-    return verify_model(model, certificate)
+    return verify_model(model, certificate, time_limit)
 
 
 def _as_problem(source: object, params: Mapping[str, Any] | None) -> Problem:

@@ -6,18 +6,14 @@ import contextlib
 import importlib.util
 import math
 import os
-import signal
-import threading
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp import kernel
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
 from symnpp.claims import conclude, in_users_sense
-from symnpp.clock import Clock
+from symnpp.clock import Clock, OutOfTime
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
@@ -36,16 +32,16 @@ if TYPE_CHECKING:
 
 #: Seconds between progress reports: at first, and at most.
 _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
+#: Seconds that setting up may take under any limit, so that a limit of 0 still finds bad input and reads a checkpoint.
+_SET_UP = 0.5
 
 
 def solve_model(model: Model, options: Options) -> Outcome:
     _refuse_what_cannot_work(options)
     clock = Clock(options.time_limit)
-    with (
-        _interruptible(clock, options.checkpoint is not None),
-        _around_compiling(options, clock),
-        np.errstate(all="ignore"),
-    ):
+    if progress := options.progress:
+        clock.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
+    with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
         outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
     assert outcome is not None
     outcome.seconds = clock.seconds()
@@ -88,11 +84,26 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
 
             writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
             observers.append(writer)
-        tree = Tree(_method(model, incumbent, clock, combined(observers)), incumbent, options, clock)
-        outcome = _Search(tree, cleanup).outcome()
+        try:
+            with clock.abandoning(not_before=_SET_UP):
+                method = _method(model, incumbent, clock, combined(observers))
+        except OutOfTime:
+            outcome: Outcome | None = _stopped_early(options, clock)
+        else:
+            outcome = _Search(Tree(method, incumbent, options, clock), cleanup).outcome()
         if writer and outcome:
             writer.finish(outcome)
         return outcome
+
+
+def _limit_reached(clock: Clock) -> Status:
+    return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
+
+
+def _stopped_early(options: Options, clock: Clock) -> Outcome:
+    message = "Nothing was searched, as the solve stopped while the problem was being set up."
+    history = [Progress(seconds, 0, None, None) for seconds in (0.0, clock.seconds())]
+    return Outcome(_limit_reached(clock), method=options.method, message=message, history=history)
 
 
 def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
@@ -159,7 +170,10 @@ class _Search:
             tree.method.finish()
         if keeper:
             keeper.save()
-        return conclude(tree, status)
+        outcome = conclude(tree, status)
+        if outcome and outcome.status == Status.PRECISION_LIMIT and clock.seconds_left() <= 0:
+            outcome.status, outcome.message = _limit_reached(clock), ""  # the step that failed may have been cut short
+        return outcome
 
     def _report(self) -> None:
         tree, history, model = self.tree, self.history, self.tree.incumbent.model
@@ -174,48 +188,3 @@ class _Search:
             if self.keeper:
                 self.keeper.save()
             raise
-
-
-@contextlib.contextmanager
-def _interruptible(clock: Clock, saving: bool) -> Iterator[None]:
-    """The first Ctrl-C stops the search between two steps, where its state is whole. A second acts as usual.
-
-    With a checkpoint to save, SIGTERM does the same. A handler that the caller set for it runs after the save.
-    """
-    watched = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    taken = {}
-    for number in watched:
-        handler = signal.getsignal(number)
-        must_save = saving and number == signal.SIGTERM and handler not in (None, signal.SIG_IGN)
-        if handler is signal.default_int_handler or must_save:
-            taken[number] = handler
-    received: list[signal.Signals] = []
-
-    def stop(number: int, _: object) -> None:
-        if clock.interrupted and not (saving and number == signal.SIGTERM):
-            raise KeyboardInterrupt
-        clock.interrupted = True
-        received.append(signal.Signals(number))
-
-    for number in taken:
-        signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        for number, handler in taken.items():
-            signal.signal(number, handler)
-        for number in set(received):
-            if taken[number] not in (signal.default_int_handler, signal.SIG_DFL):
-                signal.raise_signal(number)
-
-
-@contextlib.contextmanager
-def _around_compiling(options: Options, clock: Clock) -> Iterator[None]:
-    before, progress = (kernel.state.announce, kernel.state.interrupted), options.progress
-    kernel.state.interrupted = lambda: clock.interrupted
-    if progress:
-        kernel.state.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
-    try:
-        yield
-    finally:
-        kernel.state.announce, kernel.state.interrupted = before

@@ -21,6 +21,8 @@ from typing import Any, Generic, ParamSpec, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from symnpp import clock
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 FloatTable = NDArray[np.float64]
@@ -39,15 +41,11 @@ _lock = threading.Lock()
 
 
 class _State:
+    """Of the compiled code, which the whole process shares. What belongs to one solve is on its clock."""
+
     compiled = False
     registered_helpers = 0
     interpreted_seconds = 0.0
-    #: Spent compiling or loading kernels. No solve's time limit counts it.
-    compile_seconds = 0.0
-    #: Called just before a compile that will take a while.
-    announce: Callable[[], None] | None = None
-    #: Whether the solve is being stopped, and so has no use for the rest of a compile.
-    interrupted: Callable[[], bool] | None = None
 
 
 state = _State()
@@ -64,7 +62,7 @@ class Kernel(Generic[_P, _R]):
     def _interpret(self, *args: _P.args, **kwargs: _P.kwargs) -> _R:
         spent = state.interpreted_seconds
         if spent > _WORTH_COMPILING or (spent > _WORTH_LOADING and _is_cached()):
-            compile_all(state.interrupted or (lambda: False))
+            compile_all(lambda: clock.current().interrupted)
             if state.compiled:
                 return self.run(*args, **kwargs)
         start = time.perf_counter()
@@ -82,20 +80,24 @@ def helper(function: _F) -> _F:
 
 def compile_all(abandon: Callable[[], bool] = lambda: False) -> None:
     """Compiles every kernel, or loads it from the cache. `abandon` is asked between kernels."""
-    with _lock:
-        if state.compiled or abandon():
-            return
-        start = time.perf_counter()
-        if state.announce and not _is_cached():
-            state.announce()
-        try:
+    start, running = time.perf_counter(), clock.current()
+    try:
+        with _lock:
+            if state.compiled or abandon():
+                return
+            if running.announce and not _is_cached():
+                running.announce()
             state.compiled = _compile(abandon)
-        finally:
-            state.compile_seconds += time.perf_counter() - start
+    finally:
+        running.leave_out(time.perf_counter() - start)
 
 
 def _compile(abandon: Callable[[], bool]) -> bool:
     numba: Any = importlib.import_module("numba")
+    if numba.config.DISABLE_JIT:
+        for kernel in _kernels:
+            kernel.run = np.errstate(all="ignore")(kernel.function)
+        return True
     register_jitable = importlib.import_module("numba.extending").register_jitable
     folder = _cache_folder()
     options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -105,25 +107,56 @@ def _compile(abandon: Callable[[], bool]) -> bool:
     for function in _helpers[state.registered_helpers :]:
         register_jitable(**options)(function)
         state.registered_helpers += 1
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-    try:
-        for kernel in _kernels:
-            if abandon():
-                return False
-            annotations = [name for key, name in kernel.function.__annotations__.items() if key != "return"]
-            signatures = [tuple(types[name] for name in annotations)]
+
+    def compiled(function: Callable[..., Any], cache: Path | None) -> Any:
+        dispatcher = numba.njit(nogil=True, **options)(function)
+        if cache:  # Numba reads this process-wide setting here only, so it is put back before the long compile
+            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache)
             try:
-                kernel.run = numba.njit(signatures, cache=folder is not None, nogil=True, **options)(kernel.function)
+                dispatcher.enable_caching()
+            finally:
+                numba.config.CACHE_DIR = before
+        dispatcher.compile(tuple(types[name] for key, name in function.__annotations__.items() if key != "return"))
+        dispatcher.disable_compile()
+        return dispatcher
+
+    if folder and (folder / "ready").exists() and not _is_intact(folder):
+        _discard(folder, "*")
+    for kernel in _kernels:
+        if abandon():
+            return False
+        for cache in (folder, folder):
+            try:
+                kernel.run = compiled(kernel.function, cache)
+                break
             except Exception:
-                if folder is None:
+                if cache is None:
                     raise
-                kernel.run = numba.njit(signatures, nogil=True, **options)(kernel.function)  # a full or damaged cache
-    finally:
-        numba.config.CACHE_DIR = before
-    if folder is not None:
-        with contextlib.suppress(OSError):
-            (folder / "ready").touch()
+                _discard(cache, f"*.{kernel.function.__name__}-*")
+        else:  # the disk is full
+            kernel.run, folder = compiled(kernel.function, None), None
+    with contextlib.suppress(OSError):
+        if folder and not _is_intact(folder):
+            (folder / "ready").write_bytes(_contents(folder))
     return True
+
+
+def _contents(folder: Path) -> bytes:
+    """A digest of Numba's files. It runs what it loads unchecked, so a damaged file could crash the process."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.nb[ic]")))).digest()
+
+
+def _is_intact(folder: Path) -> bool:
+    try:
+        return (folder / "ready").read_bytes() == _contents(folder)
+    except OSError:
+        return False
+
+
+def _discard(folder: Path, pattern: str) -> None:
+    for path in [folder / "ready", *folder.rglob(f"{pattern}.nb[ic]")]:
+        with contextlib.suppress(OSError):
+            path.unlink()
 
 
 _folders: list[Path | None] = []

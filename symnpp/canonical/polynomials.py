@@ -17,6 +17,7 @@ import numpy as np
 
 from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.quantities import Parts, Quantities
+from symnpp.clock import heed
 from symnpp.model.numbers import ONE, ZERO, Number, sign
 
 #: Exact elimination takes about a second at this order.
@@ -280,6 +281,7 @@ def _squares(
         base: Parts = {members[j]: Fraction(row[j], pivot) for j in range(k, size) if row[j]}
         squares.append((Fraction(pivot, 2 * previous * scale), base, Fraction(row[size], pivot)))
         for i in range(k + 1, size):
+            heed()
             below, factor = matrix[i], row[i]
             below[i:] = [(pivot * a - factor * b) // previous for a, b in zip(below[i:], row[i:], strict=True)]
         previous = pivot

@@ -169,19 +169,23 @@ def canon(
     show(printable(describe(source)))
 
 
-@app.command(epilog="Exit status: 0 the certificate holds, 6 it does not, 2 bad input.")
+@app.command(epilog="Exit status: 0 the certificate holds, 6 it does not, 5 time limit, 2 bad input.")
 def verify(
     file: File,
     certificate: Annotated[str, typer.Argument(metavar="CERTIFICATE", help="A file from solve --certificate.")],
     settings: Settings = None,
+    time_limit: Annotated[float | None, _option(None, "Give up after this long, with no verdict.", "SECONDS")] = None,
 ) -> None:
     """Check a certificate, with no LP solver and no search."""
     from symnpp import api
 
     params = inputs.parse_settings(settings or ())
+    options = _validated(time_limit=time_limit)
     problem = inputs.read_problem(file)
-    verification = api.verify(problem, certificate, params)
+    verification = api.verify(problem, certificate, params, **options)
     show(printable(verification.message))
+    if verification.timed_out:
+        raise typer.Exit(Exit.LIMIT)
     if not verification.ok and problem._model.params:
         tell("note: verify needs the same --set flags as the solve that wrote the certificate")
     raise typer.Exit(Exit.SUCCESS if verification.ok else Exit.REJECTED)

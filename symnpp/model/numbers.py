@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
+from collections.abc import Container, Iterator
 from fractions import Fraction
 from typing import Any
 
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum
+from symnpp.clock import heed
+from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, children
 
 #: The largest size of a constant is 10^MAX_DIGITS, and the smallest non-zero size is its reciprocal.
 MAX_DIGITS = 300
@@ -39,10 +41,16 @@ def _context() -> Any:
 class Irrational:
     """A number known to be non-zero, to far more digits than a float has. Equal when built in the same way."""
 
-    __slots__ = ("ends", "expr", "key")
+    __slots__ = ("ends", "key", "tree")
 
-    def __init__(self, expr: Expr, ends: Any, key: bytes) -> None:
-        self.expr, self.ends, self.key = expr, ends, key
+    def __init__(self, tree: Expr, ends: Any, key: bytes) -> None:
+        #: One node for each operation, so a long sum is too deep for a recursive walk. See `expr` and `bottom_up`.
+        self.tree = tree
+        self.ends, self.key = ends, key
+
+    @property
+    def expr(self) -> Expr:
+        return self.tree
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -60,13 +68,13 @@ class Irrational:
     def __add__(self, other: Number | int) -> Number:
         if not other:
             return self
-        expr = Sum((ONE, ONE), (self.expr, to_expr(other)))
+        expr = Sum((ONE, ONE), (self.tree, _tree(other)))
         return _settle(expr, _interval(self) + _interval(other), "+", self, other)
 
     def __mul__(self, other: Number | int) -> Number:
         if other == 0 or other == 1:
             return self if other else ZERO
-        expr: Expr = Product((self.expr, other.expr)) if isinstance(other, Irrational) else _scaled(other, self.expr)
+        expr: Expr = Product((self.tree, other.tree)) if isinstance(other, Irrational) else _scaled(other, self.tree)
         return _settle(expr, _interval(self) * _interval(other), "*", self, other)
 
     __radd__, __rmul__ = __add__, __mul__
@@ -109,6 +117,23 @@ Number = Fraction | Irrational
 
 def to_expr(number: Number | int) -> Expr:
     return number.expr if isinstance(number, Irrational) else Num(Fraction(number))
+
+
+def _tree(number: Number | int) -> Expr:
+    return number.tree if isinstance(number, Irrational) else Num(Fraction(number))
+
+
+def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
+    """Each node once, after its children, with no recursion. It does not enter the `known` ones."""
+    seen: set[Expr] = set()
+    stack = [(root, False)]
+    while stack:
+        node, entered = stack.pop()
+        if entered:
+            yield node
+        elif node not in seen and node not in known:
+            seen.add(node)
+            stack += [(node, True), *((child, False) for child in reversed(children(node)))]
 
 
 def sign(number: Number | int) -> int:
@@ -157,7 +182,8 @@ def _directed(exact: Fraction, direction: int) -> float:
 
 
 def checked(number: Number) -> Number:
-    """The number, if its size is within the limits."""
+    """The number, if its size is within the limits. Exact algebra comes through here, so it heeds the clock."""
+    heed()
     if isinstance(number, Irrational) or not number:
         return number
     top, bottom = number.numerator.bit_length(), number.denominator.bit_length()
@@ -188,13 +214,13 @@ def power(base: Number, exponent: Number) -> Number:
         if top and bottom and max(top, bottom).bit_length() * abs(exponent.numerator) <= _MAX_BITS:
             return checked(Fraction(top, bottom) ** exponent.numerator)
     value = _exp(_interval(exponent) * _context().log(_interval(base)))
-    return _settle(Power(to_expr(base), to_expr(exponent)), value, "^", base, exponent)
+    return _settle(Power(_tree(base), _tree(exponent)), value, "^", base, exponent)
 
 
 def exp(number: Number) -> Number:
     if not number:
         return ONE
-    return _settle(Call("exp", (to_expr(number),)), _exp(_interval(number)), "exp", number)
+    return _settle(Call("exp", (_tree(number),)), _exp(_interval(number)), "exp", number)
 
 
 def log(number: Number) -> Number:
@@ -202,7 +228,7 @@ def log(number: Number) -> Number:
         raise Undefined("the logarithm of a number that is not positive")
     if number == 1:
         return ZERO
-    return _settle(Call("log", (to_expr(number),)), _context().log(_interval(number)), "log", number)
+    return _settle(Call("log", (_tree(number),)), _context().log(_interval(number)), "log", number)
 
 
 def _scaled(weight: Fraction | int, expr: Expr) -> Expr:
@@ -212,7 +238,7 @@ def _scaled(weight: Fraction | int, expr: Expr) -> Expr:
 
 
 def _quotient(top: Number | int, bottom: Irrational) -> Number:
-    expr = Product((to_expr(top),), (bottom.expr,))
+    expr = Product((_tree(top),), (bottom.tree,))
     return _settle(expr, _interval(top) / _interval(bottom), "/", top, bottom)
 
 
@@ -258,6 +284,7 @@ def _key(number: Number | int) -> bytes:
 
 def _settle(expr: Expr, interval: Any, operator: str, *operands: Number | int) -> Number:
     """The number that `expr` stands for, given its enclosure; a fraction when one can be proved equal to it."""
+    heed()
     if not (interval.delta * 2**100).b < abs(interval).a:
         if 0 in interval and _provably_equal(expr, 0):
             return ZERO

@@ -11,6 +11,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import IO, Any
 
+from symnpp.clock import heed
 from symnpp.model import numbers
 from symnpp.model.numbers import ONE, ZERO, Number
 from symnpp.proof import layout
@@ -61,6 +62,7 @@ class Archive:
     def records(self) -> Iterator[tuple[bytes, bytes]]:
         with self._member(layout.STEPS, math.inf) as member:
             while head := member.read(layout.HEAD.size):
+                heed()
                 kind, size = layout.HEAD.unpack(head)
                 if size > MAX_PIECE_BYTES or len(body := member.read(size)) < size:
                     raise Rejected("a record is oversized or cut short")
@@ -68,6 +70,7 @@ class Archive:
 
     def number(self, entry: Any) -> Number:
         """A fraction such as "-3/4", or the place of a constant."""
+        heed()
         if not isinstance(entry, str):
             return self._constants[place(entry, self._constants)]
         if entry not in self._fractions:
@@ -80,6 +83,7 @@ class Archive:
         self._fractions.clear()
         multipliers, denominator = [self.number(entry) for entry in json.loads(text)], 1
         for multiplier in multipliers:
+            heed()
             denominator = math.lcm(denominator, multiplier.denominator if isinstance(multiplier, Fraction) else 1)
             if denominator.bit_length() > _MAX_DENOMINATOR_BITS:
                 raise Rejected("its exact multipliers are oversized")

@@ -12,8 +12,11 @@ import struct
 import zipfile
 import zlib
 from dataclasses import dataclass
+from typing import IO
 
 from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.terms import CanonicalProblem
+from symnpp.clock import Clock, OutOfTime
 from symnpp.model.errors import InputError
 from symnpp.model.problem import Model
 from symnpp.proof.layout import Rejected
@@ -29,6 +32,8 @@ class Verification:
 
     ok: bool
     message: str
+    #: The time limit came first, so the certificate is shown neither to hold nor to fail.
+    timed_out: bool = False
 
     def __bool__(self) -> bool:
         return self.ok
@@ -37,24 +42,40 @@ class Verification:
         return self.message
 
 
-def verify_model(model: Model, path: str | os.PathLike[str]) -> Verification:
+def verify_model(model: Model, path: str | os.PathLike[str], time_limit: float | None = None) -> Verification:
+    clock = Clock(time_limit)
+    try:
+        with clock.interruptible(), clock.abandoning():
+            verification = _verify(model, path)
+    except OutOfTime:
+        message = f"Not checked: the time limit of {clock.limit:g} s ran out. The certificate may or may not hold."
+        verification = Verification(False, message, timed_out=True)
+    if clock.interrupted:
+        raise KeyboardInterrupt
+    return verification
+
+
+def _verify(model: Model, path: str | os.PathLike[str]) -> Verification:
     try:
         importlib.import_module("flint")
     except ImportError:
         remedy = 'Install the extra `verify`: pip install "symnpp[verify]"'
         raise InputError("checking a certificate needs python-flint", remedy=remedy) from None
-    from symnpp.proof.verdict import verdict
-
-    problem = canonicalize_model(model)
     try:
         if os.path.exists(path) and not os.path.isfile(path):
             raise OSError("it is not an ordinary file")
         file = open(path, "rb")
     except OSError as error:
         raise InputError(f"cannot read the certificate {os.fspath(path)!r}: {error.strerror or error}") from None
+    with file:
+        return _judged(model, canonicalize_model(model), file)
+
+
+def _judged(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> Verification:
+    from symnpp.proof.verdict import verdict
+
     try:
-        with file:
-            return Verification(True, verdict(model, problem, file))
+        return Verification(True, verdict(model, problem, file))
     except Rejected as error:
         reason = str(error)
     except ArithmeticError as error:

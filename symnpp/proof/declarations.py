@@ -10,7 +10,7 @@ from symnpp.canonical.arrays import Program
 from symnpp.canonical.lift import LiftedProblem, LinearRow
 from symnpp.canonical.relations import Kind, Relation
 from symnpp.model import expr
-from symnpp.model.numbers import ONE, ZERO, Number
+from symnpp.model.numbers import ONE, ZERO, Number, bottom_up
 
 Json = dict[str, Any]
 
@@ -36,17 +36,20 @@ class Declarations:
     def number(self, number: Number) -> str | int:
         """A fraction as text, or an irrational as its place among the constants."""
         if type(number) is not Fraction:
-            return self._constant(number.expr)  # type: ignore[union-attr]
+            return self._constant(number.tree)  # type: ignore[union-attr]
         try:
             return str(number)
         except ValueError:  # more digits than str(int) allows
             return f"{Decimal(number.numerator)}/{Decimal(number.denominator)}"
 
-    def _constant(self, node: expr.Expr) -> str | int:
-        if isinstance(node, expr.Num):
-            return self.number(node.value)
-        if node not in self._constants:
-            args = [self._constant(child) for child in expr.children(node)]
+    def _constant(self, root: expr.Expr) -> str | int:
+        def reference(node: expr.Expr) -> str | int:
+            return self.number(node.value) if isinstance(node, expr.Num) else self._constants[node]
+
+        for node in bottom_up(root, self._constants):
+            if isinstance(node, expr.Num):
+                continue
+            args = [reference(child) for child in expr.children(node)]
             entry: list[Any]
             if isinstance(node, expr.Sum):
                 entry = ["sum", [self.number(weight) for weight in node.weights], args]
@@ -56,7 +59,7 @@ class Declarations:
                 entry = [node.function if isinstance(node, expr.Call) else "power" if args else "pi", *args]
             self._constants[node] = len(self.constants)
             self.constants.append(entry)
-        return self._constants[node]
+        return reference(root)
 
     def _limits(self, low: Number | None, high: Number | None) -> Json:
         return {name: self.number(end) for name, end in (("low", low), ("high", high)) if end is not None}

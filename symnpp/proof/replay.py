@@ -11,6 +11,7 @@ from typing import Any
 
 from flint import arb
 
+from symnpp.clock import heed
 from symnpp.proof import layout
 from symnpp.proof.archive import Archive, finite, place
 from symnpp.proof.balls import INF, Range
@@ -104,6 +105,7 @@ class Replay:
         return True
 
     def _is_news(self, box: Box, quantity: int, is_high: bool, value: float) -> bool:
+        heed()
         if quantity == EMPTY:
             return not self._is_closed(box)
         low, high = box[self.table.quantity(quantity)]
@@ -176,6 +178,7 @@ class Replay:
         total: dict[int, Any] = {}
         limit = zero = number(0)
         for (row, _), y in zip(rows, multipliers, strict=False):
+            heed()
             parts, low, high = (table.exact_rows if exact else table.rows)[place(row, table.rows)]
             if (end := low if y > 0 else high) is None:
                 raise Rejected(f"the multiplier of row {row} has the wrong sign")
@@ -183,6 +186,7 @@ class Replay:
             for part, g in parts.items():
                 total[part] = total.get(part, zero) + y * g
         for (index, side, on_a, on_b, _), y in zip(estimators, multipliers[len(rows) :], strict=True):
+            heed()
             relation = table.relations[place(index, table.relations)]
             if not y > 0 or side not in (1, -1):
                 raise Rejected(f"the multiplier or the side of an estimator of relation {index} has the wrong sign")

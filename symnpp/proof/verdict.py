@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import decimal
+import threading
 from typing import IO, Any
 
 import flint
@@ -22,13 +23,32 @@ from symnpp.proof.table import Table
 USUAL_TOLERANCE = 1e-6
 
 
+class _Precision:
+    """Flint has one precision for the process. The first check to start sets it, and the last to end puts it back."""
+
+    def __init__(self) -> None:
+        self._lock, self._checks, self._before = threading.Lock(), 0, 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._checks:
+                self._before, flint.ctx.prec = flint.ctx.prec, PRECISION
+            self._checks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._checks -= 1
+            if not self._checks:
+                flint.ctx.prec = self._before
+
+
+_precision = _Precision()
+
+
 def verdict(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> str:
     """What the certificate proves. Raises `Rejected` if any of its claims fails."""
-    before, flint.ctx.prec = flint.ctx.prec, PRECISION
-    try:
+    with _precision:
         return _verdict(model, problem, Archive(file))
-    finally:
-        flint.ctx.prec = before
 
 
 def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:

@@ -26,8 +26,9 @@ _SECONDS, _PIVOTS, _SWEEPS = 20.0, 50_000, 3
 def canonical_with_bounds(model: Model) -> tuple[CanonicalProblem, dict[str, tuple[float, float]]]:
     """The canonical form, and each variable's range as far as the constraints give one."""
     clock = Clock(_SECONDS)
-    canonical = canonical_with_signs(model, clock)
-    box = implied_box(model, canonical, clock)
+    with clock.running():
+        canonical = canonical_with_signs(model, clock)
+        box = implied_box(model, canonical, clock)
     if box is None:
         box = Polytope.of(canonical).box
     return canonical, {name: (box.item(LOW, j), box.item(HIGH, j)) for j, name in enumerate(model.variables)}
