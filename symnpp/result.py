@@ -103,7 +103,7 @@ class Result:
             seconds=outcome.seconds,
             method=outcome.method,
             message=message,
-            notes=[*problem._model.notes, *explanation.remarks],
+            notes=[*problem._model.notes, *outcome.notes, *explanation.remarks],
             conflict=explanation.conflict,
             conflict_is_minimal=explanation.conflict_is_minimal,
             binding=explanation.binding,

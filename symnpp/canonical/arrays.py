@@ -18,7 +18,7 @@ import numpy as np
 
 from symnpp.canonical.lift import LiftedProblem, within_reach
 from symnpp.canonical.relations import Kind, Relation, Splitter
-from symnpp.model.numbers import float_above, float_below, is_integer
+from symnpp.model.numbers import enclosure, float_above, float_below, is_integer
 
 POWER, ABS, EXP, LOG, XLOG, PRODUCT, QUOTIENT = map(int, Kind)
 LOW, HIGH = 0, 1
@@ -126,6 +126,16 @@ class Program:
         columns[column_of[list(defined)], DEFINITION] = list(defined.values())
         whole = np.flatnonzero(columns[:, INTEGER])
         self.box[LOW, whole], self.box[HIGH, whole] = np.ceil(self.box[LOW, whole]), np.floor(self.box[HIGH, whole])
+
+    def has_crossed_bounds(self) -> bool:
+        """Whether a variable's typed bounds leave it no value, by less than floats can show."""
+        lifted, (low, high) = self.lifted, self.box[:, : self.variable_count]
+        for j in np.flatnonzero(high - low <= 5e-16 * np.abs(high)).tolist():
+            if j in lifted.lower and j in lifted.upper:
+                least, most = enclosure(lifted.lower[j])[LOW], enclosure(lifted.upper[j])[HIGH]
+                if (math.ceil(least) if lifted.table[j].integer else least) > most:
+                    return True
+        return False
 
     def _store_uses(self) -> None:
         """For each column, the fixed rows and the relations (numbered after the rows) that it is in."""

@@ -100,8 +100,8 @@ class Keeper:
         incumbent.wary = incumbent.wary or bool(summary.wary)
         if summary.point is not None and summary.point.keys() == set(variables):
             x = np.array([summary.point[name] for name in variables])
-            if np.isfinite(x).all() and (typed := incumbent.typed(x, False)):
-                incumbent.offer(x, typed[0])
+            if np.isfinite(x).all() and (typed := incumbent.typed(x)):
+                incumbent.offer(x, typed.objective)
         incumbent.cutoff = summary.cutoff if finished else min(incumbent.cutoff, summary.cutoff)
         if not supports_cutoff(incumbent):
             raise Unusable("the problem does not bear out its best point")

@@ -69,7 +69,7 @@ def measure(
             floor = max(soft_end, floor - (ceiling - floor) - abs(floor))
         elif j == soft:
             ceiling = min(soft_end, ceiling + (ceiling - floor) + abs(ceiling))
-        size = min(max(abs(floor), abs(ceiling), 1e-12), (1e4 if high - low < INF else 1.0) * max(near, 1.0))
+        size = min(max(abs(floor), abs(ceiling), 1e-120), (1e4 if high - low < INF else 1.0) * max(near, 1.0))
         work[FLOOR, j], work[CEILING, j], work[SIZE, j] = floor, ceiling, size
         work[SPAN, j] = min(ceiling - floor, size) + 1e-9 * size
         work[TOLERANCE, j] = slack * (1e-12 * near + 1e-9 * min(work[SPAN, j] + 1e-4 * size, 1.0))
@@ -77,13 +77,13 @@ def measure(
         v, low, high = n + row, box[LOW, n + row], box[HIGH, n + row]
         if low == -INF and high == INF:
             continue
-        least, most, size, span, near = 0.0, 0.0, 1e-100, 1e-100, 0.0
+        least, most, size, span, near = 0.0, 0.0, 1e-200, 1e-280, 0.0
         for e in range(start[row], start[row + 1]):
             j, a = index[e], value[e]
             least += min(a * work[FLOOR, j], a * work[CEILING, j])
             most += max(a * work[FLOOR, j], a * work[CEILING, j])
             size = max(size, abs(a) * work[SIZE, j])
-            span += (a * work[SPAN, j]) ** 2
+            span += min(abs(a) * work[SPAN, j], 1e150) ** 2
             near += abs(a) * max(work[FLOOR, j], -work[CEILING, j], 0.0)
         span = np.sqrt(span)
         margin = 0.01 * span

@@ -1,67 +1,115 @@
-"""The value of a typed formula at a point, in floating point or exactly."""
+"""The one walk that evaluates a typed formula, with its two plainest arithmetics: exact numbers and floats."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Generic, TypeVar
 
 from symnpp.model import numbers
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
-from symnpp.model.numbers import Number, Undefined
-from symnpp.model.problem import Constraint, Model
+from symnpp.model.numbers import ONE, Number, Undefined
+
+Value = TypeVar("Value")
 
 
-class _Evaluator:
-    """Calling one gives a formula's value. It raises `Undefined` outside the domain, or another `ArithmeticError`."""
+class Evaluator(ABC, Generic[Value]):
+    """Calling one gives a formula's value. It raises `Undefined` outside the domain, or another `ArithmeticError`.
 
-    def __init__(self, point: Mapping[str, Any], params: Mapping[str, Expr]) -> None:
-        self.point, self.params = point, params
-        self._known: dict[Named | str, Any] = {}
+    A subclass is an arithmetic. Params and constant exponents are worked out exactly before it sees them.
+    """
 
-    def _remembered(self, key: Named | str, compute: Callable[[], Any]) -> Any:
-        if key not in self._known:
-            self._known[key] = compute()
-        return self._known[key]
+    def __init__(self, point: Mapping[str, Value], params: Mapping[str, Expr]) -> None:
+        self.point = point
+        self.constants = self if isinstance(self, ExactEvaluator) else ExactEvaluator({}, params)
+        self._named: dict[Named, Value] = {}
 
-
-class ExactEvaluator(_Evaluator):
-    """Exact values, at a point whose coordinates are fractions."""
-
-    def __call__(self, expr: Expr) -> Number:
+    def __call__(self, expr: Expr) -> Value:
+        point = self.point
         match expr:
             case Var(name):
-                return self.point[name]
+                return point[name]
             case Num(number):
-                return number
-            case Pi():
-                return numbers.pi()
-            case Param(name):
-                return self._remembered(name, lambda: self(self.params[name]))
-            case Named(_, body):
-                return self._remembered(expr, lambda: self(body))
+                return self.number(number)
             case Sum(weights, args):
-                total: Number = numbers.ZERO
-                for weight, arg in zip(weights, args, strict=True):
-                    total = numbers.checked(total + self(arg) * weight)
-                return total
+                return self.sum(weights, [point[arg.name] if type(arg) is Var else self(arg) for arg in args])
             case Product(over, under):
-                product: Number = numbers.ONE
-                for value in [self(arg) for arg in over] + [numbers.power(self(arg), -numbers.ONE) for arg in under]:
-                    product = numbers.checked(product * value)
-                return product
+                return self.product([*map(self, over)], [*map(self, under)])
+            case Power(base, Num(alpha)):
+                return self.power(self(base), alpha)
+            case Power(base, exponent) if has_variable(exponent):
+                return self.variable_power(self(base), self(exponent))
             case Power(base, exponent):
-                value = self(base)
-                if numbers.sign(value) <= 0 and has_variable(exponent):
-                    raise Undefined("a variable exponent on a base that is not positive")
-                return numbers.power(value, self(exponent))
-        return exact_call(expr.function, [self(arg) for arg in expr.args])
+                return self.power(self(base), self.constants(exponent))
+            case Call(function, args):
+                return self.call(function, [*map(self, args)])
+            case Named(_, body):
+                if expr not in self._named:
+                    self._named[expr] = self(body)
+                return self._named[expr]
+        return self.number(self.constants.symbol(expr))
+
+    @abstractmethod
+    def number(self, number: Number) -> Value: ...
+
+    @abstractmethod
+    def sum(self, weights: Sequence[Fraction], values: list[Value]) -> Value: ...
+
+    @abstractmethod
+    def times(self, first: Value, second: Value) -> Value: ...
+
+    @abstractmethod
+    def power(self, base: Value, alpha: Number) -> Value: ...
+
+    @abstractmethod
+    def call(self, function: str, args: list[Value]) -> Value: ...
+
+    def product(self, over: list[Value], under: list[Value]) -> Value:
+        result, *factors = [*over, *(self.power(value, -ONE) for value in under)] or [self.number(ONE)]
+        for factor in factors:
+            result = self.times(result, factor)
+        return result
+
+    def variable_power(self, base: Value, exponent: Value) -> Value:
+        return self.call("exp", [self.times(exponent, self.call("log", [base]))])
 
 
-def exact_at_floats(model: Model, point: Mapping[str, float]) -> ExactEvaluator:
-    """Each coordinate stands for the decimal that prints it."""
-    return ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
+class ExactEvaluator(Evaluator[Number]):
+    def __init__(self, point: Mapping[str, Number], params: Mapping[str, Expr]) -> None:
+        super().__init__(point, params)
+        self._params, self._known = params, dict[str, Number]()
+
+    def symbol(self, expr: Param | Pi) -> Number:
+        if isinstance(expr, Pi):
+            return numbers.pi()
+        if expr.name not in self._known:
+            self._known[expr.name] = self(self._params[expr.name])
+        return self._known[expr.name]
+
+    def number(self, number: Number) -> Number:
+        return number
+
+    def sum(self, weights: Sequence[Fraction], values: list[Number]) -> Number:
+        total: Number = numbers.ZERO
+        for weight, value in zip(weights, values, strict=True):
+            total = numbers.checked(total + value * weight)
+        return total
+
+    def times(self, first: Number, second: Number) -> Number:
+        return numbers.checked(first * second)
+
+    def power(self, base: Number, alpha: Number) -> Number:
+        return numbers.power(base, alpha)
+
+    def variable_power(self, base: Number, exponent: Number) -> Number:
+        if numbers.sign(base) <= 0:
+            raise Undefined("a variable exponent on a base that is not positive")
+        return numbers.power(base, exponent)
+
+    def call(self, function: str, args: list[Number]) -> Number:
+        return exact_call(function, args)
 
 
 def exact_call(function: str, args: list[Number]) -> Number:
@@ -85,73 +133,42 @@ _FLOAT_FUNCTIONS: dict[str, Callable[[float], float]] = {
 }
 
 
-class FloatEvaluator(_Evaluator):
-    """Floating-point values. Constant exponents and params are worked out exactly first."""
+class FloatEvaluator(Evaluator[float]):
+    """Plain floats, for what is shown or guessed. No claim rests on them."""
 
-    def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr]) -> None:
-        super().__init__(point, params)
-        self._exact = ExactEvaluator({}, params)
+    def number(self, number: Number) -> float:
+        return float(number)
 
-    def __call__(self, expr: Expr) -> float:
-        point = self.point
-        if type(expr) is Var:
-            return point[expr.name]
-        if type(expr) is Num:
-            return expr.value.numerator / expr.value.denominator
-        if type(expr) is Sum:
-            total = 0.0
-            for weight, arg in zip(expr.weights, expr.args, strict=True):
-                if value := point[arg.name] if type(arg) is Var else self(arg):
-                    top, bottom = weight.as_integer_ratio()
-                    total += top / bottom * value
-            return total
-        try:
-            return self._nonlinear(expr)
-        except (ValueError, ZeroDivisionError) as error:
-            raise Undefined(str(error)) from None
+    def sum(self, weights: Sequence[Fraction], values: list[float]) -> float:
+        return sum((float(weight) * value for weight, value in zip(weights, values, strict=True) if value), 0.0)
 
-    def _nonlinear(self, expr: Expr) -> float:
-        match expr:
-            case Product(over, under):
-                value = math.prod(map(self, over))
-                for arg in under:
-                    value /= self(arg)
-                return value
-            case Power(base, Num(exponent)):
-                return math.pow(self(base), exponent)
-            case Power(base, exponent):
-                value = self(base)
-                if not has_variable(exponent):
-                    return math.pow(value, self._exact(exponent))
-                if value <= 0:
-                    raise Undefined("a variable exponent on a base that is not positive")
-                return math.pow(value, self(exponent))
-            case Call("min" | "max" as function, args):
-                return (min if function == "min" else max)(map(self, args))
-            case Call(function, args):
-                return _FLOAT_FUNCTIONS[function](self(args[0]))
-            case Named(_, body):
-                return self._remembered(expr, lambda: self(body))
-        return float(self._exact(expr))
+    def times(self, first: float, second: float) -> float:
+        return first * second
+
+    def product(self, over: list[float], under: list[float]) -> float:
+        value = math.prod(over)
+        for divisor in under:
+            if not divisor:
+                raise Undefined("division by zero")
+            value /= divisor
+        return value
+
+    def power(self, base: float, alpha: Number) -> float:
+        return _defined(math.pow, base, float(alpha))
+
+    def variable_power(self, base: float, exponent: float) -> float:
+        if base <= 0:
+            raise Undefined("a variable exponent on a base that is not positive")
+        return math.pow(base, exponent)
+
+    def call(self, function: str, args: list[float]) -> float:
+        if function in ("min", "max"):
+            return min(args) if function == "min" else max(args)
+        return _defined(_FLOAT_FUNCTIONS[function], args[0])
 
 
-def violation(constraint: Constraint, evaluate: Callable[[Expr], Any]) -> float:
-    """How far a point is from meeting a constraint; zero when it meets it."""
-    excess = float(evaluate(constraint.left) - evaluate(constraint.right))
-    if not math.isfinite(excess):
-        raise OverflowError("a constraint has no finite value at this point")
-    return abs(excess) if constraint.relation == "=" else max(0.0, excess if constraint.relation == "<=" else -excess)
-
-
-def assess(model: Model, point: Mapping[str, float], exact: bool = False) -> tuple[float, float] | None:
-    """The typed objective and the largest violation at a point, or None where the problem has no finite value.
-
-    With `exact`, each coordinate stands for the decimal that prints it, and nothing is rounded until the end.
-    """
-    evaluate: Callable[[Expr], Any] = exact_at_floats(model, point) if exact else FloatEvaluator(point, model.params)
+def _defined(function: Callable[..., float], *args: float) -> float:
     try:
-        objective = 0.0 if model.objective is None else float(evaluate(model.objective))
-        worst = max((violation(constraint, evaluate) for constraint in model.constraints), default=0.0)
-    except ArithmeticError:
-        return None
-    return (objective, worst) if math.isfinite(objective) else None
+        return function(*args)
+    except ValueError as error:
+        raise Undefined(str(error)) from None

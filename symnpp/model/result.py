@@ -48,6 +48,8 @@ class Outcome:
     method: str = "lifted"
     #: For a status that needs a reason, such as `precision_limit`: the cause and what to add.
     message: str = ""
+    #: What the user should know of an answer that holds.
+    notes: list[str] = field(default_factory=list)
     #: The best value and the bound over time.
     history: list[Progress] = field(default_factory=list, repr=False)
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
-from symnpp.model.numbers import ONE, Number, float_above, float_below, is_integer
+from symnpp.model.numbers import ONE, Number, enclosure, float_above, float_below, is_integer
 from symnpp.proof.archive import Archive, place
 from symnpp.proof.balls import INF, Ball, ball
 from symnpp.proof.box import Box, Inequality
@@ -145,6 +146,9 @@ class Table:
         if entry["integer"] != whole or any(a is not b if a is None or b is None else a - b for a, b in pairs):
             raise Rejected(f"the bounds or the type of {name} are not the problem's, {_OTHER_PROBLEM}")
         self.root.typed[len(self._atoms)] = low, high
+        if low is not None and high is not None:
+            least = enclosure(low)[0]
+            self.root.empty |= (math.ceil(least) if whole else least) > enclosure(high)[1]
         ends = -INF if low is None else float_below(low), INF if high is None else float_above(high)
         return self.atoms.variable(name), whole, *ends
 

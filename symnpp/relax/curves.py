@@ -51,10 +51,23 @@ def slope_at(kind: int, alpha: float, parity: int, y: float, w: float) -> float:
     if kind == ABS:
         return 1.0 if y > 0 else -1.0 if y < 0 else 0.0
     if kind == LOG or kind == XLOG:
-        return 1 / max(y, 1e-12) if kind == LOG else math.log(max(y, 1e-12)) + 1
+        return (
+            1 / max(y, 1e-200 if y > 0 else 1e-12) if kind == LOG else math.log(max(y, 1e-200 if y > 0 else 1e-12)) + 1
+        )
     if y == 0 or (y < 0 and parity == 0):
         return 0.0 if alpha > 1 else alpha * 1e6
     return alpha * w / y
+
+
+@helper
+def _is_gentle(kind: int, alpha: float, parity: int, low: float, high: float, slope: float) -> bool:
+    """A curve that is steep on its whole range is only in other units."""
+    if abs(slope) < _MAX_SLOPE:
+        return True
+    least = 1e180
+    for end in (low, high):
+        least = min(least, abs(slope_at(kind, alpha, parity, end, value_at(kind, alpha, parity, end))))
+    return high - low < INF and (low >= 0 or kind == EXP) and abs(slope) < _MAX_SLOPE * least
 
 
 @helper
@@ -101,7 +114,9 @@ def estimate_curve(
         slope = at_left / point + 1
     else:
         slope = sign / point if kind == LOG else alpha * at_left / point
-    if not abs(slope) < _MAX_SLOPE or (convex and point != 0 and not 1e-90 < abs(point) < 1e90):
+    if not _is_gentle(kind, alpha, parity, low, high, slope) or (
+        convex and point != 0 and not 1e-90 < abs(point) < 1e90
+    ):
         return 0.0, -INF
     if convex and kind <= EXP and point != 0 and abs(at_left) < 1e-200:
         return 0.0, -INF

@@ -136,7 +136,7 @@ class PaperRelaxation:
         value = self.constant + np.bincount(self.function, values, count) + np.bincount(owner, shifts, count)
         size = np.bincount(self.function, np.abs(values), count) + np.bincount(owner, np.abs(shifts), count)
         size = size + np.abs(self.constant) + (3 * spread + np.abs(self.linear)) @ reach
-        error = self._sum_error * size + np.bincount(owner, underflow, count) * (1e3 + reach.sum())
+        error = self._sum_error * size + np.bincount(owner, underflow, count) * (1e3 + reach.sum()) + TINY
         rows, constants = total + self.linear, value - total @ vertex - error
         usable = np.isfinite(constants) & np.isfinite(rows).all(axis=1)
         return np.where(usable[:, None], rows, 0.0), np.where(usable, constants, -np.inf)

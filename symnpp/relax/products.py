@@ -14,11 +14,17 @@ _MAX_CORNER = 1e14
 
 
 @helper
+def _is_near(box: FloatTable, j: int, end: float) -> bool:
+    """A corner that dwarfs the rest of its range only upsets the LP."""
+    return abs(end) < _MAX_CORNER * min(max(box[LOW, j], -box[HIGH, j], 1.0), 1e100)
+
+
+@helper
 def estimate_product(box: FloatTable, a: int, b: int, corner: int) -> tuple[float, float, float, float]:
     """(side, slope_a, slope_b, constant) at corner 0 to 3. The constant is -∞ when the corner is at infinity."""
     a0 = box[LOW if corner % 2 == 0 else HIGH, a]
     b0 = box[LOW if corner == 0 or corner == 3 else HIGH, b]
     side = 1.0 if corner < 2 else -1.0
-    if not (abs(a0) < _MAX_CORNER and abs(b0) < _MAX_CORNER):
+    if not (_is_near(box, a, a0) and _is_near(box, b, b0)):
         return side, 0.0, 0.0, -INF
     return side, side * b0, side * a0, times(-side * a0, b0, -1.0)

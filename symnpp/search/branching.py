@@ -31,14 +31,16 @@ from symnpp.relax.rounding import INF
 #: followed by the same for the other side, and all four repeat from SPATIAL for splits that were not of a fractional
 #: integer. A gain is per unit of what was promised. SCORE and KINKED (a pole or corner at zero) are scratch.
 GAIN, COUNT, SPATIAL, SCORE, KINKED = 0, 2, 4, 8, 9
-#: No range is split further out than this.
+#: No infinite range is split further out than this.
 FARTHEST = 1e18
 
 
 @helper
 def split_point(low: float, high: float, at: float, whole: bool, at_zero: bool) -> float:
     """Where to split a range near `at`, or NaN if it is too small or too far out. A whole k leaves k+1 to the right."""
-    if not high - low > (0.5 if whole else 1e-13 * max(low, -high, 0.0) + 1e-120) or max(low, -high) > FARTHEST:
+    if not high - low > (0.5 if whole else 1e-13 * max(low, -high, 0.0) + 1e-120):
+        return math.nan
+    if max(low, -high) > (FARTHEST if high - low == INF else 1e140):
         return math.nan
     sign, near, far = (1.0, low, high) if low + high >= 0 or low == -INF and high == INF else (-1.0, -high, -low)
     if low < 0 < high and (at_zero or high - low > 1e7):

@@ -23,6 +23,8 @@ EMPTY = -1
 BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH = 2**40, 2**40 + 1, 2**40 + 2, 2**40 + 3
 #: Lines kept free for the changes that must not be skipped.
 _RESERVE = 64
+#: No smaller change of a bound is worth making.
+_LEAST = 1e-285
 #: Rows of `deduce`'s scratch table.
 SUM, SPREAD = 0, 1
 
@@ -48,10 +50,10 @@ def _is_worthwhile(columns: IntTable, j: int, old: float, new: float, far: float
     if (
         columns[j, INTEGER]
         or old < 0 <= new
-        or (old >= 0 and new > 4 * old + 1e-150 and (old == 0 or columns[j, NONZERO]))
+        or (old >= 0 and new > 4 * old + _LEAST and (old == 0 or columns[j, NONZERO]))
     ):
         return True
-    return new - old >= share * (far - old if far < INF else max(abs(old), 1e-3)) + 1e-12 * abs(old) + 1e-150
+    return new - old >= share * (far - old if far < INF else max(abs(old), 1e-3)) + 1e-12 * abs(old) + _LEAST
 
 
 @helper
@@ -78,11 +80,14 @@ def tighten(
 
 @helper
 def _largest(g: float, spread: float, low: float, high: float) -> float:
-    """The largest value of c·x, for c within `spread` of g and x in [low, high], up to rounding."""
+    """The largest value of c·x, for c within `spread` of g and x in [low, high], up to a relative error.
+
+    A product that underflows has an absolute error instead, so that is added here.
+    """
     if abs(g) > spread:
         end = high if g > 0 else low
         term = g * end if math.isinf(end) else g * end + spread * abs(end)
-        return TINY if term == 0 and end != 0 else term
+        return term + TINY if abs(term) < 1e-280 and end != 0 else term
     return (abs(g) + spread) * max(abs(low), abs(high)) + TINY if spread > 0 else 0.0
 
 
@@ -168,7 +173,7 @@ def deduce(
         if y == 0:
             continue
         end = box[LOW if y > 0 else HIGH, n + row]
-        if not (1e-100 < abs(y) < 1e100 and abs(end) < 1e150):
+        if not (1e-200 < abs(y) < 1e200 and abs(end) < 1e200):
             multipliers[row] = 0.0
             continue
         limit += y * end

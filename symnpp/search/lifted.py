@@ -11,6 +11,7 @@ from symnpp.canonical.arrays import HIGH, INTEGER, LOW
 from symnpp.canonical.lift import LiftedProblem
 from symnpp.clock import Clock
 from symnpp.kernel import Floats, FloatTable
+from symnpp.search.attainment import about_attainment
 from symnpp.search.branching import KINKED, choose, learn
 from symnpp.search.horizon import Horizon
 from symnpp.search.incumbent import Incumbent
@@ -78,7 +79,7 @@ class LiftedMethod:
         program = space.program
         mark_needs(program, space.box)
         self.arguments = arguments(program)
-        self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left)
+        self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
         self.schedule = PointSchedule(space, self.finder)
         self.horizon = Horizon(space, self.incumbent, self.arguments)
         self.history = np.zeros((KINKED + 1, program.column_count + 1))
@@ -136,7 +137,8 @@ class LiftedMethod:
         """LPs are solved well within the gap that is allowed at the value where the search may end."""
         value = self.incumbent.value
         size = abs(value) if value < math.inf else min(abs(bound), 1e6) if bound > -math.inf else 0.0
-        self.space.precision = 1e-4 * self.incumbent.options.allowed_gap(size) + 1e-15 * (size + 1e-3)
+        gap = self.incumbent.wanted_gap(size) if size else 1e-3 * self.incumbent.allowed_gap(size)
+        self.space.precision = 1e-4 * gap + 1e-15 * (size + min(gap * 1e3, 1e-3)) + 1e-290
 
     # The parts of the loop
 
@@ -230,6 +232,9 @@ class LiftedMethod:
             cutoff = incumbent.cutoff  # the search is over, so it is this one that bounds the dropped boxes
             self.schedule.polish(incumbent.x, self.visited)
             incumbent.cutoff = cutoff
+
+    def remarks(self) -> list[str]:
+        return about_attainment(self.finder)
 
     def why_stuck(self) -> str:
         return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import importlib
 import math
-from contextlib import AbstractContextManager
-from typing import TYPE_CHECKING
+import threading
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -25,9 +27,24 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
-    """On matrices this small BLAS threads only wait for one another, and on a busy machine for very long."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+_lock = threading.Lock()
+_users: list[Any] = []
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """On matrices this small BLAS threads only wait for one another, and on a busy machine for very long.
+
+    The setting is the process's, so the first solve to come in changes it and the last to leave puts it back.
+    """
+    with _lock:
+        _users.append(_users[0] if _users else _thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _lock:
+            if (limiter := _users.pop()) and not _users:
+                limiter.restore_original_limits()
 
 
 class LocalModel:
@@ -46,7 +63,8 @@ class LocalModel:
         ]
         self.lines = np.concatenate([self.derived + np.arange(len(self.rows)), self.edges - finder.count])
         self.low, self.high = finder.limits[:, np.concatenate([program.column_count + self.rows, self.edges])]
-        self.low[len(self.rows) :] = 1e-12
+        finder.sensitivity(x)
+        self.low[len(self.rows) :] = 1e-12 * np.fmin(finder.sizes[self.edges], 1.0)
         lengths = program.start[self.rows + 1] - program.start[self.rows]
         self.owner = np.repeat(np.arange(len(self.rows)), lengths)
         entries = np.arange(len(self.owner)) + np.repeat(
@@ -61,7 +79,7 @@ class LocalModel:
         if free_values.tobytes() != self._at:
             self._at, self._differentiated = free_values.tobytes(), False
             self.x[self.free] = free_values
-            self.finder.violation(self.x)
+            self.finder.value_at(self.x)
             self.point = self.finder.point.copy()
             sums = np.bincount(self.owner, self.value * self.point[self.index], len(self.rows))
             self.values = np.concatenate([sums, self.point[self.edges]])
@@ -82,16 +100,17 @@ class LocalModel:
         sizes[: len(self.rows)] = np.bincount(self.owner, np.abs(self.value * self.point[self.index]), len(self.rows))
         inside = np.where(self.low < self.high - 1e-12 * sizes, margin * sizes, 0.0)
         gap = np.clip(self.values, self.low + inside, self.high - inside) - self.values
-        near = 1e-9 * (1 + sizes)
+        at, typical = self.x[self.free], self.finder.typical(self.x)[self.free]
+        near = 1e-9 * (np.fmin(np.abs(self.jacobian()[self.lines]) @ typical, 1.0) + sizes)
         binding = (self.values < self.low + near) | (self.values > self.high - near)
-        matrix, at = self.jacobian()[self.lines[binding]], self.x[self.free]
+        matrix = self.jacobian()[self.lines[binding]]
         if not binding.any() or not (np.isfinite(matrix).all() and np.isfinite(gap).all()):
             return False
         low, high = self.finder.limits[:, self.free]
-        scale = np.maximum(np.abs(at), 0.01) * np.where((at <= low) | (at >= high), 1e-2, 1.0)
+        scale = np.maximum(np.abs(at), 0.01 * typical) * np.where((at <= low) | (at >= high), 1e-2, 1.0)
         for _ in range(3):
             scaled = matrix * scale
-            norms = np.maximum(np.abs(scaled).max(axis=1), 1e-100)
+            norms = np.maximum(np.abs(scaled).max(axis=1), 1e-300)
             step = scale * np.linalg.lstsq(scaled / norms[:, None], gap[binding] / norms, rcond=1e-11)[0]
             blocked = ((at <= low) & (step < 0)) | ((at >= high) & (step > 0))
             if not blocked.any():
@@ -106,9 +125,11 @@ class LocalModel:
 
         objective, at = self.finder.program.objective, np.clip(self.x[self.free], low, high)
         self.move(at)
-        unit = np.clip(high - low, 1e-3, np.maximum(np.abs(at), 1.0) * 10)
+        typical = self.finder.typical(self.x)[self.free]
+        unit = np.clip(high - low, 1e-3 * typical, np.maximum(np.abs(at), typical) * 10)
         norms = np.abs(self.jacobian()[self.lines] * unit).max(axis=1, initial=0.0)
-        weight = max(float(np.abs(self.gradient(objective) * unit).max()), 1e-3)
+        size = self.finder.sensitivity(self.x)
+        weight = max(float(np.abs(self.gradient(objective) * unit).max()), 1e-3 * min(size, 1.0) or 1e-3)
         if not (np.isfinite(norms).all() and math.isfinite(weight + self.point[objective])):
             return 0
         equal = self.high - self.low <= 1e-12 * np.minimum(np.abs(self.low), 1e100)
@@ -150,9 +171,7 @@ class LocalModel:
                 np.repeat([1.0, -1.0], [len(above), len(below)]),
             )
             constraints.append(constraint("ineq", np.concatenate([above, below]), ends, signs))
-        accuracy = min(
-            1e-10, max(1e-15, 1e-4 * self.finder.incumbent.options.allowed_gap(self.point[objective]) / weight)
-        )
+        accuracy = min(1e-10, max(1e-15, 1e-4 * self.finder.incumbent.wanted_gap(self.point[objective]) / weight))
         try:
             found = minimize(
                 cost,
@@ -166,7 +185,7 @@ class LocalModel:
         except (TimeoutError, ValueError):
             return 60
         self.move(np.clip(np.nan_to_num(found.x) * unit, low, high))
-        return int(found.nit)
+        return int(found.get("nit", 0))  # SciPy leaves it out when the bounds fix every variable
 
 
 def _independent(matrix: Floats, rows: Ints) -> Ints:

@@ -6,6 +6,7 @@ with its own bound, `branch` does a whole iteration, and the loop's counts are t
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 import math
 from fractions import Fraction
@@ -16,9 +17,11 @@ from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.terms import CanonicalProblem, Function
 from symnpp.clock import Clock
 from symnpp.kernel import Floats, FloatTable
+from symnpp.model.assess import assess
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate import ExactEvaluator, FloatEvaluator
 from symnpp.model.numbers import ONE, ZERO, Number
+from symnpp.model.options import USUAL_TOLERANCE
 from symnpp.model.problem import Model
 from symnpp.relax.paper import PaperRelaxation, sigma_vector
 from symnpp.search.incumbent import Incumbent
@@ -62,6 +65,7 @@ class PaperMethod:
         if clock.seconds_left() <= 0:
             return [Node(-math.inf, 0, next(self.numbers), polytope.box.flatten())]
         self.relaxation = PaperRelaxation(_functions(problem), problem.variables, signs, self.sigma)
+        self.incumbent.measure = self._objective_size
         root = self._bounded(polytope.box, -math.inf, 0)
         self.plain_bound = root.bound if root.bound < math.inf else -math.inf
         return [root] if root.bound < self.incumbent.cutoff else []
@@ -110,8 +114,15 @@ class PaperMethod:
             value = 0.0 if objective is None else FloatEvaluator(incumbent.named(x), self.model.params)(objective)
         except ArithmeticError:
             return
-        if (-value if self.model.maximize else value) < incumbent.value and (found := incumbent.typed(x, False)):
-            incumbent.offer(x, found[0])
+        if (-value if self.model.maximize else value) < incumbent.value and (found := incumbent.typed(x)):
+            if found.share <= USUAL_TOLERANCE or incumbent.options.feas_tol is not None:
+                incumbent.offer(x, found.objective)
+
+    def _objective_size(self) -> float:
+        model, (low, high) = self.model, self.polytope.box
+        points = (self.incumbent.named(low * (1 - share) + high * share) for share in (0.1, 0.3, 0.5, 0.7, 0.9))
+        values = (assess(dataclasses.replace(model, constraints=()), point) for point in points)
+        return max((abs(found.objective) for found in values if found), default=0.0)
 
     def _check_known_solution(self, box: FloatTable, bound: float) -> None:
         known, model = self.incumbent.options.known_solution, self.model
@@ -129,6 +140,9 @@ class PaperMethod:
 
     def finish(self) -> None:
         """The paper has no local solve."""
+
+    def remarks(self) -> list[str]:
+        return []
 
     def why_stuck(self) -> str:
         return beyond_floating_point(self.incumbent)

@@ -67,7 +67,7 @@ def _cause(program: Program, root: FloatTable, box: FloatTable, incumbent: Incum
         return _runaway(program, box, runaways.tolist(), limited, incumbent)
     if len(huge := np.flatnonzero(farthest[: program.objective] > 1e150)):
         return (
-            f"{_name(program, int(huge[0]))} grows too large for floating point. Give its variables tighter bounds, "
+            f"{column_text(program, int(huge[0]))} grows too large for floating point. Give its variables tighter bounds, "
             "or rescale them."
         )
     return None
@@ -95,7 +95,7 @@ def _culprit(program: Program, box: FloatTable) -> tuple[int, bool]:
 
 
 def _runaway(program: Program, box: FloatTable, columns: list[int], limited: bool, incumbent: Incumbent) -> str:
-    sides = {_name(program, j): box[HIGH, j] >= -box[LOW, j] for j in columns[:3]}
+    sides = {column_text(program, j): box[HIGH, j] >= -box[LOW, j] for j in columns[:3]}
     ends = " or ".join(f"{name} from {'above' if up else 'below'}" for name, up in sides.items())
     bounds = " and ".join(f"{name} {'<= ...' if up else '>= ...'}" for name, up in sides.items())
     if limited and incumbent.x is not None:
@@ -108,7 +108,7 @@ def _runaway(program: Program, box: FloatTable, columns: list[int], limited: boo
 
 
 def _pole(program: Program, box: FloatTable, column: int, limited: bool) -> str:
-    name = _name(program, column)
+    name = column_text(program, column)
     bound = f"{name} >= 1e-6" if box[HIGH, column] >= -box[LOW, column] else f"{name} <= -1e-6"
     effect = (
         "The best value may be approached there and not attained"
@@ -121,7 +121,7 @@ def _pole(program: Program, box: FloatTable, column: int, limited: bool) -> str:
     )
 
 
-def _name(program: Program, column: int) -> str:
+def column_text(program: Program, column: int) -> str:
     return shortened(_Formulas(program.lifted.table)(program.quantities[column]))
 
 

@@ -8,7 +8,7 @@ from typing import Protocol
 from symnpp.clock import Clock
 from symnpp.model.options import Options
 from symnpp.model.result import Status
-from symnpp.search.incumbent import Incumbent
+from symnpp.search.incumbent import SMALL, Incumbent
 from symnpp.search.nodes import Node, Queue
 
 
@@ -35,6 +35,9 @@ class Method(Protocol):
     def finish(self) -> None:
         """A last chance to improve the best point."""
 
+    def remarks(self) -> list[str]:
+        """For the user: what else the search has seen of an optimum."""
+
     def why_stuck(self) -> str:
         """For the user: what kept the gap open, and what to add."""
 
@@ -51,6 +54,8 @@ class Tree:
         self.nodes = self.iterations = self.max_open_nodes = 0
         #: The least bound of the boxes that were too small to split, and the node count at which to give up after one.
         self.stuck_bound, self.patience = math.inf, math.inf
+        #: The node count at which the gap first became as small as it needs to be, if the search aims for less.
+        self._closed_at: int | None = None
 
     @property
     def bound(self) -> float:
@@ -63,6 +68,8 @@ class Tree:
         node_limit = math.inf if self.options.node_limit is None else self.options.node_limit
         while queue and self.nodes < node_limit and clock.seconds() < until and not clock.interrupted:
             if self.nodes >= self.patience and self.stuck_bound < incumbent.cutoff:
+                return
+            if abs(incumbent.value) < SMALL and self._has_refined_enough():
                 return
             node = queue.pop()
             if node.bound >= incumbent.cutoff:
@@ -83,9 +90,19 @@ class Tree:
         """Nodes to go on for once a box is given up. A better point may yet close the gap, unless it has no bound."""
         return 1000 if stuck_bound == -math.inf else self.nodes + 3000
 
+    def _has_refined_enough(self) -> bool:
+        """An optimum of zero has no relative gap, so little is spent on one that may be zero."""
+        incumbent = self.incumbent
+        if not (incumbent.is_ambitious and incumbent.is_near(bound := self.bound)):
+            return False
+        if self._closed_at is None:
+            self._closed_at = self.nodes
+        extra = 10 + self._closed_at // 8 if incumbent.may_be_zero(bound) else 1000 + 2 * self._closed_at
+        return incumbent.is_zero(bound) or self.nodes >= self._closed_at + extra
+
     def stop_reason(self) -> Status | None:
         """Why the search cannot go on, or None if it can. A closed gap is OPTIMAL, with or without a point."""
-        if self.bound >= self.incumbent.cutoff:
+        if self.bound >= self.incumbent.cutoff or self._has_refined_enough():
             return Status.OPTIMAL
         if self.clock.interrupted:
             return Status.INTERRUPTED

@@ -82,7 +82,8 @@ class Workspace:
     def is_consistent(self) -> bool:
         """False if the typed bounds or the domain leave some column no value."""
         low, high = self.box[:, : self.program.column_count]
-        return not ((low > high) | ((low == 0) & (high == 0) & (self.program.columns[:, NONZERO] != 0))).any()
+        empty = (low > high) | ((low == 0) & (high == 0) & (self.program.columns[:, NONZERO] != 0))
+        return not (empty.any() or self.program.has_crossed_bounds())
 
     def settle_root(self) -> None:
         """Makes the present box the one that nodes are stored against."""
