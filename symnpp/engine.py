@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
+from symnpp.canonical.scaling import searched_form
 from symnpp.claims import conclude, in_users_sense
 from symnpp.clock import Clock, OutOfTime
 from symnpp.model.errors import InputError
@@ -111,7 +111,7 @@ def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer
         from symnpp.search.paper import PaperMethod
 
         return PaperMethod(model, incumbent, clock)
-    return LiftedMethod(lift(canonicalize_model(model)), incumbent, clock, observer)
+    return LiftedMethod(lift(searched_form(model)), incumbent, clock, observer)
 
 
 class _Search:

@@ -75,7 +75,7 @@ class Program:
                     second,
                     parity,
                     row,
-                    0 if relation.redundant else UNDER | OVER,
+                    UNDER if relation.guards_pole else 0 if relation.redundant else UNDER | OVER,
                 )
             )
             shapes.append((alpha, _knee(alpha) if parity < 0 and alpha > 1 else 0.0))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import Literal, cast
 
@@ -102,7 +101,7 @@ class _Builder:
 
     def _sign(self, form: Form) -> int:
         for side, ends in ((1, (self.lower, self.upper)), (-1, (self.upper, self.lower))):
-            extreme = _extreme(form, *ends)
+            extreme = form.extreme(*ends)
             if extreme is not None and side * sign(extreme) >= 0:
                 return side
         return self.outside_signs(form) if self.outside_signs else 0
@@ -154,14 +153,3 @@ class _Builder:
 
 
 _REVERSED: dict[str, Literal["<=", ">=", "="]] = {"<=": ">=", ">=": "<=", "=": "="}
-
-
-def _extreme(form: Form, if_positive: Mapping[str, Number], if_negative: Mapping[str, Number]) -> Number | None:
-    """The form's value with each variable at the end that its coefficient's sign picks; None if one is missing."""
-    total = form.d
-    for name, value in form.c.items():
-        end = (if_positive if sign(value) > 0 else if_negative).get(name)
-        if end is None:
-            return None
-        total = total + value * end
-    return total

@@ -11,11 +11,12 @@ from fractions import Fraction
 from functools import cached_property
 
 from symnpp.canonical.algebra import accumulate
+from symnpp.canonical.logarithms import Split, split_logarithms
 from symnpp.canonical.polynomials import Expansion, Rewriter
 from symnpp.canonical.quantities import Parts, Quantities
-from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
+from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Condition, Form, Function
 from symnpp.model.errors import InputError
-from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, is_integer
+from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, is_integer, sign
 
 _HALF = Fraction(1, 2)
 
@@ -105,12 +106,17 @@ class LiftedProblem:
 
 @within_reach()
 def lift(canonical: CanonicalProblem) -> LiftedProblem:
-    return _Lifter(canonical).lift()
+    with contextlib.suppress(OutOfReach):  # the constants of split logarithms may cancel in a way that cannot be proved
+        if splits := split_logarithms(canonical):
+            return _Lifter(canonical, splits).lift()
+    return _Lifter(canonical, {}).lift()
 
 
 class _Lifter:
-    def __init__(self, canonical: CanonicalProblem) -> None:
-        self.canonical = canonical
+    def __init__(self, canonical: CanonicalProblem, splits: dict[str, Split]) -> None:
+        self.canonical, self.splits = canonical, splits
+        #: Each split logarithm as a sum, which is merged into any sum that it is part of.
+        self.sums: dict[str, tuple[Parts, Number]] = {}
         self.table = Quantities(canonical.variables, canonical.integers)
         self.index = {name: i for i, name in enumerate(canonical.variables)}
         self.lower = {self.index[name]: value for name, value in canonical.lower.items()}
@@ -120,14 +126,18 @@ class _Lifter:
 
     def lift(self) -> LiftedProblem:
         canonical, table = self.canonical, self.table
-        for auxiliary in canonical.auxiliaries.values():
-            self.index[auxiliary.name] = self._auxiliary(auxiliary)
+        domain = self._domain()
+        for auxiliary in self._needed(domain):
+            if auxiliary.name in self.splits:
+                self.sums[auxiliary.name] = self._split(self.splits[auxiliary.name])
+            else:
+                self.index[auxiliary.name] = self._auxiliary(auxiliary)
         parts, constant = self._function(canonical.objective, 1 if canonical.maximize else -1)
         if canonical.maximize:
             parts, constant = {part: -value for part, value in parts.items()}, -constant
         functions = [self._function(row.function, (row.high is None) - (row.low is None)) for row in canonical.rows]
         nonzero, restricted = set(), set()
-        for condition in canonical.domain:
+        for condition in domain:
             index = self._form(condition.form)
             restricted.add(index)
             if condition.relation != ">=":
@@ -144,33 +154,108 @@ class _Lifter:
         objective = table.add(table.new_sum(parts, constant))
         return LiftedProblem(canonical, table, objective, rows, self.lower, self.upper, nonzero, restricted)
 
+    def _domain(self) -> list[Condition]:
+        """A split logarithm needs its factors to be positive, in place of their product."""
+        products = {next(iter(self.canonical.auxiliaries[name].args[0].linear)) for name in self.splits}
+        domain = [
+            each
+            for each in self.canonical.domain
+            if each.form.d
+            or len(each.form.c) != 1
+            or [each.form.c.get(name) for name in products & each.form.c.keys()] != [1]
+        ]
+        return domain + [Condition(form, ">") for split in self.splits.values() for _, form in split.forms]
+
+    def _needed(self, domain: list[Condition]) -> list[Auxiliary]:
+        """The auxiliaries, without those that only a split logarithm used."""
+        canonical = self.canonical
+        if not self.splits:
+            return list(canonical.auxiliaries.values())
+        names = {name for each in domain + canonical.assumptions for name in each.form.c}
+        for function in (canonical.objective, *(row.function for row in canonical.rows)):
+            names |= function.names()
+        for name, auxiliary in reversed(canonical.auxiliaries.items()):
+            split = self.splits.get(name)
+            used = [function for _, function in split.functions] if split else auxiliary.functions
+            names = names.union(*(function.names() for function in used)) if name in names else names
+        return [auxiliary for name, auxiliary in canonical.auxiliaries.items() if name in names]
+
+    def _split(self, split: Split) -> tuple[Parts, Number]:
+        parts: Parts = {}
+        constant = split.constant
+        for alpha, form in split.forms:
+            accumulate(parts, self.table.call("log", self._form(form)), alpha)
+        for alpha, function in split.functions:
+            inner, shift = self._function(function, 0)
+            constant = constant + alpha * shift
+            for part, value in inner.items():
+                accumulate(parts, part, alpha * value)
+        return parts, constant
+
     def _unbounded(self, index: int) -> bool:
         return self.table[index].kind == "variable" and not (index in self.lower and index in self.upper)
 
     def _form(self, form: Form) -> int:
         if form not in self.forms:
-            self.forms[form] = self.table.sum(self._linear(form.c), form.d)
+            self.forms[form] = self.table.sum(*self._linear(form.c, form.d))
         return self.forms[form]
 
-    def _linear(self, linear: dict[str, Number]) -> Parts:
-        parts = dict(zip(map(self.index.__getitem__, linear), linear.values(), strict=True))
-        if len(parts) < len(linear):  # two auxiliaries are one quantity
-            parts = {}
-            for name, value in linear.items():
-                accumulate(parts, self.index[name], value)
-        return parts
+    def _linear(self, linear: dict[str, Number], constant: Number) -> tuple[Parts, Number]:
+        if not self.sums or self.sums.keys().isdisjoint(linear):
+            parts = dict(zip(map(self.index.__getitem__, linear), linear.values(), strict=True))
+            if len(parts) == len(linear):  # else two auxiliaries are one quantity
+                return parts, constant
+        parts = {}
+        for name, value in linear.items():
+            inner, shift = self.sums.get(name) or ({self.index[name]: ONE}, ZERO)
+            constant = constant + value * shift
+            for part, weight in inner.items():
+                accumulate(parts, part, value * weight)
+        return parts, constant
 
     def _function(self, function: Function, pushed: int) -> tuple[Parts, Number]:
-        expansion = Expansion(function.constant, self._linear(function.linear))
+        parts, constant = self._linear(function.linear, function.constant)
+        expansion = Expansion(constant, parts)
         if not function.terms:
-            return expansion.parts, expansion.constant
+            return self._over_common_divisors(parts) if self.sums else parts, constant
         for monomial, t in function.terms.items():
             factors = [(self._form(form), alpha) for form, alpha in monomial]
             if [alpha for _, alpha in factors] in ([1, 1], [2]):
-                self.rewriter.add_product(expansion, t, factors[0][0], factors[-1][0])
+                self._add_product(expansion, t, factors[0][0], factors[-1][0])
             elif not self.rewriter.add_ratio(expansion, t, factors):
                 accumulate(expansion.parts, self.table.term(factors), t)
-        return self.rewriter.finish(expansion, pushed)
+        parts, constant = self.rewriter.finish(expansion, pushed)
+        return self._over_common_divisors(parts), constant
+
+    def _over_common_divisors(self, parts: Parts) -> Parts:
+        """a²/s² + b²/s² as (a² + b²)/s², where s may near zero: the sum can stay away from zero when no square does."""
+        table, groups = self.table, defaultdict(list)
+        for part, value in parts.items():
+            term, scale, shift = table.root(part)
+            if table[term].kind == "term" and len(table[term].parts) == 2 and not shift:
+                (divisor, alpha), top = sorted(table[term].parts.items(), key=lambda factor: float(factor[1]))
+                is_pole = alpha < 0 and table[divisor].kind == "variable" and self.lower.get(divisor, ZERO) <= 0
+                if is_pole and (top[1] == 2 or (top[1] == 1 and table[top[0]].kind == "abs")):
+                    groups[divisor, alpha, sign(value * scale)].append((part, top, abs(value * scale)))
+        for (divisor, alpha, side), members in groups.items():
+            if len(members) > 1:
+                parts, tops = dict(parts), Parts()
+                for part, top, weight in members:
+                    del parts[part]
+                    accumulate(tops, table.term([top]), weight)
+                accumulate(parts, table.term([(table.sum(tops), ONE), (divisor, alpha)]), side * ONE)
+        return parts
+
+    def _add_product(self, into: Expansion, t: Number, first: int, second: int) -> None:
+        """A variable's products with a logarithm are multiplied out: (k - 1)·ln(c/s) and k·ln(d/s) share k·ln s."""
+        (a, r1, s1), (b, r2, s2) = self.table.root(first), self.table.root(second)
+        if {self.table[a].kind, self.table[b].kind} == {"variable", "log"} and (
+            self._unbounded(a) or self._unbounded(b)
+        ):
+            accumulate(into.parts, a, t * r1 * s2)
+            accumulate(into.parts, b, t * r2 * s1)
+            into.constant, t, first, second = into.constant + t * s1 * s2, t * r1 * r2, a, b
+        self.rewriter.add_product(into, t, first, second)
 
     def _auxiliary(self, auxiliary: Auxiliary) -> int:
         table = self.table

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Callable
 from enum import IntEnum
+from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.lift import LiftedProblem
-from symnpp.model.numbers import ONE, Number
+from symnpp.model.numbers import ONE, Number, is_integer
 
 #: Linking looks at every pair of terms.
 _MAX_LINKED = 60
+#: So many of the steepest powers at one pole are related to one another.
+_MAX_RUNGS = 5
 
 
 class Kind(IntEnum):
@@ -32,6 +37,8 @@ class Relation(NamedTuple):
     alpha: Number = ONE
     #: It defines nothing, and only tightens the relaxation.
     redundant: bool = False
+    #: It is redundant and convex, and its tangents are what bounds the problem beside a pole.
+    guards_pole: bool = False
 
     @property
     def defines(self) -> int:
@@ -49,9 +56,44 @@ class Splitter:
         self.lifted, self.table, self.positive = lifted, lifted.table, positive
         self.order: dict[int, None] = {}
         self.relations: list[Relation] = []
-        for index in range(lifted.objective + 1):
+        self._poles = self._shared_poles()
+        for index in range(lifted.objective):
             self._place(index)
+        self._link_poles()
+        self._place(lifted.objective)
         self._link_terms()
+
+    def _shared_poles(self) -> set[int]:
+        """The quantities that may near zero, and that have several functions which then grow without limit."""
+        lifted, ways = self.lifted, defaultdict(set)
+        for quantity in self.table[: lifted.objective]:
+            for part, alpha in quantity.parts.items() if quantity.kind in ("term", "log") else ():
+                if quantity.kind == "log" or alpha < 0:
+                    ways[part].add(alpha)
+        return {part for part in ways if len(ways[part]) > 1 and not lifted.plainly_positive([part])}
+
+    def _link_poles(self) -> None:
+        """Relates the steepest power at a pole to the others and to the logarithm: 1/y² is (1/y)², and exp(-2·ln y).
+
+        Apart, each runs off to infinity and their difference is unknown. A tangent shows that the steepest wins.
+        """
+        table, powers = self.table, defaultdict[int, dict[Fraction, int]](dict)
+        for index in self.order:
+            if table[index].kind == "term" and len(table[index].parts) == 1:
+                ((base, alpha),) = table[index].parts.items()
+                if base in self._poles and isinstance(alpha, Fraction) and alpha < 0:
+                    powers[base][alpha] = index
+        logarithms = {next(iter(table[index].parts)): index for index in self.order if table[index].kind == "log"}
+        for base, by_exponent in powers.items():
+            signed = self.lifted.lower.get(base, -ONE) < 0
+            for steep, alpha in itertools.combinations(sorted(by_exponent)[:_MAX_RUNGS], 2):
+                if not signed or is_integer(steep / alpha) or steep % 2 == alpha % 2 == 0:
+                    self._guard(Kind.POWER, by_exponent[steep], by_exponent[alpha], steep / alpha)
+            for alpha, power in by_exponent.items() if base in logarithms else ():
+                self._guard(Kind.EXP, power, self._place(table.sum({logarithms[base]: alpha})), ONE)
+
+    def _guard(self, kind: Kind, result: int, first: int, alpha: Number) -> None:
+        self.relations.append(Relation(kind, result, first, alpha=alpha, redundant=True, guards_pole=True))
 
     def _link_terms(self) -> None:
         """Relates terms that are products of one another, as r²·h = r·(r·h). That can bound what has no typed bound."""
@@ -115,7 +157,7 @@ class Splitter:
         if len(factors) == 2 and alpha == beta == 1 and self.table.is_log(second, first):
             self.relations.append(Relation(Kind.XLOG, index, first))
             return
-        divisors = [factor for factor in factors if factor[1] == -1]
+        divisors = [factor for factor in factors if factor[1] == -1 and factor[0] not in self._poles]
         if divisors and len(divisors) < len(factors):
             top = self._piece([factor for factor in factors if factor is not divisors[-1]])
             self.relations.append(Relation(Kind.QUOTIENT, top, index, divisors[-1][0]))

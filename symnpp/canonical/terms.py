@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from symnpp.model.numbers import ZERO, Number
+from symnpp.model.expr import Expr
+from symnpp.model.numbers import ZERO, Number, sign
 from symnpp.model.problem import Constraint
 
 
@@ -19,6 +21,16 @@ class Form:
     index: int
     #: The same form with its sign turned, once something has needed it.
     opposite: Form | None = field(default=None, repr=False)
+
+    def extreme(self, if_positive: Mapping[str, Number], if_negative: Mapping[str, Number]) -> Number | None:
+        """The value with each variable at the end that its coefficient's sign picks; None if one is missing."""
+        total = self.d
+        for name, value in self.c.items():
+            end = (if_positive if sign(value) > 0 else if_negative).get(name)
+            if end is None:
+                return None
+            total = total + value * end
+        return total
 
 
 #: ∏ form^α, in the order of the forms' indices. Never a single form to the power one.
@@ -37,6 +49,9 @@ class Function:
     def is_constant(self) -> bool:
         return not self.linear and not self.terms
 
+    def names(self) -> set[str]:
+        return {*self.linear, *(name for monomial in self.terms for form, _ in monomial for name in form.c)}
+
 
 @dataclass(slots=True, eq=False)
 class Auxiliary:
@@ -47,6 +62,10 @@ class Auxiliary:
     value: Function | None = None
     #: Affine functions.
     args: tuple[Function, ...] = ()
+
+    @property
+    def functions(self) -> tuple[Function, ...]:
+        return self.args if self.value is None else (self.value,)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,3 +104,6 @@ class CanonicalProblem:
     domain: list[Condition]
     #: The signs that distributing a fractional power relied on.
     assumptions: list[Condition]
+    #: If the last constraint only fixes a scale: the variables that scale, and the formula that it sets to 1.
+    scaled: tuple[str, ...] = ()
+    scale: Expr | None = None

@@ -8,8 +8,8 @@ import socket
 import threading
 
 from symnpp import kernel
-from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lift import lift
+from symnpp.canonical.scaling import searched_form
 from symnpp.clock import Clock
 from symnpp.parallel.messages import Job, Remainder, Slice, fingerprint
 from symnpp.search.incumbent import Incumbent
@@ -37,7 +37,7 @@ def _method(job: Job) -> LiftedMethod:
     kernel.compile_all()
     incumbent = Incumbent(job.model, job.options)
     incumbent.wary = job.wary
-    method = LiftedMethod(lift(canonicalize_model(job.model)), incumbent, Clock(None))
+    method = LiftedMethod(lift(searched_form(job.model)), incumbent, Clock(None))
     alive = method.prepare()
     if alive and job.restart_box is not None and job.restart_box.shape[1] == len(method.space.x):
         method.space.box[:, : len(method.space.x)] = job.restart_box

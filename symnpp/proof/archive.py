@@ -42,7 +42,7 @@ class Archive:
             self.summary: dict[str, Any] = json.loads(member.read(MAX_PIECE_BYTES))
         if self.summary["format"] != layout.FORMAT:
             raise Rejected("the file is not a symnpp certificate")
-        if self.summary["version"] != layout.VERSION:
+        if self.summary["version"] not in range(1, layout.VERSION + 1):
             raise Rejected(f"its format has version {self.summary['version']!r:.20}, which this symnpp cannot read")
         self._fractions: dict[str, Number] = {}
         self._constants: list[Number] = []

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from fractions import Fraction
 
+from symnpp.canonical.logarithms import Split
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
 from symnpp.model.numbers import ONE, Number, is_integer
 from symnpp.proof.formulas import Atoms, Formula
@@ -12,8 +13,8 @@ _HALF = Fraction(1, 2)
 
 
 class Facts:
-    def __init__(self, problem: CanonicalProblem) -> None:
-        self.problem = problem
+    def __init__(self, problem: CanonicalProblem, splits: dict[str, Split]) -> None:
+        self.problem, self._splits = problem, splits
         self.atoms = atoms = Atoms(10**6 + 1000 * _size(problem))
         self.nonnegative: set[int] = {atoms.zero}
         self.nonzero: set[int] = set()
@@ -74,6 +75,13 @@ class Facts:
             parts.append((t, {self.atoms.monomial((self._form(form), alpha) for form, alpha in factors): ONE}))
         return self.atoms.sum(parts)
 
+    def _split(self, split: Split) -> Formula:
+        parts = [(alpha, self._function(function)) for alpha, function in split.functions]
+        for alpha, form in split.forms:
+            self._note(self._form(form), True, True)
+            parts.append((alpha, self.atoms.call("log", self._linear(form.c, form.d))))
+        return self.atoms.sum(parts, split.constant)
+
     def _auxiliary(self, auxiliary: Auxiliary) -> Formula:
         atoms = self.atoms
         if auxiliary.value is not None:
@@ -81,6 +89,8 @@ class Facts:
         result, *others = map(self._function, auxiliary.args)
         if auxiliary.kind == "log":
             self._note(atoms.name(result), True, True)
+            if split := self._splits.get(auxiliary.name):
+                return atoms.logarithm_as(result, self._split(split))
         if auxiliary.kind not in ("min", "max"):
             return atoms.call(auxiliary.kind, result)
         for other in others:  # max(a, b) and min(a, b) are (a + b ± |a - b|)/2
@@ -93,7 +103,7 @@ class Facts:
 def _size(problem: CanonicalProblem) -> int:
     functions = [problem.objective, *(row.function for row in problem.rows)]
     for auxiliary in problem.auxiliaries.values():
-        functions += [auxiliary.value] if auxiliary.value else auxiliary.args
+        functions += auxiliary.functions
     forms = {form for function in functions for factors in function.terms for form, _ in factors}
     sizes = [1 + len(function.linear) + len(function.terms) for function in functions] + [len(f.c) for f in forms]
     return len(problem.variables) + sum(sizes)

@@ -150,6 +150,11 @@ class Atoms:
             self._logarithms |= dict.fromkeys(formula, atom)
         return formula
 
+    def logarithm_as(self, argument: Formula, value: Formula) -> Formula:
+        """The logarithm of the argument, which from now on is a bracket around a formula that equals it."""
+        self._leaves.setdefault(("log", self.name(argument)), self.name(value))
+        return self.call("log", argument)
+
     def exp_of_logarithms(self, formula: Formula) -> Formula | None:
         """exp(Σ α·ln y) as ∏ y^α, if the formula is such a sum."""
         if not formula.keys() <= self._logarithms.keys():
@@ -159,7 +164,7 @@ class Atoms:
     def _leaf(self, kind: str, of: object) -> Formula:
         if (kind, of) not in self._leaves:
             self._leaves[kind, of] = self._new(single(len(self._contents)), arb(self._random.random() - 0.5).exp())
-        return self._contents[self._leaves[kind, of]]
+        return single(self._leaves[kind, of])
 
     def _new(self, content: Formula, value: Ball) -> int:
         self._by_value[_key(value)].append(len(self._contents))

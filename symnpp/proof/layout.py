@@ -6,7 +6,7 @@ import hashlib
 from struct import Struct
 from typing import IO
 
-FORMAT, VERSION = "symnpp certificate", 1
+FORMAT, VERSION = "symnpp certificate", 2
 #: The two members of the zip archive.
 SUMMARY, STEPS = "summary.json", "steps.bin"
 #: The archive's comment, which ends the file, is the SHA-256 of all that precedes it, in hexadecimal.

@@ -123,7 +123,7 @@ class Table:
             parts = self._parts(entry["term"])
             formula = self._term(parts)
             whole = all(root.whole[part] and is_integer(alpha) and alpha > 0 for part, alpha in parts.items())
-            low = 0.0 if all(root.low[part] >= 0 for part in parts) else low
+            low = 0.0 if all(root.low[part] >= 0 or _is_even(alpha) for part, alpha in parts.items()) else low
         else:
             part = self.quantity(entry[kind])
             formula, whole = self._call(kind, part), kind == "abs" and root.whole[part]
@@ -198,9 +198,23 @@ class Table:
         else:
             raise Rejected(f"relation {len(self.relations)} is of no known kind")
         is_term = kind == "exp" and self._formulas[w] == atoms.exp_of_logarithms(self._formulas[y])
+        is_term |= kind == "power" and self._is_power_of_power(w, y, self.number(last))
         if not (is_term or atoms.equal(self._formulas[w], formula)):
             raise Rejected(f"relation {len(self.relations)}, a {kind} that gives {self.text(w)}, is not an identity")
         self.relations.append(relation)
+
+    def _is_power_of_power(self, w: int, y: int, exponent: Number) -> bool:
+        """Whether y is b^α and w is b^(α·exponent), where b is not negative or both powers are even."""
+        outer, inner = (self._parts(self._entries[quantity].get("term", ())) for quantity in (w, y))
+        if len(inner) != 1:
+            return False
+        ((base, alpha),) = inner.items()
+        signs_agree = self.root.low[base] >= 0 or (_is_even(alpha) and _is_even(alpha * exponent))
+        return outer == {base: alpha * exponent} and signs_agree
+
+
+def _is_even(number: Number) -> bool:
+    return is_integer(number) and is_integer(number / 2)
 
 
 def _kind(entry: Json) -> str:

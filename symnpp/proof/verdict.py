@@ -8,6 +8,8 @@ from typing import IO, Any
 
 import flint
 
+from symnpp.canonical.logarithms import split_logarithms
+from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.problem import Model
 from symnpp.model.result import Status
@@ -58,7 +60,12 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    replay = Replay(archive, Table(archive, Facts(problem)), claim)
+    if summary["version"] > 1 and summary["scaled"]:
+        if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
+            raise Rejected("it fixes the scale of variables whose scale matters to the problem")
+        problem = fixed
+    splits = split_logarithms(problem) if summary["version"] > 1 else {}
+    replay = Replay(archive, Table(archive, Facts(problem, splits)), claim)
     replay.run()
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)

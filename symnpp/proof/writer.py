@@ -39,6 +39,7 @@ class CertificateWriter(Observer):
         self.path, self.model, self.options = os.fspath(path), model, options
         self._declared = Declarations()
         self._buffer = bytearray()
+        self._scaled: tuple[str, ...] = ()
 
     def __enter__(self) -> Self:
         self._target = target = os.path.realpath(self.path)
@@ -81,6 +82,7 @@ class CertificateWriter(Observer):
             "bound": outcome.bound,
             "point": None if outcome.x is None else {name: repr(value) for name, value in outcome.x.items()},
             **self.options.tolerances,
+            "scaled": self._scaled,
             "constants": self._declared.constants,
             "stages": self._declared.stages,
         }
@@ -104,6 +106,7 @@ class CertificateWriter(Observer):
 
     def begin(self, space: Workspace) -> None:
         self._space, program = space, space.program
+        self._scaled = program.lifted.canonical.scaled
         columns, rows, relations = self._declared.add(program)
         # The trail's column -1 finds EMPTY, and its reason -1 - r finds relation r.
         self._quantities = [*columns, layout.EMPTY]

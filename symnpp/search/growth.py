@@ -9,14 +9,14 @@ Whatever cannot be decided raises an `ArithmeticError`.
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from symnpp.canonical.algebra import accumulate
 from symnpp.model import numbers
-from symnpp.model.evaluate import ExactEvaluator
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, has_variable
+from symnpp.model.evaluate import Evaluator
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, Undefined, checked, to_expr
 
 #: exp(Σ weight·scale). A scale is an order that tends to ∞, or a whole k for ln(...ln(s)), taken k times.
@@ -180,44 +180,35 @@ def _term_formula(order: Order, c: Number, step: Expr) -> tuple[Fraction, Expr]:
     return c, factors[0] if len(factors) == 1 else Product(tuple(factors))
 
 
-class PathEvaluator:
-    """Calling one gives a formula's series. It raises unless the formula, as typed, is defined for all large s."""
+class PathEvaluator(Evaluator[Series]):
+    """It raises unless the formula, as typed, is defined for all large s."""
 
-    def __init__(self, path: Mapping[str, Series], constants: ExactEvaluator, spend: Callable[[int], None]) -> None:
-        self.path, self.constants, self.spend = path, constants, spend
-        self._named: dict[Named, Series] = {}
+    def __init__(self, path: Mapping[str, Series], params: Mapping[str, Expr], spend: Callable[[int], None]) -> None:
+        super().__init__(path, params)
+        self.spend = spend
 
     def __call__(self, expr: Expr) -> Series:
-        value = self._series(expr)
+        value = super().__call__(expr)
         length = len(value.terms) if isinstance(expr, Product | Power | Call) else 1
         self.spend(1 + length * sum(1 if isinstance(c, Fraction) else 10 for _, c in value.terms))
         return value
 
-    def _series(self, expr: Expr) -> Series:
-        match expr:
-            case Var(name):
-                return self.path[name]
-            case Named(_, body):
-                if expr not in self._named:
-                    self._named[expr] = self(body)
-                return self._named[expr]
-            case Sum(weights, args):
-                parts = [self.path[arg.name] if type(arg) is Var else self(arg) for arg in args]
-                pairs = zip(weights, parts, strict=True)
-                terms = [(order, c * weight) for weight, part in pairs for order, c in part.terms]
-                self.spend(len(terms) + len(parts) // 16)
-                return Series.of(terms, (part.remainder for part in parts))
-            case Product(over, under):
-                return functools.reduce(
-                    Series.__mul__, [*map(self, over), *(self(a).power(-ONE) for a in under)], _UNIT
-                )
-            case Power(base, exponent):
-                if has_variable(exponent):
-                    return (self(exponent) * self(base).log()).exp()
-                return self(base).power(self.constants(exponent))
-            case Call(function, args):
-                return _call(function, [self(arg) for arg in args])
-        return Series.constant(self.constants(expr))
+    def number(self, number: Number) -> Series:
+        return Series.constant(number)
+
+    def sum(self, weights: Sequence[Fraction], values: list[Series]) -> Series:
+        terms = [(order, c * weight) for weight, part in zip(weights, values, strict=True) for order, c in part.terms]
+        self.spend(len(terms) + len(values) // 16)
+        return Series.of(terms, (part.remainder for part in values))
+
+    def times(self, first: Series, second: Series) -> Series:
+        return first * second
+
+    def power(self, base: Series, alpha: Number) -> Series:
+        return base.power(alpha)
+
+    def call(self, function: str, args: list[Series]) -> Series:
+        return _call(function, args)
 
 
 def _compare_values(first: Series, second: Series) -> int:

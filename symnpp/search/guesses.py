@@ -49,6 +49,15 @@ class Guesses:
 
     # Points
 
+    def resting_places(self, lead: Floats) -> list[Vector]:
+        """Exact points near the lead, the simplest first."""
+        found: list[Vector] = []
+        for denominator in (1, 10, 1000, 10**6):
+            with contextlib.suppress(ArithmeticError):
+                point = self.polytope.snap(np.where(np.abs(lead) < 1e6, lead, 0.0), denominator, self.whole)
+                found += [point] * (point not in found)
+        return found
+
     def _find_points(self) -> Iterator[Vector]:
         for x, denominator in self._rough_points():
             with contextlib.suppress(ArithmeticError):
@@ -141,8 +150,8 @@ def _in_nonlinear_parts(problem: CanonicalProblem, functions: list[Function]) ->
     names = {name for function in functions for name in function.linear if name in problem.auxiliaries}
     names |= {name for function in functions for term in function.terms for form, _ in term for name in form.c}
     for auxiliary in reversed(problem.auxiliaries.values()):
-        for function in (auxiliary.args or filter(None, [auxiliary.value])) if auxiliary.name in names else ():
-            names |= {*function.linear, *(name for term in function.terms for form, _ in term for name in form.c)}
+        for function in auxiliary.functions if auxiliary.name in names else ():
+            names |= function.names()
     return names
 
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, LOW, ROW
 from symnpp.canonical.relations import Kind
+from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model import numbers
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import exact_call
+from symnpp.model.evaluate import ExactEvaluator, exact_call
 from symnpp.model.numbers import Number
 from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
 from symnpp.search.nodes import Node
@@ -29,7 +30,7 @@ class KnownSolution(Observer):
     """The point must be exactly feasible: a float stands for the decimal that prints it. Nothing is tolerated."""
 
     def __init__(self, point: Mapping[str, float]) -> None:
-        self.point = {name: Fraction(str(value)) for name, value in point.items()}
+        self.point: dict[str, Number] = {name: Fraction(str(value)) for name, value in point.items()}
         self.holders = {0}
         self.inside = True
 
@@ -39,6 +40,7 @@ class KnownSolution(Observer):
         if not self.inside:
             return
         try:
+            self._fix_scale(program.lifted.canonical)
             for index in program.quantities:
                 values[index] = self._value(index, values)
             sums = [sum((v * values[q] for q, v in row.parts.items()), numbers.ZERO) for row in program.exact_rows]
@@ -51,6 +53,11 @@ class KnownSolution(Observer):
         for v in range(len(self.ends)):
             if self.inside and self._outside(space.box, v):
                 raise SolutionLost(f"the starting range of {self._name(v)} excludes the known solution")
+
+    def _fix_scale(self, problem: CanonicalProblem) -> None:
+        if problem.scale is not None:
+            scale = ExactEvaluator(self.point, {})(problem.scale)
+            self.point |= {name: self.point[name] / scale for name in problem.scaled}
 
     def _value(self, index: int, values: dict[int, Number]) -> Number:
         quantity = self.space.program.lifted.table[index]

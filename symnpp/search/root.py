@@ -61,7 +61,7 @@ def _suited_terms(lifted: LiftedProblem) -> list[int]:
 
 def terms_without_logarithms(program: Program) -> list[int]:
     """The terms that would have logarithms if their factors were known to be positive."""
-    done = {relation.result for relation in program.exact_relations if relation.kind == EXP}
+    done = {relation.result for relation in program.exact_relations if relation.kind == EXP and not relation.redundant}
     return [index for index in _suited_terms(program.lifted) if index not in done]
 
 

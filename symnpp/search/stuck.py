@@ -67,8 +67,8 @@ def _cause(program: Program, root: FloatTable, box: FloatTable, incumbent: Incum
         return _runaway(program, box, runaways.tolist(), limited, incumbent)
     if len(huge := np.flatnonzero(farthest[: program.objective] > 1e150)):
         return (
-            f"{column_text(program, int(huge[0]))} grows too large for floating point. Give its variables tighter bounds, "
-            "or rescale them."
+            f"{column_text(program, int(huge[0]))} grows too large for floating point. Give its variables tighter "
+            "bounds, or rescale them."
         )
     return None
 
@@ -110,14 +110,15 @@ def _runaway(program: Program, box: FloatTable, columns: list[int], limited: boo
 def _pole(program: Program, box: FloatTable, column: int, limited: bool) -> str:
     name = column_text(program, column)
     bound = f"{name} >= 1e-6" if box[HIGH, column] >= -box[LOW, column] else f"{name} <= -1e-6"
-    effect = (
-        "The best value may be approached there and not attained"
-        if limited
-        else "The objective may have no limit there"
-    )
+    start = f"{name} can come arbitrarily close to 0, where a formula has a pole or is undefined."
+    if limited:
+        return (
+            f"{start} The best value may be approached there and not attained. "
+            f"Add a constraint that keeps it away from 0, such as {bound}."
+        )
     return (
-        f"{name} can come arbitrarily close to 0, where a formula has a pole or is undefined. {effect}. "
-        f"Add a constraint that keeps it away from 0, such as {bound}."
+        f"{start} The objective may have no limit there. If you know a range in which {name} must lie, add it; "
+        "an optimum that then rests on that bound is a sign that there is none."
     )
 
 

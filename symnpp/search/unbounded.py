@@ -2,7 +2,8 @@
 
 The proof is a path x(s), checked on the problem as typed in exact arithmetic: for all large whole s every formula is
 defined, every constraint holds and every integer is whole, and the objective improves without limit. A path is a ray
-p + s·d from `guesses`, perhaps bent so that a variable follows a nonlinear constraint. A poor guess only wastes time.
+p + s·d from `guesses` or an approach from `poles`, perhaps bent so that a variable follows a nonlinear constraint. A
+poor guess only wastes time.
 """
 
 from __future__ import annotations
@@ -16,19 +17,21 @@ from fractions import Fraction
 from symnpp.canonical.arrays import Program
 from symnpp.kernel import FloatTable
 from symnpp.model import printing
-from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Var, variables_in, walk
 from symnpp.model.numbers import ONE, ZERO, Number
 from symnpp.model.problem import Constraint, Model
 from symnpp.search.growth import CONSTANT, STEP, PathEvaluator, Series
 from symnpp.search.guesses import Guesses
 from symnpp.search.incumbent import Incumbent
-
-Path = dict[str, Series]
+from symnpp.search.poles import Path, paths_to_poles, poles_near
 
 #: The operations on terms that a search may spend: this many, and this many times the problem's size.
 _WORK, _WORK_PER_NODE = 15_000, 30
 _MAX_BENDS, _MAX_SHOWN, _MAX_LENGTH = 3, 8, 50
+_AT_A_POLE = (
+    "The path runs into a pole, so there is no optimum: a bound that only kept it a little away would itself decide "
+    "the answer. Check the formula, and the range in which it is meant to hold."
+)
 _SIGNS = {"<=": (0, -1), ">=": (0, 1), "=": (0,)}
 
 
@@ -42,19 +45,33 @@ def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent, sec
     `box` is where the search got stuck, if it did. It only guides the guesses.
     """
     model, problem = incumbent.model, program.lifted.canonical
-    if model.objective is None or all(name in problem.lower and name in problem.upper for name in model.variables):
+    if model.objective is None:
         return None
     prover = Prover(model, seconds)
     guesses = Guesses(program, box, incumbent, prover.seconds_left)
-    for bends in (0, _MAX_BENDS):
+    open_ended = not all(name in problem.lower and name in problem.upper for name in model.variables)
+    for bends, paths in itertools.product((0, _MAX_BENDS), [_rays] * open_ended + [_approaches]):
         prover.refill()
         with contextlib.suppress(_OutOfWork):
-            for point, direction in guesses.rays():
-                ray = {name: _line(point[j], direction.get(j, ZERO)) for j, name in enumerate(model.variables)}
-                for path in prover.bent(ray, bends) if bends else [ray]:
+            for guess in paths(guesses, prover):
+                for path in prover.bent(guess, bends) if bends else [guess]:
                     if prover.proves(path):
                         return _described(model, path)
     return None
+
+
+def _rays(guesses: Guesses, prover: Prover) -> Iterator[Path]:
+    for point, direction in guesses.rays():
+        yield {name: _line(point[j], direction.get(j, ZERO)) for j, name in enumerate(prover.model.variables)}
+
+
+def _approaches(guesses: Guesses, prover: Prover) -> Iterator[Path]:
+    model = prover.model
+    for lead in guesses.leads:
+        point = dict(zip(model.variables, lead.tolist(), strict=True))
+        if poles_near(model, point):
+            rests = [{name: rest[j] for j, name in enumerate(model.variables)} for rest in guesses.resting_places(lead)]
+            yield from paths_to_poles(model, point, rests, prover.along)
 
 
 def _line(start: Number, slope: Number) -> Series:
@@ -64,7 +81,6 @@ def _line(start: Number, slope: Number) -> Series:
 class Prover:
     def __init__(self, model: Model, seconds: float) -> None:
         self.model, self._deadline = model, time.perf_counter() + seconds
-        self._constants = ExactEvaluator({}, model.params)
         sides = [side for each in model.constraints for side in (each.left, each.right)]
         self._size = sum(1 for _ in walk([*sides, *filter(None, [model.objective])]))
         self.refill()
@@ -80,11 +96,11 @@ class Prover:
         if self._work < 0 or self.seconds_left() <= 0:
             raise _OutOfWork
 
-    def _along(self, path: Path) -> PathEvaluator:
-        return PathEvaluator(path, self._constants, self._spend)
+    def along(self, path: Path) -> PathEvaluator:
+        return PathEvaluator(path, self.model.params, self._spend)
 
     def proves(self, path: Path) -> bool:
-        model, evaluate = self.model, self._along(path)
+        model, evaluate = self.model, self.along(path)
         assert model.objective is not None
         try:
             if evaluate(model.objective).diverges() != (1 if model.maximize else -1):
@@ -109,8 +125,8 @@ class Prover:
 
     def bent(self, path: Path, bends: int, held: tuple[str, ...] = ()) -> Iterator[Path]:
         """Paths on which one variable after another is solved from a broken constraint, as if it were linear in it."""
-        broken = self._broken(self._along(path))
-        if broken is None and held and any(value.diverges() for value in path.values()):
+        broken = self._broken(self.along(path))
+        if broken is None and held:
             yield path
         if broken is None or not bends:
             return
@@ -118,7 +134,7 @@ class Prover:
         for name in itertools.islice((name for name in names if name not in held and len(names) > 1), 4):
             try:
                 at_one, at_two = (
-                    _excess(broken, self._along(path | {name: Series.constant(value)})) for value in (ONE, 2 * ONE)
+                    _excess(broken, self.along(path | {name: Series.constant(value)})) for value in (ONE, 2 * ONE)
                 )
                 solved = Series.constant(ONE) - at_one * (at_two - at_one).power(-ONE)
             except ArithmeticError:
@@ -143,8 +159,9 @@ def _described(model: Model, path: Path) -> str:
     names = list(path) if len(path) <= _MAX_SHOWN else moving[:_MAX_SHOWN]
     shown = ", ".join(_coordinate(name, path[name], Var(step)) for name in names)
     shown += f" (and {len(path) - len(names)} more variables)" if len(names) < len(path) else ""
+    escaping = [name for name in moving if path[name].diverges()]
+    advice = f"Add a bound on {' or '.join(escaping[:3])}, or a constraint that stops this."
     return (
         f"The objective {'rises' if model.maximize else 'falls'} without limit along {shown}, which is feasible for "
-        f"every large {'whole ' if model.integers else ''}{step}. "
-        f"Add a bound on {' or '.join(moving[:3])}, or a constraint that stops this."
+        f"every large {'whole ' if model.integers else ''}{step}. {advice if escaping else _AT_A_POLE}"
     )
