@@ -1,4 +1,4 @@
-"""Solves random small problems with the known-solution check on, and tests each claim against sampling and SCIP.
+"""Solves seeded small problems of several kinds, and tests each claim against planted points, sampling and SCIP.
 
 A point refutes a claim only if it is feasible in exact arithmetic, so SCIP's tolerances cannot convict or acquit.
 The exit status is 1 if any claim is false or any solve crashes.
@@ -7,144 +7,134 @@ The exit status is 1 if any claim is false or any solve crashes.
 import argparse
 import collections
 import math
-import re
 import sys
+import tempfile
 import time
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import symnpp
-from random_problems import Case, random_case
+from exact import decimals, measure
+from faults import Fault, contradictions, false_claims, false_point, uselessness
+from problem_kinds import KINDS, case_of, kind_of, options_of
+from random_problems import Case
 from symnpp import kernel
-from symnpp.model.evaluate import ExactEvaluator
-from symnpp.model.numbers import Number, Undefined, enclosure
 from symnpp.model.problem import Model
-from symnpp.read.text import parse_formula
 from symnpp.search.known import SolutionLost
-from witnesses import Point, Scip, exactly, sampled
-
-TOLERANCE = 1e-6
+from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
 @dataclass
 class Verdict:
-    status: str
-    #: A false claim, a lost solution or a crash.
-    fault: str = ""
+    """The status and SCIP's answer are those of the problem itself. The rest covers its twin too."""
+
+    status: str = "refused"
+    #: False claims, lost solutions and crashes, by class.
+    faults: dict[str, str] = field(default_factory=dict)
     #: How SCIP's answer compares.
     peer: str = ""
     seconds: float = 0.0
-    #: Whether the known-solution check had a point to follow.
-    followed: bool = False
+    #: Which checks ran, and whether an answer was useless.
+    marks: set[str] = field(default_factory=set)
+
+    @property
+    def fault(self) -> str:
+        return " | ".join(f"{name}: {details}" for name, details in self.faults.items())
 
 
-def examine(case: Case, time_limit: float, scip: Scip | None = None, **options: Any) -> Verdict:
-    try:
-        problem = symnpp.parse(case.text)
-    except symnpp.InputError:
-        return Verdict("refused")
-    model = problem._model
-    theirs = scip.solve(case.text, time_limit) if scip else {"x": None}
-    best = _best(model, [*sampled(model, case.anchor), *_near(theirs["x"])])
+@dataclass
+class _Run:
+    case: Case
+    model: Model
+    result: symnpp.Result
+    witnesses: list[Witness]
+
+
+def examine(case: Case, time_limit: float, scip: Scip | None = None, samples: int = 20_000, **options: Any) -> Verdict:
+    """`options` are those of `symnpp.solve`, and `certify`, to write a certificate and verify it."""
+    verdict, runs = Verdict(), []
+    for each in filter(None, (case, case.twin)):
+        try:
+            problem = symnpp.parse(each.text)
+        except symnpp.InputError:
+            continue
+        model = problem._model
+        theirs = scip.solve(each.text, time_limit) if scip and each is case else {"x": None}
+        points = _near(theirs["x"]) + ([] if each.optimal else sampled(model, each.anchor, samples))
+        witnesses = [Witness(each.anchor, measure(model, each.anchor).cost)] if each.feasible else []
+        witnesses += feasible(model, points)
+        if result := _attempt(verdict, problem, least(witnesses), time_limit=time_limit, **options):
+            runs.append(_Run(each, model, result, [*witnesses, *feasible(model, filter(None, [result.x]))]))
+            if each is case:
+                verdict.status, verdict.peer = str(result.status), _compared(model, result, theirs) if scip else ""
+    verdict.faults.update(_faults(runs))
+    verdict.marks.update(filter(None, (uselessness(run.case, run.model, run.result) for run in runs)))
+    return verdict
+
+
+def _faults(runs: list[_Run]) -> Iterator[Fault]:
+    for run in runs:
+        mapped = [_mapped(w, other.case, run.case) for other in runs if other is not run for w in other.witnesses]
+        best = least([*run.witnesses, *feasible(run.model, mapped)])
+        for name, details in (
+            *false_claims(run.case, run.model, run.result, best),
+            *false_point(run.model, run.result),
+        ):
+            yield name, f"in the twin, {details}" if run.case.scales else details
+    yield from contradictions([run.result for run in runs])
+
+
+def _mapped(witness: Witness, source: Case, target: Case) -> dict[str, Any]:
+    return {n: x * target.scales.get(n, 1) / source.scales.get(n, 1) for n, x in decimals(witness.point).items()}
+
+
+def _attempt(
+    verdict: Verdict, problem: symnpp.Problem, known: Witness | None, certify: bool = False, **options: Any
+) -> symnpp.Result | None:
+    """Solves and verifies. None if the solver refuses or crashes."""
     start = time.perf_counter()
     try:
-        result, followed = _solve(problem, best and best[1], time_limit=time_limit, **options)
-    except symnpp.InputError as error:
-        return Verdict("refused", f"refused the known solution: {error}" if "known_solution" in str(error) else "")
-    except SolutionLost as error:
-        return Verdict("lost", f"{error}: {best and best[1]}")
+        if not certify:
+            return _solve(verdict, problem, known, **options)
+        with tempfile.TemporaryDirectory() as folder:
+            result = _solve(verdict, problem, known, certificate=(path := Path(folder, "proof")), **options)
+            if result.status == "infeasible" or result.x is not None or result.bound is not None:
+                verdict.marks.add("certificate checked")
+                if not (answer := symnpp.verify(problem, path)).ok:
+                    verdict.faults["certificate rejected"] = answer.message
+            return result
+    except symnpp.InputError:
+        return None
     except Exception as error:
-        return Verdict("crash", repr(error))
-    seconds = time.perf_counter() - start
-    fault = _false_claim(model, result, best) or (_false_point(model, result) if result.x is not None else "")
-    return Verdict(str(result.status), fault, _compared(model, result, theirs) if scip else "", seconds, followed)
+        verdict.status, verdict.faults["crash"] = "crash", repr(error)
+        return None
+    finally:
+        verdict.seconds += time.perf_counter() - start
 
 
-def _solve(problem: symnpp.Problem, known: Point | None, **options: Any) -> tuple[symnpp.Result, bool]:
-    """Goes without the known solution if one of the solver's own quantities is beyond exact arithmetic there."""
+def _solve(verdict: Verdict, problem: symnpp.Problem, known: Witness | None, **options: Any) -> symnpp.Result:
+    """Goes on without the paper's method if it does not apply, and without a known solution that is not followed."""
     try:
-        return symnpp.solve(problem, known_solution=known, **options), known is not None
+        result = symnpp.solve(problem, known_solution=known and known.point, **options)
+    except SolutionLost as error:
+        verdict.faults["lost solution"] = f"{error}: {known}"
     except symnpp.InputError as error:
-        if "OutOfReach" not in str(error):
+        if "the paper's method" in str(error) and options.pop("method", None):
+            return _solve(verdict, problem, known, **options)
+        if not known or "known_solution" not in str(error):
             raise
-    return symnpp.solve(problem, **options), False
+        if "OutOfReach" not in str(error):
+            verdict.faults["lost solution"] = f"{error}: {known}"
+    else:
+        verdict.marks.update(["known solution followed"] * bool(known), ["paper's method"] * ("method" in options))
+        return result
+    return _solve(verdict, problem, None, **options)
 
 
 def _near(point: Point | None) -> list[Point]:
     return [] if point is None else [{name: round(x, digits) for name, x in point.items()} for digits in (30, 7, 4)]
-
-
-def _best(model: Model, points: list[Point]) -> tuple[Number, Point] | None:
-    """The least objective among those of the points that are exactly feasible."""
-    judged = ((exactly(model, point), point) for point in points)
-    feasible = [(found[0], point) for found, point in judged if found is not None and not found[1]]
-    return min(feasible, key=lambda pair: float(pair[0]), default=None)
-
-
-def _false_claim(model: Model, result: symnpp.Result, best: tuple[Number, Point] | None) -> str:
-    if result.status == "unbounded":
-        return _false_ray(model, result.message)
-    if result.status == "infeasible" and best:
-        return f"called infeasible, but {best[1]} is feasible"
-    if (
-        best
-        and result.bound is not None
-        and enclosure(best[0])[1] < (-result.bound if model.maximize else result.bound)
-    ):
-        return f"the bound {result.bound!r} cuts off {best[1]}"
-    if result.status == "optimal":
-        if result.objective is None or result.bound is None:
-            return "optimal without a point or a bound"
-        if abs(result.objective - result.bound) > TOLERANCE * max(1.0, abs(result.objective)):
-            return "optimal with an open gap"
-    return ""
-
-
-def _false_point(model: Model, result: symnpp.Result) -> str:
-    assert result.x is not None and result.objective is not None
-    point = {name: float(value) for name, value in result.x.items()}
-    if (found := exactly(model, point)) is None:
-        return _undefined(model, point)
-    if float(found[1]) > 1.001 * TOLERANCE:
-        return f"{point} violates a constraint by {float(found[1]):.3g}"
-    value = float(found[0]) * (-1 if model.maximize else 1)
-    if not math.isclose(value, result.objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
-        return f"the objective at {point} is {value!r}, not {result.objective!r}"
-    return ""
-
-
-def _undefined(model: Model, point: Point) -> str:
-    """A point that is only too large or too small for exact arithmetic is no fault."""
-    evaluate = ExactEvaluator({name: Fraction(repr(value)) for name, value in point.items()}, model.params)
-    for formula in filter(None, [model.objective, *(side for c in model.constraints for side in (c.left, c.right))]):
-        try:
-            evaluate(formula)
-        except ArithmeticError as error:
-            if isinstance(error, Undefined):
-                return f"the problem is undefined at {point}"
-    return ""
-
-
-def _false_ray(model: Model, message: str) -> str:
-    """Walks the path that the message gives, as far out as exact arithmetic reaches, unless it is shown rounded."""
-    if "≈" in message:
-        return ""
-    shown = re.findall(r"(\w+) = ([^,]+),", message)
-    path, walked = {name: parse_formula(formula) for name, formula in shown}, []
-    for step in (4, 16, 64, 256, 10**4, 10**8, 10**12, 10**20, 10**30, 10**60, 10**120):
-        try:
-            point = {name: ExactEvaluator({"s": Fraction(step)}, {})(formula) for name, formula in path.items()}
-        except ArithmeticError:
-            continue
-        if found := exactly(model, point):
-            walked.append((step, *found))
-    if walked and walked[-1][0] >= 10**20:
-        if walked[-1][2]:
-            return f"the path is infeasible far out: {message}"
-        if len(walked) > 1 and not walked[-2][2] and enclosure(walked[-1][1])[0] >= enclosure(walked[-2][1])[1]:
-            return f"the objective does not improve far out: {message}"
-    return ""
 
 
 def _compared(model: Model, result: symnpp.Result, theirs: dict[str, Any]) -> str:
@@ -166,36 +156,55 @@ def _compared(model: Model, result: symnpp.Result, theirs: dict[str, Any]) -> st
     return "SCIP's point is not exactly feasible" if not found or found[1] else "SCIP misvalues its point"
 
 
+def _tabulate(heading: str, entries: list[tuple[str, str]]) -> None:
+    """Counts pairs of a row's name and a kind."""
+    tally, kinds = collections.Counter(entries), [kind for kind in KINDS if any(kind == k for _, k in entries)]
+    if entries:
+        print(f"\n| {heading} | {' | '.join(kinds)} | all |\n|{' --- |' * (len(kinds) + 2)}")
+    for name, total in collections.Counter(name for name, _ in entries).most_common():
+        print(f"| {name} | {' | '.join(str(tally[name, kind]) for kind in kinds)} | {total} |")
+
+
+def _report(verdicts: list[tuple[str, Verdict]]) -> None:
+    _tabulate("Status", [(verdict.status, kind) for kind, verdict in verdicts])
+    _tabulate("Peer", [(verdict.peer, kind) for kind, verdict in verdicts if verdict.peer])
+    _tabulate("Remark", [(mark, kind) for kind, verdict in verdicts for mark in sorted(verdict.marks)])
+    _tabulate("Fault", [(name, kind) for kind, v in verdicts if v.faults for name in ("any", *v.faults)])
+    faults, slowest = sum(bool(v.faults) for _, v in verdicts), max(v.seconds for _, v in verdicts)
+    print(f"\n{faults} of {len(verdicts)} problems have a fault; the slowest took {slowest:.1f} s.")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--time-limit", type=float, default=2.0, help="seconds for each solver on each problem")
+    parser.add_argument("--kind", choices=KINDS, help="by default, seeds take the kinds in turn")
+    parser.add_argument("--time-limit", type=float, default=0.2, help="seconds for each solver on each problem")
+    parser.add_argument("--node-limit", type=int, default=80)
+    parser.add_argument("--samples", type=int, default=1000, help="points tried where no optimum is planted")
     parser.add_argument("--no-scip", action="store_true")
-    parser.add_argument("--verbose", action="store_true", help="also list the solves that end at a limit or disagree")
+    parser.add_argument("--verbose", action="store_true", help="also list limits, useless answers and disagreements")
     arguments = parser.parse_args()
     kernel.compile_all()
     scip, verdicts = None if arguments.no_scip else Scip(), []
     for seed in range(arguments.first, arguments.first + arguments.count):
-        case = random_case(seed)
-        verdicts.append(verdict := examine(case, arguments.time_limit, scip))
-        notable = verdict.status.endswith("limit") or verdict.peer not in ("", "agrees", "SCIP has no answer")
-        if verdict.fault or (arguments.verbose and notable):
-            remark = f"FAULT {verdict.fault}" if verdict.fault else verdict.peer
-            print(
-                f"{seed} {verdict.status} {verdict.seconds:.1f}s [{remark}] {'; '.join(case.text.splitlines())}",
-                flush=True,
-            )
+        kind, options = arguments.kind or kind_of(seed), options_of(seed)
+        case = case_of(kind, seed)
+        verdict = examine(
+            case, arguments.time_limit, scip, arguments.samples, node_limit=arguments.node_limit, **options
+        )
+        verdicts.append((kind, verdict))
+        remarks = [mark for mark in sorted(verdict.marks) if mark.startswith("useless")]
+        remarks += [verdict.peer] * (verdict.peer not in ("", "agrees", "SCIP has no answer"))
+        if verdict.faults or (arguments.verbose and (remarks or verdict.status.endswith("limit"))):
+            remark = "; ".join([f"FAULT {verdict.fault}"] * bool(verdict.faults) + remarks)
+            text = "  TWIN ".join("; ".join(each.text.splitlines()) for each in (case, case.twin) if each)
+            method = " paper" * ("paper's method" in verdict.marks)
+            print(f"{seed} {kind}{method} {verdict.status} {verdict.seconds:.1f}s [{remark}] {text}", flush=True)
     if scip:
         scip.close()
-    for heading in ("status", "peer") if scip else ("status",):
-        tally = collections.Counter(getattr(verdict, heading) for verdict in verdicts)
-        print(f"\n| {heading.capitalize()} | Problems |\n| --- | --- |")
-        print("\n".join(f"| {name} | {count} |" for name, count in tally.most_common() if name))
-    faults = sum(bool(verdict.fault) for verdict in verdicts)
-    print(f"\n{faults} faults in {len(verdicts)} problems; the slowest took {max(v.seconds for v in verdicts):.1f} s.")
-    print(f"The known-solution check followed a point in {sum(verdict.followed for verdict in verdicts)} of them.")
-    return int(faults > 0)
+    _report(verdicts)
+    return int(any(verdict.faults for _, verdict in verdicts))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """Seeded random small problems over the whole language, each with a point that usually meets its constraints."""
 
 import random
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Context
 from fractions import Fraction
 
 from symnpp import InputError
@@ -36,7 +38,44 @@ _EXPONENTS = (
 class Case:
     text: str
     #: Most constraints were built to hold here.
-    anchor: dict[str, float]
+    anchor: Mapping[str, float | Fraction]
+    #: What is known by construction: the anchor is exactly feasible; it is an optimum; the objective has no limit.
+    feasible: bool = False
+    optimal: bool = False
+    unbounded: bool = False
+    #: The same problem, rescaled.
+    twin: "Case | None" = None
+    #: In a twin, each variable over the original's.
+    scales: Mapping[str, Fraction] = field(default_factory=dict)
+
+
+def planted(
+    generator: random.Random,
+    cost: str,
+    lines: list[str],
+    point: dict[str, Fraction],
+    optimal: bool = True,
+    unbounded: bool = False,
+) -> Case:
+    """Minimises `cost` or maximises its negative. The point must be exactly feasible."""
+    objective = f"minimize {cost}" if generator.random() < 0.7 else f"maximize -({cost})"
+    return Case("\n".join([objective, *lines]), point, True, optimal, unbounded)
+
+
+def decimal(generator: random.Random, low: int, high: int) -> Fraction:
+    """A number of two digits, whose power of ten is from `low` to `high`."""
+    digits = generator.choice((10, generator.randint(10, 99), generator.randint(10, 99)))
+    return digits * Fraction(10) ** (generator.randint(low, high) - 1)
+
+
+def written(number: Fraction) -> str:
+    """Text for exactly this number, which can stand anywhere in a formula."""
+    context = Context(prec=60)
+    digits = context.divide(number.numerator, number.denominator).normalize(context)
+    if digits != number:
+        return f"({number})"
+    text = format(digits, "f" if 0 <= digits.adjusted() < 6 else "g").replace("+", "")
+    return f"({text})" if number < 0 else text
 
 
 class Formulas:

@@ -1,18 +1,20 @@
 """Points that test a claim, found without the solver: by dense sampling, and by SCIP. Each is then judged exactly."""
 
+import contextlib
 import math
 import multiprocessing
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from symnpp.model.evaluate import ExactEvaluator, FloatEvaluator
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, has_variable
-from symnpp.model.numbers import ZERO, Number
+from exact import Value, decimals, evaluate, exceeds, fraction_above, measure
+from random_problems import written
+from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
 from symnpp.model.problem import Model
 from symnpp.read.text import parse_text
 
@@ -20,32 +22,51 @@ Point = dict[str, float]
 _FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs}
 
 
-def exactly(model: Model, point: Mapping[str, Any]) -> tuple[Number, Number] | None:
+@dataclass(frozen=True)
+class Witness:
+    """An exactly feasible point, and the minimised objective there."""
+
+    point: Mapping[str, float | Fraction]
+    cost: Value
+
+    def __str__(self) -> str:
+        return f"({', '.join(f'{name} = {written(x)}' for name, x in decimals(self.point).items())})"
+
+
+def feasible(model: Model, points: Iterable[Mapping[str, Any]]) -> Iterator[Witness]:
+    """Those of the points that are certainly feasible."""
+    for point in {tuple(point.items()): point for point in points}.values():
+        if all(isinstance(x, Fraction) or math.isfinite(x) for x in point.values()):
+            with contextlib.suppress(ArithmeticError):
+                if (found := measure(model, point)).feasible:
+                    yield Witness(point, found.cost)
+
+
+def least(witnesses: Iterable[Witness]) -> Witness | None:
+    return reduce(lambda best, each: each if not best or exceeds(best.cost, each.cost) else best, witnesses, None)
+
+
+def exactly(model: Model, point: Mapping[str, Any]) -> tuple[Fraction, Fraction] | None:
     """The minimised objective and the largest violation, or None where they are undefined or out of reach.
 
-    A float stands for the decimal that prints it.
+    A float stands for the decimal that prints it. An irrational is rounded up, after hundreds of digits.
     """
-    values = {name: Fraction(repr(value)) if isinstance(value, float) else value for name, value in point.items()}
-    evaluate = ExactEvaluator(values, model.params)
     try:
-        violations: list[Number] = [ZERO]
-        for declaration in model.declarations:
-            for value in map(values.__getitem__, declaration.names):
-                violations += [abs(value - round(value)), *((-value, value - 1) if declaration.binary else ())]
-        for constraint in model.constraints:
-            excess = evaluate(constraint.left) - evaluate(constraint.right)
-            violations.append({"<=": excess, ">=": -excess, "=": abs(excess)}[constraint.relation])
-        objective = ZERO if model.objective is None else evaluate(model.objective)
-        return (-objective if model.maximize else objective), max(violations, key=float)
+        found = measure(model, {n: evaluate(x.expr, {}, {}) if hasattr(x, "expr") else x for n, x in point.items()})
+        return fraction_above(found.cost), max(fraction_above(found.violation), fraction_above(found.fraction))
     except ArithmeticError:
         return None
 
 
 def _values(expr: Expr, model: Model, x: Mapping[str, Any]) -> Any:
     """NaN outside the domain."""
-    if not has_variable(expr):
-        return FloatEvaluator({}, model.params)(expr)
     match expr:
+        case Num(number):
+            return np.float64(number)
+        case Pi():
+            return np.float64(np.pi)
+        case Param(name):
+            return _values(model.params[name], model, x)
         case Var(name):
             return x[name]
         case Named(_, body):
@@ -86,17 +107,18 @@ def _box(model: Model) -> np.ndarray:
     return np.array(list(box.values())).reshape(-1, 2).T
 
 
-def sampled(model: Model, anchor: Point, count: int = 20_000) -> list[Point]:
+def sampled(model: Model, anchor: Mapping[str, Any], count: int = 20_000) -> list[Point]:
     """The best of `count` points spread over the bounds and over many scales, then of ever closer ones around it."""
     generator, (low, high) = np.random.default_rng(0), _box(model)
     whole = np.array([name in model.integers for name in model.variables], bool)
-    best, shape = np.array([anchor[name] for name in model.variables]), (count, len(low))
+    best, shape = np.array([float(anchor[name]) for name in model.variables]), (count, len(low))
     width = np.where(
         np.isfinite(high - low), high - low, 10 ** generator.uniform(0, 9, shape) ** generator.random(shape)
     )
-    points, found = np.round(best + width * generator.uniform(-1, 1, shape), 12), [best]
-    points[::3] = np.round(points[::3], 1)
     with np.errstate(all="ignore"):
+        points, found = best + width * generator.uniform(-1, 1, shape), [best]
+        for start, digits in ((0, 1), (1, 12)):
+            points[start::3] = np.round(points[start::3], digits)
         for reach in range(1, 16):
             points = np.vstack([best, np.clip(np.where(whole, np.round(points), points), low, high)])
             best = points[np.argmin(_scores(model, points))]

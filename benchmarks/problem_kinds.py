@@ -1,0 +1,40 @@
+"""The problem and the options that a seed of the differential run stands for."""
+
+from random import Random
+from typing import Any
+
+from extreme_problems import constants_case, exponents_case, huge_case
+from planted_problems import cone_case, planted_case, pole_case
+from random_problems import Case, random_case
+from rescaling import with_twin
+
+
+def _rescaled_case(random: Random) -> Case:
+    if random.random() < 0.4:
+        return with_twin(random_case(random.randrange(10**9)), random)
+    return with_twin(random.choice((planted_case, planted_case, pole_case, cone_case))(random), random)
+
+
+_MAKERS = {
+    "planted": planted_case,
+    "poles": pole_case,
+    "cones": cone_case,
+    "constants": constants_case,
+    "exponents": exponents_case,
+    "huge": huge_case,
+    "rescaled": _rescaled_case,
+}
+KINDS = ("general", *_MAKERS)
+
+
+def kind_of(seed: int) -> str:
+    return KINDS[seed % len(KINDS)]
+
+
+def case_of(kind: str, seed: int) -> Case:
+    return random_case(seed) if kind == "general" else _MAKERS[kind](Random(seed))
+
+
+def options_of(seed: int) -> dict[str, Any]:
+    """For `differential.examine`."""
+    return Random(f"options {seed}").choices(({}, {"method": "paper"}, {"certify": True}), (55, 25, 20))[0]
