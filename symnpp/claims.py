@@ -11,7 +11,7 @@ from symnpp.search.incumbent import Incumbent
 from symnpp.search.tree import Tree
 
 #: A violation or a gap that is more than this share of what it belongs to gets a note.
-_LARGE_SHARE = 1e-4
+LARGE_SHARE = 1e-4
 #: A gap around zero that needs no note, for an objective of size 1.
 _LAST_DIGITS = 1e-12
 
@@ -60,7 +60,7 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
 
 
 def _about_violation(typed: Assessment) -> list[str]:
-    if typed.culprit is None or typed.share <= _LARGE_SHARE:
+    if typed.culprit is None or typed.share <= LARGE_SHARE:
         return []
     statement = typed.culprit.statement
     name = statement.label or (f"line {statement.line}" if statement.line else statement.text[:60])
@@ -72,7 +72,7 @@ def _about_violation(typed: Assessment) -> list[str]:
 
 def _about_gap(incumbent: Incumbent, value: float, bound: float) -> list[str]:
     gap, options = value - bound, incumbent.options
-    if gap <= max(_LARGE_SHARE, options.rel_gap) * abs(value) or incumbent.is_zero(bound):
+    if gap <= max(LARGE_SHARE, options.rel_gap) * abs(value) or incumbent.is_zero(bound):
         return []
     if incumbent.may_be_zero(bound) and gap <= _LAST_DIGITS * incumbent.unit:
         return []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import importlib.util
 import math
 import os
@@ -14,6 +15,7 @@ from symnpp.canonical.lift import lift
 from symnpp.canonical.scaling import searched_form
 from symnpp.claims import conclude, in_users_sense
 from symnpp.clock import Clock, OutOfTime
+from symnpp.model import rounded
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.problem import Model
@@ -42,9 +44,38 @@ def solve_model(model: Model, options: Options) -> Outcome:
     if progress := options.progress:
         clock.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
     with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
-        outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
-    assert outcome is not None
+        outcome = _solve_surely(model, options, clock)
+        if outcome.status == Status.INFEASIBLE and model.doubt:
+            outcome = _within_tolerance(model, options, clock) or outcome
     outcome.seconds = clock.seconds()
+    return outcome
+
+
+def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
+    outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
+    assert outcome is not None
+    return outcome
+
+
+def _within_tolerance(model: Model, options: Options, clock: Clock) -> Outcome | None:
+    """For rounded numbers that admit no point: they may be a solver's answer, folded in, which was never exact."""
+    if not any(rounded.slack(constraint, 1.0) for constraint in model.constraints):
+        return None
+    trial, found = dataclasses.replace(options, certificate=None, checkpoint=None, known_solution=None), None
+    for doubt in reversed(rounded.TOLERANCES):
+        looser = dataclasses.replace(model, doubt=doubt)
+        if (outcome := _solve_surely(looser, trial, clock)).status == Status.INFEASIBLE:
+            break
+        found = (looser, outcome) if outcome.x is not None else found
+    if found is None:
+        return None
+    outcome = found[1]
+    if options.certificate is not None:
+        outcome = _solve_surely(found[0], dataclasses.replace(trial, certificate=options.certificate), clock)
+    outcome.notes.append(
+        "Taken exactly, the file's numbers admit no point. They were computed in floating point, so a point that "
+        "misses them only slightly was accepted."
+    )
     return outcome
 
 

@@ -224,6 +224,7 @@ class _Lifter:
                 self._add_product(expansion, t, factors[0][0], factors[-1][0])
             elif not self.rewriter.add_ratio(expansion, t, factors):
                 accumulate(expansion.parts, self.table.term(factors), t)
+        self._merge_squares(expansion)
         parts, constant = self.rewriter.finish(expansion, pushed)
         return self._over_common_divisors(parts), constant
 
@@ -239,12 +240,32 @@ class _Lifter:
                     groups[divisor, alpha, sign(value * scale)].append((part, top, abs(value * scale)))
         for (divisor, alpha, side), members in groups.items():
             if len(members) > 1:
-                parts, tops = dict(parts), Parts()
-                for part, top, weight in members:
+                parts, tops = dict(parts), Expansion()
+                for part, (top, exponent), weight in members:
                     del parts[part]
-                    accumulate(tops, table.term([top]), weight)
-                accumulate(parts, table.term([(table.sum(tops), ONE), (divisor, alpha)]), side * ONE)
+                    accumulate(*((tops.products, (top, top)) if exponent == 2 else (tops.parts, top)), weight)
+                self._merge_squares(tops)
+                top = table.sum(*self.rewriter.finish(tops, 0))
+                accumulate(parts, table.term([(top, ONE), (divisor, alpha)]), side * ONE)
         return parts
+
+    def _merge_squares(self, into: Expansion) -> None:
+        """Σ (c - m)² over several c is one square in m and a constant, whose range shows that it is never zero."""
+        groups = defaultdict(list)
+        for (first, second), t in into.products.items():
+            root, scale, shift = self.table.root(first)
+            if first == second and self.table[root].kind == "variable" and not self.table[root].integer:
+                if all(isinstance(number, Fraction) for number in (t, scale, shift)):
+                    groups[root, sign(t)].append((first, t * scale * scale, shift / scale))
+        for (root, _), squares in groups.items():
+            if len(squares) > 1:
+                weight = sum((t for _, t, _ in squares), ZERO)
+                mean = sum((t * shift for _, t, shift in squares), ZERO) / weight
+                for form, t, shift in squares:
+                    del into.products[form, form]
+                    into.constant = into.constant + t * (shift - mean) * (shift - mean)
+                merged = self.table.sum({root: ONE}, mean)
+                accumulate(into.products, (merged, merged), weight)
 
     def _add_product(self, into: Expansion, t: Number, first: int, second: int) -> None:
         """A variable's products with a logarithm are multiplied out: (k - 1)·ln(c/s) and k·ln(d/s) share k·ln s."""

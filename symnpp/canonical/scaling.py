@@ -16,6 +16,7 @@ from symnpp.canonical.terms import CanonicalProblem, Form, Function
 from symnpp.model.expr import Call, Expr, Num, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO, Number, enclosure, to_expr
 from symnpp.model.problem import Constraint, Model, Statement
+from symnpp.model.rounded import loosened
 
 
 class _Law(NamedTuple):
@@ -141,7 +142,8 @@ def scale_formula(problem: CanonicalProblem, names: tuple[str, ...]) -> Expr:
 
 
 def searched_form(model: Model) -> CanonicalProblem:
-    """The canonical form, with its scale fixed if it has none."""
+    """The canonical form, loosened if its numbers are rounded, and with its scale fixed if it has none."""
+    model = loosened(model)
     problem = canonicalize_model(model)
     names = scaled_variables(problem)
     return (with_fixed_scale(model, problem, names) if names else None) or problem

@@ -15,8 +15,9 @@ from symnpp.checkpoint.boxes import Translation, as_blocks, open_nodes
 from symnpp.checkpoint.file import Block, Summary, Unusable
 from symnpp.checkpoint.hints import add_hints
 from symnpp.checkpoint.names import column_names, problem_name
-from symnpp.claims import supports_cutoff
+from symnpp.claims import LARGE_SHARE, supports_cutoff
 from symnpp.model.errors import InputError
+from symnpp.search.incumbent import SMALL
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.nodes import Node
 from symnpp.search.tree import Tree
@@ -25,6 +26,8 @@ from symnpp.search.tree import Tree
 FIRST_INTERVAL, INTERVAL = 1.0, 30.0
 #: The interval stretches so that saving takes no more than this share of the time.
 _SHARE_OF_TIME = 0.1
+#: Among the hints: the search had the default `abs_gap`, which scales with the objective.
+_SCALED = "scaled_gap"
 _log = logging.getLogger("symnpp")
 
 
@@ -66,11 +69,26 @@ class Keeper:
         self.found_file, (summary, blocks) = True, found
         if blocks and not (summary.nodes and summary.quantities):
             return False
+        if self._is_too_coarse(summary):
+            self._resumed = f"The search in {self._shown!r} was too coarse for a problem this small, so it began again."
+            incumbent = self.incumbent
+            incumbent.x, incumbent.value, incumbent.cutoff = None, math.inf, math.inf
+            return False
         self._restore_counters(summary)
         self._restore_boxes(summary, blocks)
         self._saved = (self.tree.nodes, self.incumbent.value)
         self._resumed = f"Resumed from {self._shown!r} at node {summary.nodes:,}."
         return True
+
+    def _is_too_coarse(self, summary: Summary) -> bool:
+        """Whether the file's search rested on absolute tolerances where this one, with the defaults, would not."""
+        incumbent, options = self.incumbent, self.tree.options
+        if incumbent.x is None or (typed := incumbent.typed(incumbent.x)) is None:
+            return False
+        if options.feas_tol is None and typed.share > LARGE_SHARE:
+            return True
+        small = abs(incumbent.value) < SMALL and incumbent.model.objective is not None
+        return small and options.abs_gap is None and not summary.pacing.get(_SCALED) and summary.abs_gap > 1e-9
 
     def _read(self) -> tuple[Summary, list[Block]]:
         try:
@@ -189,4 +207,6 @@ class Keeper:
             summary.root = method.space.root.tolist()
             summary.stuck_box = [] if method.stuck_box is None else method.stuck_box.tolist()
             add_hints(summary, method)
+        if tree.options.abs_gap is None:
+            summary.pacing[_SCALED] = 1
         return summary

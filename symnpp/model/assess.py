@@ -18,6 +18,7 @@ from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Expr, Named, Num, Sum, Var
 from symnpp.model.numbers import ONE, OutOfReach, enclosure, float_above
 from symnpp.model.problem import Constraint, Model
+from symnpp.model.rounded import slack
 
 #: The most by which a reported violation may differ from the true one.
 _VIOLATION_ERROR = 1e-9
@@ -47,7 +48,11 @@ def assess(
             if (violation := values.violation(constraint, feas_tol)) is None:
                 return None
             worst = max(worst, violation)
-            if violation and (own := values.share(constraint, violation)) > share:
+            if (
+                violation
+                and violation > 2 * slack(constraint, model.doubt)
+                and (own := values.share(constraint, violation)) > share
+            ):
                 share, culprit = own, constraint
     except ArithmeticError:
         return None

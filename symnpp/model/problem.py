@@ -55,6 +55,8 @@ class Model:
     start: Mapping[str, float] = field(default_factory=dict)
     #: Remarks and warnings from reading, for the user.
     notes: tuple[str, ...] = ()
+    #: If the numbers were computed in floating point: the share of their size that they may be off by. See `rounded`.
+    doubt: float = 0.0
 
     @property
     def integers(self) -> frozenset[str]:

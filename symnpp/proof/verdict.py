@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import dataclasses
 import decimal
 import threading
 from typing import IO, Any
 
 import flint
 
+from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.logarithms import split_logarithms
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.problem import Model
 from symnpp.model.result import Status
+from symnpp.model.rounded import loosened
 from symnpp.proof.archive import Archive, finite
 from symnpp.proof.balls import INF, PRECISION, Ball, up
 from symnpp.proof.facts import Facts
@@ -60,12 +63,7 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    if summary["version"] > 1 and summary["scaled"]:
-        if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
-            raise Rejected("it fixes the scale of variables whose scale matters to the problem")
-        problem = fixed
-    splits = split_logarithms(problem) if summary["version"] > 1 else {}
-    replay = Replay(archive, Table(archive, Facts(problem, splits)), claim)
+    replay = Replay(archive, Table(archive, _facts(model, problem, summary)), claim)
     replay.run()
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)
@@ -77,6 +75,19 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         lines.insert(0, _about_bound(bound, model.maximize))
     steps, leaves = _count(replay.bounds, "bound", "bounds"), _count(replay.leaves, "leaf", "leaves")
     return "\n".join([heading, *lines, f"Checked {steps} in a tree of {leaves}."])
+
+
+def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> Facts:
+    """Of the problem that was searched. A bound on it holds for the typed one."""
+    if summary["version"] == 1:
+        return Facts(problem, {})
+    if (doubt := finite(summary["doubt"])) > 0:
+        problem = canonicalize_model(model := loosened(dataclasses.replace(model, doubt=doubt)))
+    if summary["scaled"]:
+        if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
+            raise Rejected("it fixes the scale of variables whose scale matters to the problem")
+        problem = fixed
+    return Facts(problem, split_logarithms(problem))
 
 
 def _claims(summary: dict[str, Any], maximize: bool) -> tuple[Status, float | None]:

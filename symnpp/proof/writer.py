@@ -82,6 +82,7 @@ class CertificateWriter(Observer):
             "bound": outcome.bound,
             "point": None if outcome.x is None else {name: repr(value) for name, value in outcome.x.items()},
             **self.options.tolerances,
+            "doubt": self.model.doubt,
             "scaled": self._scaled,
             "constants": self._declared.constants,
             "stages": self._declared.stages,

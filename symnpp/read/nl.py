@@ -13,6 +13,7 @@ from typing import NamedTuple
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Var, children
 from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
+from symnpp.model.rounded import ROUNDING
 from symnpp.read.check import with_domain_notes
 from symnpp.read.files import read_bytes
 from symnpp.read.nl_formulas import FormulaReader, Terms, plus_linear
@@ -230,6 +231,7 @@ def _assemble(segments: _Segments, rows: tuple[str, ...], notes: list[str]) -> M
         objective_statement=statement,
         start=segments.start,
         notes=tuple(notes),
+        doubt=ROUNDING,
     )
     return with_domain_notes(model)
 

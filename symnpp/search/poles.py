@@ -62,9 +62,10 @@ def paths_to_poles(
         still = {name: Series.constant(value) for name, value in rest.items()}
         bases = [still, *(_as_lead_moves(lead, rest, abs(poles[0][1]), rate) for rate in (1, 2))]
         for place, base in enumerate(bases):
-            if place and base not in bases[:place]:
-                yield base
-            for divisor, value in poles if base not in bases[:place] else ():
+            if base in bases[:place]:
+                continue
+            yield base
+            for divisor, value in poles:
                 names = [name for name in variables_in([divisor]) if name not in model.integers]
                 for name, side in itertools.product(names[:_MOST_VARIABLES], (1, -1) if value >= 0 else (-1, 1)):
                     yield base | {name: base[name] + _SMALL.scaled(side * ONE)}

@@ -3,13 +3,14 @@
 Splitting cannot do that where two terms grow against each other, as in exp(x) - x². Take some infinite ends, and let R
 be how far a point goes towards the furthest of them. Then one variable is ±R and each other is R times a number in
 [-1, 1]. A *cell* gives those numbers ranges. If `Magnitudes` shows every cell to be empty for all R >= start, each of
-the ends moves in to ±start. Beside a pole the variable is ±1/R.
+the ends moves in to ±start. Beside poles, the same is done with the variables' reciprocals.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 
 import numpy as np
 
@@ -60,10 +61,13 @@ class Tails:
 
     def _prove_each(self) -> None:
         program, box = self.space.program, self._box
-        for j in np.flatnonzero(program.columns[: program.variable_count, NONZERO]).tolist():
-            for side, sign in ((LOW, 1.0), (HIGH, -1.0)):
-                if box[side, j] == 0 and (start := self._start_that_empties([{j: (sign, sign)}], RECIPROCAL)):
-                    self.proved[j, side] = box[side, j] = sign / start
+        holes = np.flatnonzero(program.columns[: program.variable_count, NONZERO]).tolist()
+        poles = [(j, side) for j in holes for side in (LOW, HIGH) if box[side, j] == 0 != box[1 - side, j]]
+        for ends in [*([end] for end in poles), poles]:
+            ends = [end for end in ends if end not in self.proved]
+            if ends and (start := self._start_that_empties(_faces([(j, 1 - side) for j, side in ends]), RECIPROCAL)):
+                for j, side in ends:
+                    self.proved[j, side] = box[side, j] = (1 if side == LOW else -1) / start
         for ends in self._sets_of_ends():
             if start := self._start_that_empties(_faces(ends), LINEAR):
                 for j, side in ends:
@@ -108,7 +112,13 @@ class Tails:
         limits = self._box[:, self.space.program.column_of[: self.lifted.objective + 1]].T.tolist()
         for index, (low, high) in enumerate(limits):
             value = between(low, high)
-            if index in cell:  # a cell's zero reaches to the variable's finite bound, if it has one on that side
+            if index in cell and order == RECIPROCAL:
+                a, b = cell[index]
+                value = (
+                    (float_below(1 / Fraction(b)), order) if b else value[0],
+                    (float_above(1 / Fraction(a)), order) if a else value[1],
+                )
+            elif index in cell:  # a cell's zero reaches to the variable's finite bound, if it has one on that side
                 a, b = cell[index]
                 value = (
                     value[0] if a == 0 and low > -math.inf else (a, order),
