@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import difflib
 import os
@@ -13,6 +12,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.result import Progress
 from symnpp.problem import Problem, load, parse
+from symnpp.read.outputs import files_of, refuse_overwriting
 from symnpp.read.params import override
 from symnpp.result import Result
 
@@ -91,8 +91,9 @@ def solve(
         progress=progress,
         known_solution=known_solution,
     )
-    _protect(problem, certificate)
     problem = _as_problem(problem, params)
+    inputs = files_of(problem._file) if problem._file else {}
+    refuse_overwriting(inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
     if not explain:
         return Result._from_outcome(problem, options, outcome)
@@ -135,7 +136,7 @@ def _as_problem(source: object, params: Mapping[str, Any] | None) -> Problem:
         return problem
     if not isinstance(params, Mapping):
         raise InputError(f"params must map names to values, such as {{'area': 12}}, not {params!r}")
-    return Problem._from_model(override(problem._model, params)) if params else problem
+    return Problem._from_model(override(problem._model, params), problem._file) if params else problem
 
 
 def _parse(text: str) -> Problem:
@@ -158,13 +159,6 @@ def _check_kinds(explain: object, progress: object, **paths: object) -> None:
     for name, path in paths.items():
         if path is not None and not (isinstance(path, str | os.PathLike) and os.fspath(path)):
             raise InputError(f"{name} must be a file's path, not {path!r}")
-
-
-def _protect(problem: object, certificate: FilePath | None) -> None:
-    if isinstance(problem, os.PathLike) and certificate is not None:
-        with contextlib.suppress(OSError):
-            if os.path.samefile(problem, certificate):
-                raise InputError("certificate would overwrite the problem's file", remedy="Choose another name.")
 
 
 def _unknown_option(name: str) -> InputError:

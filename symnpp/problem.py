@@ -31,6 +31,8 @@ class Problem:
     """
 
     _model: Model
+    #: The file that it was loaded from, which no output may overwrite.
+    _file: Path | None = None
 
     def __init__(
         self,
@@ -56,9 +58,9 @@ class Problem:
         self._model = build_model(goals[0] if goals else None, upwards, constraints, integer, binary)
 
     @classmethod
-    def _from_model(cls, model: Model) -> Problem:
+    def _from_model(cls, model: Model, file: Path | None = None) -> Problem:
         problem = cls.__new__(cls)
-        problem._model = model
+        problem._model, problem._file = model, file
         return problem
 
     @functools.cached_property
@@ -138,8 +140,8 @@ class Problem:
             before, text = text, parse(text).to_text()
         return text
 
-    def __getstate__(self) -> dict[str, Model]:
-        return {"_model": self._model}
+    def __getstate__(self) -> dict[str, object]:
+        return {"_model": self._model, "_file": self._file}
 
     def _repr_latex_(self) -> str | None:
         return printing.for_notebook(printing.model_latex(self._model))
@@ -154,7 +156,7 @@ def parse(text: str) -> Problem:
 
 def load(path: str | os.PathLike[str]) -> Problem:
     """Read a problem from a text file, or from an AMPL `.nl` file."""
-    return Problem._from_model(load_model(path))
+    return Problem._from_model(load_model(path), Path(path).absolute())
 
 
 def canonicalize(formula: Any) -> CanonicalForm:

@@ -261,7 +261,8 @@ def _squares(
 ) -> list[tuple[Fraction, Parts, Fraction]] | None:
     """(weight, base, shift) with Σ weight·base² equal to the quadratic, or None if it is not semidefinite.
 
-    This is LDLᵀ by Bareiss's elimination in whole numbers. The shifts complete the squares over `linear`.
+    This is LDLᵀ by Bareiss's elimination in whole numbers. The shifts complete the squares over `linear`. Where
+    what is left has a long common factor, the elimination starts afresh without it.
     """
     size, position = len(members), {member: i for i, member in enumerate(members)}
     entries = {(position[a], position[b]): value * (2 if a == b else 1) for (a, b), value in block.items()}
@@ -271,7 +272,7 @@ def _squares(
     matrix = [[0] * (size + 1) for _ in range(size)]
     for (i, j), value in fractions.items():
         matrix[i][j] = value.numerator * (scale // value.denominator)
-    squares, previous = [], 1
+    squares, previous, unit = [], 1, Fraction(scale)
     for k, row in enumerate(matrix):
         pivot = row[k]
         if pivot < 0 or (pivot == 0 and any(row[k:size])):
@@ -279,10 +280,15 @@ def _squares(
         if pivot == 0:
             continue
         base: Parts = {members[j]: Fraction(row[j], pivot) for j in range(k, size) if row[j]}
-        squares.append((Fraction(pivot, 2 * previous * scale), base, Fraction(row[size], pivot)))
+        squares.append((pivot / (2 * previous * unit), base, Fraction(row[size], pivot)))
         for i in range(k + 1, size):
             heed()
             below, factor = matrix[i], row[i]
             below[i:] = [(pivot * a - factor * b) // previous for a, b in zip(below[i:], row[i:], strict=True)]
-        previous = pivot
+        previous, rest = pivot, matrix[k + 1 :]
+        common = math.gcd(*itertools.chain.from_iterable(rest))
+        if common.bit_length() > 64 + pivot.bit_length() // 4:  # as when the entries are powers of one number
+            for below in rest:
+                below[:] = [a // common for a in below]
+            previous, unit = 1, unit * pivot / common
     return squares

@@ -7,7 +7,6 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from symnpp.cli.process import tell
@@ -64,29 +63,16 @@ def parse_sigma(text: str) -> int | list[int]:
 
 def check_outputs(file: str, outputs: Mapping[str, str | None]) -> None:
     """Refuse, before any work is done, a path that cannot be written or that would overwrite another of this run."""
-    taken = {_identity(Path(file)): "the problem's file"} if file != STANDARD_INPUT else {}
+    from symnpp.read.outputs import files_of, refuse_overwriting
+
+    for option, name in outputs.items():
+        if name is not None and (reason := _obstacle(name)):
+            raise InputError(f"cannot write {option} {name!r}: {reason}")
+    taken = files_of(file) if file != STANDARD_INPUT else {}
     if file == STANDARD_INPUT:
         with contextlib.suppress(OSError):
             taken[os.fstat(0).st_dev, os.fstat(0).st_ino] = "the problem's file"
-    elif Path(file).suffix.lower() == ".nl":
-        taken |= {_identity(Path(file).with_suffix(suffix)): "a file of the problem's" for suffix in (".col", ".row")}
-    for option, name in outputs.items():
-        if name is None:
-            continue
-        if reason := _obstacle(name):
-            raise InputError(f"cannot write {option} {name!r}: {reason}")
-        if (identity := _identity(Path(name))) in taken:
-            raise InputError(f"{option} {name} would overwrite {taken[identity]}", remedy="Choose another name.")
-        taken[identity] = f"the file for {option}"
-
-
-def _identity(path: Path) -> object:
-    """Equal for two paths to one file, links included, whether or not the file exists yet."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.normcase(os.path.realpath(path))
-    return status.st_dev, status.st_ino
+    refuse_overwriting(taken, outputs)
 
 
 def _obstacle(name: str) -> str | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from symnpp.clock import Clock
 from symnpp.explain.budget import Budget
 from symnpp.explain.conflict import find_conflict
 from symnpp.explain.findings import Explanation
@@ -11,7 +12,12 @@ from symnpp.model.result import Outcome, Status
 
 
 def explain_outcome(model: Model, options: Options, outcome: Outcome) -> Explanation:
-    budget = Budget(options, outcome)
+    clock = Clock(None if options.time_limit is None else options.time_limit - outcome.seconds)
+    with clock.running(), clock.interruptible():
+        return _explain(model, outcome, Budget(options, outcome, clock))
+
+
+def _explain(model: Model, outcome: Outcome, budget: Budget) -> Explanation:
     if outcome.status is Status.INFEASIBLE:
         return find_conflict(model, budget)
     if outcome.status is not Status.OPTIMAL or outcome.x is None:

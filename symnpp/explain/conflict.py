@@ -52,8 +52,9 @@ def find_conflict(model: Model, budget: Budget) -> Explanation:
         search.run()
         domain_only = [part for part in search.kept if search.only_domain_matters(part)]
     except KeyboardInterrupt:
-        budget.interrupted = True
-    kept = sorted(search.kept, key=lambda part: (part.statement.line or 0, parts.index(part)))
+        budget.clock.interrupted = True
+    places = {part: place for place, part in enumerate(parts)}
+    kept = sorted(search.kept, key=lambda part: (part.statement.line or 0, places[part]))
     remarks = [_domain_remark(part) for part in kept if part.domains or part in domain_only]
     if undecided := search.undecided():
         remarks.append(_doubt(undecided, budget))
@@ -109,7 +110,7 @@ class _Filter:
         return any(self.budget.solve(_boxed(model, size), effort).x is not None for size in _BOXES)
 
     def only_domain_matters(self, part: _Part) -> bool:
-        if not _has_domain(part.sides):
+        if self.budget.spent or not _has_domain(part.sides):
             return False
         weaker = dataclasses.replace(part, constraints=[], domains=part.sides)
         parts = [weaker if other is part else other for other in self.kept]
@@ -192,7 +193,7 @@ def _domain_remark(part: _Part) -> str:
 
 def _doubt(undecided: list[_Part], budget: Budget) -> str:
     if budget.spent:
-        cause = "the search was interrupted" if budget.interrupted else "time ran out"
+        cause = "the search was interrupted" if budget.clock.interrupted else "time ran out"
     else:
         cause = f"the solver could not decide whether it needs {', '.join(map(_name, undecided))}"
     return f"The conflict is proved, but it may not be minimal: {cause}."

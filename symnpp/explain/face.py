@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 from scipy import sparse
+
+from symnpp import clock
+from symnpp.model.apart import Apart
 
 #: Rows have length 1, so a singular value below this means that they depend on one another.
 RANK_TOLERANCE = 1e-9
@@ -66,13 +71,15 @@ def cone_span(basis: np.ndarray, nonnegative: np.ndarray) -> np.ndarray:
     # The cone is closed under sums and scaling, so every entry that can be positive reaches 1 at once.
     signed = signed / np.linalg.norm(signed, axis=1, keepdims=True)
     count, width = signed.shape
-    solution = linprog(
+    solve = functools.partial(
+        linprog,
         np.r_[np.zeros(width), -np.ones(count)],
         A_ub=sparse.hstack([sparse.csr_array(-signed), sparse.identity(count)]),
         b_ub=np.zeros(count),
         bounds=[(None, None)] * width + [(0, 1)] * count,
+        options={"time_limit": max(clock.seconds_left(), 0.0)},
     )
-    if not solution.success:
+    if not (solution := Apart()(solve)).success:
         return basis
     forced = signed[solution.x[width:] < 0.5]
     return basis @ null_space(forced, rcond=RANK_TOLERANCE) if forced.size else basis

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterable, Mapping
 
 from symnpp.explain.budget import Budget
@@ -26,10 +25,7 @@ def explain_optimum(model: Model, x: Mapping[str, float], budget: Budget) -> Exp
     limits = limits_of(model)
 
     def rates_near(point: Mapping[str, float]) -> Rates:
-        began = time.monotonic()
-        rates = rates_at(model, limits, point, budget.options, began + max(budget.seconds, _GRACE))
-        budget.seconds -= time.monotonic() - began
-        return rates
+        return rates_at(model, limits, point, budget.options, max(budget.clock.seconds_left(), _GRACE))
 
     rates = rates_near(x)
     remarks = [rates.obstacle] if rates.obstacle else _missing_rate_remarks(model, limits, rates)

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 import textwrap
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from symnpp import clock
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
 from symnpp.explain.face import Face, cone_span
 from symnpp.explain.findings import Limit
@@ -52,7 +52,12 @@ class Rates:
     obstacle: str = ""
 
 
-def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options, deadline: float) -> Rates:
+def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options, seconds: float) -> Rates:
+    with clock.Clock(seconds).running():
+        return _rates_at(model, limits, x, options)
+
+
+def _rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options) -> Rates:
     integers = model.integers
     scales = {name: max(1.0, abs(x[name])) for name in model.variables if name not in integers}
     try:
@@ -61,10 +66,9 @@ def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options:
         return _without_derivatives(model, limits, x, options)
     if obstacle := _corner(start, _BINDS) or _too_large(start):
         return _withheld(start, limits, options, obstacle)
-    found = refine(start, deadline)
+    found = refine(start)
     if found is None or not _is_as_good(start, *found, options):
-        late = "Time ran out before the rates were found." if time.monotonic() > deadline else ""
-        return _withheld(start, limits, options, late or _corner(start, _MAY_BIND) or _UNCONFIRMED)
+        return _withheld(start, limits, options, _late() or _corner(start, _MAY_BIND) or _UNCONFIRMED)
     here, balance = found
     tight = here.near(10 * TIGHT)
     face = here.face(tight)
@@ -72,13 +76,21 @@ def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options:
     if obstacle := _corner(here, 10 * TIGHT) or _steep_edge(here, balance):
         return _withheld(here, limits, options, obstacle)
     if _is_pinched(here, tight, dependencies) or _is_nearly_pinched(here, tight, face) or _is_unsettled(here, balance):
-        return _withheld(here, limits, options, _DEGENERATE)
+        return _withheld(here, limits, options, _late() or _DEGENERATE)
     freedom = np.zeros((len(here.rows), 0))
     if dependencies.size:
         span = cone_span(dependencies, ~here.equality[tight] & (balance.multipliers[tight] == 0))
+        if late := _late():
+            return _withheld(here, limits, options, late)
         freedom = np.zeros((len(here.rows), span.shape[1]))
         freedom[tight] = span
     return _read_off(here, balance, tight, freedom, limits)
+
+
+def _late() -> str:
+    if clock.current().interrupted:
+        return "The explanation was interrupted."
+    return "Time ran out before the rates were found." if clock.seconds_left() <= 0 else ""
 
 
 def _read_off(here: Conditions, balance: Balance, tight: np.ndarray, freedom: np.ndarray, limits: list[Limit]) -> Rates:

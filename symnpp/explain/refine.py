@@ -5,10 +5,9 @@ A gap of 1e-6 places a smooth optimum only to about 1e-3, which is too rough for
 
 from __future__ import annotations
 
-import time
-
 import numpy as np
 
+from symnpp import clock
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
 
 _ITERATIONS = 60
@@ -20,17 +19,17 @@ _HALVINGS = 30
 _SLIDE = 0.03
 
 
-def refine(start: Conditions, deadline: float) -> tuple[Conditions, Balance] | None:
+def refine(start: Conditions) -> tuple[Conditions, Balance] | None:
     """A point near `start` that meets the conditions to rounding error, or None if none is found."""
     tried: list[np.ndarray] = []
     for guess in _GUESSES:
         rows = start.near(guess)
-        if any(np.array_equal(rows, earlier) for earlier in tried):
+        if clock.seconds_left() <= 0 or any(np.array_equal(rows, earlier) for earlier in tried):
             continue
         tried.append(rows)
         try:
             with np.errstate(over="raise", divide="raise"):
-                if found := _newton(start, rows, deadline):
+                if found := _newton(start, rows):
                     return found
         except (ArithmeticError, np.linalg.LinAlgError, RuntimeError):  # NNLS reports a stall as a RuntimeError.
             continue
@@ -52,11 +51,13 @@ def can_slide(here: Conditions, rows: np.ndarray) -> bool:
             return False
         if np.all(np.abs(there.excess[indices]) <= 1e-13):
             return True
+        if clock.seconds_left() <= 0:
+            break
         step += face.step_to(-(there.values * there.lengths)[indices] / here.lengths[indices])
     return False
 
 
-def _newton(here: Conditions, rows: np.ndarray, deadline: float) -> tuple[Conditions, Balance] | None:
+def _newton(here: Conditions, rows: np.ndarray) -> tuple[Conditions, Balance] | None:
     typed = len(here.model.constraints)
     for _ in range(_ITERATIONS):
         balance = here.balance(rows)
@@ -64,7 +65,7 @@ def _newton(here: Conditions, rows: np.ndarray, deadline: float) -> tuple[Condit
         if balance.is_stationary and np.all(np.abs(here.excess[working]) <= TIGHT):
             return here, balance
         step = _step(here, balance, working)
-        if not step.any() or time.monotonic() > deadline:
+        if not step.any() or clock.seconds_left() <= 0:
             return None
         here = _advance(here, step)
         rows = here.near(TIGHT)
@@ -79,7 +80,7 @@ def _step(here: Conditions, balance: Balance, working: np.ndarray) -> np.ndarray
         step = _step_on_face(here, balance, working)
         rise = here.jacobian @ step
         blocking = np.flatnonzero(~working & (rise > 1e-12 * np.abs(step).max(initial=0.0)) & (here.values + rise > 0))
-        if not blocking.size:
+        if not blocking.size or clock.seconds_left() <= 0:
             return step
         touching = blocking[here.excess[blocking] >= -TIGHT]
         if not touching.size:

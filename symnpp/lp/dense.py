@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from symnpp import clock, kernel
 from symnpp.canonical.arrays import DEFINITION, HIGH, INTEGER, LOW, Program
 from symnpp.kernel import FloatTable
 from symnpp.lp import inverse
 from symnpp.lp.inverse import ACTIVE, BASIC, COST, ORDER, PIVOTS, POSITION, STATE, VALUE
-from symnpp.lp.simplex import dual_simplex, measure
+from symnpp.lp.simplex import FAILED, dual_simplex, measure
 
 #: How far an artificial bound reaches, and the factor on the tolerances: at first, and when that proved nothing.
 _USUAL, _LOOSE = (1e6, 1.0), (1e13, 300.0)
 _NOT_SOFT = (-1, LOW, 0.0)
+#: Estimated microseconds of pivots between two looks at the clock.
+_STRETCH = 1e5
+#: Entries times order beyond which one interpreted LP would overrun a time limit.
+_INTERPRETED_WORK = 5e5
 
 
 class DenseLP:
@@ -20,6 +25,8 @@ class DenseLP:
 
     def __init__(self, program: Program, box: FloatTable, with_inverse: bool = True) -> None:
         n, m, dense = program.column_count, program.row_count, program.dense_count
+        if len(program.value) * min(n, m) > _INTERPRETED_WORK:
+            kernel.compile_all()
         self.program, self.box = program, box
         self.work = np.zeros((inverse.DIRECTION + 1, n + m + 2))
         self.basis = np.zeros((STATE + 1, n + m + 2), np.int64)
@@ -44,6 +51,7 @@ class DenseLP:
         )
         self._soft = _stand_in(program)
         self._limit = 200 + 4 * (n + m)
+        self._stretch = max(50, int(_STRETCH / self._pivot_cost(min(n, m))))
         #: The first row whose scales must be measured again for each new box.
         self.first_changing_row = 0
         self._stale = True
@@ -56,7 +64,10 @@ class DenseLP:
     @property
     def pivot_cost(self) -> float:
         """Roughly the microseconds that a pivot takes. Budgets use this, not the clock, so that runs repeat."""
-        program, order = self.program, self.basis.item(STATE, ORDER)
+        return self._pivot_cost(self.basis.item(STATE, ORDER))
+
+    def _pivot_cost(self, order: int) -> float:
+        program = self.program
         size = program.column_count + program.row_count
         return 0.5 + 0.006 * size + 1.5e-4 * order**2 + 1e-4 * program.dense_count * program.column_count
 
@@ -81,7 +92,12 @@ class DenseLP:
             *(_LOOSE if loose else _USUAL),
         )
         invert, self._stale = rows_changed or self._stale, loose
-        return dual_simplex.run(*self._arrays, invert, free, precision, self._limit)
+        left = self._limit
+        while True:
+            status = dual_simplex.run(*self._arrays, invert, free, precision, min(left, self._stretch))
+            invert, left = False, left - self._stretch
+            if status != FAILED or left <= 0 or clock.seconds_left() <= 0:
+                return status
 
 
 def _stand_in(program: Program) -> tuple[int, int, float]:

@@ -6,8 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from symnpp import clock
 from symnpp.kernel import Floats, FloatTable, Ints
 from symnpp.lp.simplex import FAILED, INFEASIBLE, OPTIMAL
+from symnpp.model.apart import Apart
+
+#: With more entries than this, an LP may take long enough to need a look for Ctrl-C at each pivot.
+_LONG = 5000
 
 
 class HighsLP:
@@ -16,7 +21,7 @@ class HighsLP:
     def __init__(self) -> None:
         import highspy
 
-        self._api = highspy
+        self._api, self._apart = highspy, Apart()
         self._highs: Any = highspy.Highs()
         options: dict[str, bool | float | str] = {
             "output_flag": False,
@@ -54,9 +59,11 @@ class HighsLP:
             return FAILED
         if self._basis is not None:
             highs.setBasis(self._basis)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(min(seconds, clock.seconds_left()), 0.0))
         highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * (n + m))
-        highs.run()
+        if not self._run(watched=len(value) > _LONG):
+            self._basis = None
+            return FAILED
         status, basis = highs.getModelStatus(), highs.getBasis()
         self._basis = basis if basis.valid else None
         if status == api.HighsModelStatus.kOptimal:
@@ -67,3 +74,23 @@ class HighsLP:
             multipliers[:] = highs.getDualRay()[2]
             return INFEASIBLE
         return FAILED
+
+    def _run(self, watched: bool) -> bool:
+        """False if HiGHS fails on this LP. If it fails on any LP at all, no search can make up for that."""
+        highs, error, running = self._highs, self._api.HighsStatus.kError, clock.current()
+
+        def look(event: Any) -> None:
+            event.interrupt(running.interrupted)
+
+        if watched:
+            highs.cbSimplexInterrupt.subscribe(look)
+        status = self._apart(highs.run)
+        if watched:
+            highs.cbSimplexInterrupt.unsubscribe(look)
+        if status != error:
+            return True
+        trivial = HighsLP()
+        trivial._highs.addVar(0.0, 1.0)
+        if trivial._apart(trivial._highs.run) == error:
+            raise RuntimeError(f"HiGHS {highs.version()} refuses to run in this process, even on an LP of one variable")
+        return False

@@ -12,6 +12,7 @@ An atom only ever gets a fractional exponent or a logarithm when it is positive.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from collections import Counter
@@ -19,7 +20,8 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum
+from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, children
+from symnpp.model.numbers import bottom_up, flattened, weighted
 
 #: Each product is a set of (atom, exponent), and maps to its coefficient.
 _Terms = dict[frozenset[tuple[Any, Fraction]], Fraction]
@@ -28,6 +30,7 @@ _ONE = Fraction(1)
 _MOST_STEPS = 3000
 _MOST_BITS = 20_000
 _MOST_DEPTH = 40
+_MOST_MERGED = 10**6
 _LARGEST_TRIAL_DIVISOR = 1000
 
 
@@ -37,14 +40,85 @@ class _GiveUp(Exception):
 
 def constant_equals(expr: Expr, whole: int) -> bool:
     """True only when a defined constant provably equals `whole`. False proves nothing."""
+    with contextlib.suppress(_GiveUp):
+        return _proves(expr, whole)
+    with contextlib.suppress(_GiveUp):
+        return _proves(_Merger().merged(flattened(expr)), whole)
+    return False
+
+
+def _proves(expr: Expr, whole: int) -> bool:
     prover = _Prover()
-    try:
-        difference = prover.add([(_ONE, prover.terms(expr, 0)), (-_ONE, _number(Fraction(whole)))])
-        while below := [(atom, -power) for key in difference for atom, power in key if power < 0 and _is_whole(atom)]:
-            difference = prover.times(difference, {frozenset([max(below, key=lambda factor: factor[1])]): _ONE})
-    except _GiveUp:
-        return False
+    difference = prover.add([(_ONE, prover.terms(expr, 0)), (-_ONE, _number(Fraction(whole)))])
+    while below := [(atom, -power) for key in difference for atom, power in key if power < 0 and _is_whole(atom)]:
+        difference = prover.times(difference, {frozenset([max(below, key=lambda factor: factor[1])]): _ONE})
     return not difference
+
+
+class _Merger:
+    """Cancels like terms and like factors, which is cheap enough for formulas that are too long for the prover."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[object, Expr] = {}
+        self.ranks: dict[Expr, int] = {}
+        self.steps = 0
+        self.one = Num(_ONE)
+        #: Of each product made here, its factors and their exponents.
+        self.powers: dict[Expr, dict[Expr, Fraction]] = {}
+
+    def merged(self, root: Expr) -> Expr:
+        """Parts that are equal become one node, and every number becomes a weight."""
+        done: dict[Expr, Expr] = {}
+        for node in bottom_up(root):
+            args = tuple(done[child] for child in children(node))
+            if isinstance(node, Num):
+                done[node] = self._sum([(node.value, self.one)])
+            elif isinstance(node, Sum | Product):
+                pairs = [(weight, done[arg]) for weight, arg in weighted(node)]
+                done[node] = self._sum(pairs) if isinstance(node, Sum) else self._product(pairs)
+            elif isinstance(node, Power):
+                exponent = node.exponent if isinstance(node.exponent, Num) else args[1]
+                done[node] = self.nodes.setdefault(("^", args), Power(args[0], exponent))
+            elif isinstance(node, Call):
+                done[node] = self.nodes.setdefault((node.function, args), Call(node.function, args))
+            else:
+                done[node] = self.nodes.setdefault("pi" if isinstance(node, Pi) else node, node)
+        return done[root]
+
+    def _gather(self, total: dict[Expr, Fraction], scale: Fraction, parts: Iterable[tuple[Fraction, Expr]]) -> None:
+        for weight, part in parts:
+            self.steps += 1
+            if (
+                self.steps > _MOST_MERGED
+                or weight.denominator.bit_length() + weight.numerator.bit_length() > _MOST_BITS
+            ):
+                raise _GiveUp
+            if value := total.pop(part, 0) + scale * weight:
+                total[part] = value
+
+    def _sum(self, pairs: list[tuple[Fraction, Expr]]) -> Expr:
+        total: dict[Expr, Fraction] = {}
+        for weight, arg in pairs:
+            self._gather(total, weight, weighted(arg) if isinstance(arg, Sum) else [(_ONE, arg)])
+        if list(total.values()) == [_ONE]:
+            return next(iter(total))
+        return self.nodes.setdefault(("+", frozenset(total.items())), Sum(tuple(total.values()), tuple(total)))
+
+    def _product(self, pairs: list[tuple[Fraction, Expr]]) -> Expr:
+        total: dict[Expr, Fraction] = {}
+        scale = _ONE
+        for exponent, arg in pairs:
+            if isinstance(arg, Sum) and arg.args:  # multiples of one sum become the same factor
+                lead, _ = min(weighted(arg), key=lambda term: self.ranks.setdefault(term[1], len(self.ranks)))
+                scale, arg = scale * lead**exponent.numerator, self._sum([(1 / lead, arg)])
+            factors = {} if arg is self.one else self.powers.get(arg, {arg: _ONE})
+            self._gather(total, exponent, ((power, factor) for factor, power in factors.items()))
+        if list(total.values()) in ([], [_ONE]):
+            return self._sum([(scale, next(iter(total), self.one))])
+        raised = tuple(factor if power == 1 else Power(factor, Num(power)) for factor, power in total.items())
+        product = self.nodes.setdefault(("*", frozenset(total.items())), Product(raised))
+        self.powers[product] = total
+        return self._sum([(scale, product)])
 
 
 def _number(value: Fraction) -> _Terms:

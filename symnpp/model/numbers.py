@@ -5,18 +5,20 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
+from collections import Counter
 from collections.abc import Container, Iterator
 from fractions import Fraction
 from typing import Any
 
 from symnpp.clock import heed
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, children
+from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, children
 
 #: The largest size of a constant is 10^MAX_DIGITS, and the smallest non-zero size is its reciprocal.
 MAX_DIGITS = 300
 #: A fraction longer than this is kept as a formula instead of being multiplied out.
 _MAX_BITS = 20_000
 _PRECISION = 320
+_MOST_SHOWN, _DEEPEST = 100_000, 150
 
 ZERO, ONE = Fraction(0), Fraction(1)
 
@@ -50,7 +52,20 @@ class Irrational:
 
     @property
     def expr(self) -> Expr:
-        return self.tree
+        """The formula to show or convert, in which a chain of sums or of products is one node.
+
+        One that is still too deep or too long to write out is shown by its value, as a `let` is by its name.
+        """
+        flat = flattened(self.tree)
+        sizes: dict[Expr, int] = {}
+        depths: dict[Expr, int] = {}
+        for node in bottom_up(flat):
+            sizes[node] = 1 + sum(sizes[child] for child in children(node))
+            depths[node] = 1 + max((depths[child] for child in children(node)), default=0)
+        return flat if sizes[flat] <= _MOST_SHOWN and depths[flat] <= _DEEPEST else Named(f"about {float(self)}", flat)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restored, (list(bottom_up(self.tree)), self.ends, self.key)  # children first, so pickle stays shallow
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -134,6 +149,47 @@ def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
         elif node not in seen and node not in known:
             seen.add(node)
             stack += [(node, True), *((child, False) for child in reversed(children(node)))]
+
+
+def _restored(nodes: list[Expr], ends: Any, key: bytes) -> Irrational:
+    return Irrational(nodes[-1], ends, key)
+
+
+def flattened(root: Expr) -> Expr:
+    """The same constant, with sums in sums and products in products opened. A part that is shared stays shared."""
+    nodes = list(bottom_up(root))
+    uses = Counter(child for node in nodes for child in children(node))
+    done: dict[Expr, Expr] = {}
+
+    def parts(node: Sum | Product) -> list[tuple[Fraction, Expr]]:
+        """With their weights, or their exponents."""
+        found, stack = [], weighted(node)[::-1]
+        while stack:
+            outer, part = stack.pop()
+            if type(part) is type(node) and uses[part] == 1:
+                stack += [(outer * inner, arg) for inner, arg in reversed(weighted(part))]
+            else:
+                found.append((outer, done[part]))
+        return found
+
+    opened = {child for node in nodes for child in children(node) if type(child) is type(node) and uses[child] == 1}
+    for node in nodes:
+        if isinstance(node, Sum | Product) and node not in opened:
+            weights, args = zip(*(pairs := parts(node)), strict=True)
+            over, under = (tuple(arg for weight, arg in pairs if weight == side) for side in (1, -1))
+            done[node] = Sum(weights, args) if isinstance(node, Sum) else Product(over, under)
+        elif isinstance(node, Power):
+            done[node] = Power(done[node.base], done[node.exponent])
+        else:
+            done[node] = Call(node.function, (done[node.args[0]],)) if isinstance(node, Call) else node
+    return done[root]
+
+
+def weighted(node: Expr) -> list[tuple[Fraction, Expr]]:
+    """A sum's terms with their weights, or a product's factors with their exponents."""
+    if isinstance(node, Product):
+        return [(ONE, arg) for arg in node.over] + [(-ONE, arg) for arg in node.under]
+    return list(zip(node.weights, node.args, strict=True)) if isinstance(node, Sum) else []
 
 
 def sign(number: Number | int) -> int:

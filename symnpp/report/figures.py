@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,9 +26,7 @@ class Picture(Figure):
 
 def png(figure: Figure, dpi: int = 170) -> bytes:
     output = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Glyph .* missing")
-        figure.savefig(output, format="png", dpi=dpi, metadata={"Software": None})
+    figure.savefig(output, format="png", dpi=dpi, metadata={"Software": None})
     return output.getvalue()
 
 

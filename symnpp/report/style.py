@@ -5,6 +5,7 @@ from __future__ import annotations
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.text import Text
 
 from symnpp.report.summary import shortened
@@ -29,4 +30,10 @@ def legend(figure: FigureBase, entries: Legend) -> None:
 
 
 def _write(target: Text, text: str) -> None:
-    target.update({"text": shortened(text, _LONGEST), "parse_math": False, "usetex": False})
+    """A letter that no font in use has becomes `?`. Matplotlib would draw a box, and warn."""
+    fonts, wanted = [], target.get_fontproperties().copy()
+    for family in target.get_fontfamily():
+        wanted.set_family(family)
+        fonts.append(get_font(findfont(wanted)))
+    drawable = (c if any(font.get_char_index(ord(c)) for font in fonts) else "?" for c in shortened(text, _LONGEST))
+    target.update({"text": "".join(drawable), "parse_math": False, "usetex": False})

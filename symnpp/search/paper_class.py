@@ -9,7 +9,7 @@ import numpy as np
 
 from symnpp.canonical.arrays import HIGH, LOW
 from symnpp.canonical.terms import CanonicalProblem, Form, Function
-from symnpp.clock import Clock
+from symnpp.clock import Clock, OutOfTime
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Power, Product, Var
 from symnpp.model.numbers import ONE, is_integer, to_expr
@@ -87,7 +87,12 @@ def derive_box(model: Model, problem: CanonicalProblem, polytope: Polytope, cloc
                 return False
             polytope.narrow(j, side, direction * end)
     if np.isinf(polytope.box).any() and clock.seconds_left() > 0:
-        if (implied := implied_box(model, problem, clock)) is None:
+        try:
+            with clock.abandoning():
+                implied = implied_box(model, problem, clock)
+        except OutOfTime:
+            return True
+        if implied is None:
             return False
         for side, j in np.argwhere(np.isinf(polytope.box)).tolist():
             polytope.narrow(j, side, implied.item(side, j))

@@ -8,22 +8,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.canonical.algebra import accumulate
 from symnpp.canonical.arrays import HIGH, LOW, RESTRICTED
 from symnpp.canonical.terms import CanonicalProblem, Form
 from symnpp.kernel import Floats, FloatTable
+from symnpp.lp.equations import MAX_WORK, Work, combination, solve
+from symnpp.lp.equations import Vector as Vector
 from symnpp.lp.highs import HighsLP
 from symnpp.lp.simplex import FAILED, OPTIMAL
 from symnpp.model.numbers import ZERO, Number, float_above, float_below, sign
 from symnpp.search.deduce import deduce, new_trail
 
-#: Position -> coefficient.
-Vector = dict[int, Number]
 #: (low, high), where None is no limit.
 Ends = tuple[Number | None, Number | None]
 
-#: Exact elimination takes about a second at this order.
-_MAX_EQUATIONS = 80
 _NEAR = 1e-8
 
 
@@ -113,7 +110,8 @@ class Polytope:
         basic = [j for j in columns if abs(float(c.get(j, ZERO)) - sums[j]) <= _NEAR * sizes[j]]
         correct(y, [(columns[j], c.get(j, ZERO)) for j in basic])
         parts = [(value, self.rows[i][1]) for i, value in y.items()]
-        parts += [(c.get(j, ZERO) - dot(column, y), self.ends[j]) for j, column in columns.items()]
+        total = combination([self.rows[i][0] for i in y], list(y.values()), Work(MAX_WORK))
+        parts += [(c.get(j, ZERO) - total.get(j, ZERO), self.ends[j]) for j in columns]
         for weight, ends in parts:
             if weight:
                 if (end := ends[LOW if sign(weight) > 0 else HIGH]) is None:
@@ -183,21 +181,10 @@ def dot(row: Vector, values: Mapping[int, Number]) -> Number:
 
 
 def correct(values: Vector, equations: Iterable[tuple[Vector, Number]]) -> None:
-    """Changes a few values, by Gaussian elimination, to meet each equation that does not contradict earlier ones."""
-    eliminated: list[tuple[int, Vector, Number]] = []
+    """Changes a few values to meet each equation that does not contradict earlier ones. May raise `TooLong`."""
+    work, missed = Work(MAX_WORK), []
     for row, wanted in equations:
-        if len(eliminated) in (len(values), _MAX_EQUATIONS):
-            break
-        row, wanted = dict(row), wanted - dot(row, values)
-        for pivot, earlier, earlier_wanted in eliminated:
-            if factor := row.get(pivot):
-                wanted = wanted - factor * earlier_wanted
-                for j, a in earlier.items():
-                    accumulate(row, j, -factor * a)
-        if sizes := {j: abs(float(a)) for j, a in row.items()}:
-            pivot = max(sizes, key=sizes.__getitem__)
-            eliminated.append((pivot, {j: a / row[pivot] for j, a in row.items()}, wanted / row[pivot]))
-    change: Vector = dict.fromkeys(values, ZERO)
-    for pivot, row, wanted in reversed(eliminated):
-        change[pivot] = wanted - dot(row, change)
-        values[pivot] = values[pivot] + change[pivot]
+        work.spend(3 * len(row))
+        missed.append((row, wanted - dot(row, values)))
+    for j, change in solve(missed, lambda j, size: size, work).items():
+        values[j] = values[j] + change
