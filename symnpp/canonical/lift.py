@@ -241,12 +241,15 @@ class _Lifter:
         for (divisor, alpha, side), members in groups.items():
             if len(members) > 1:
                 parts, tops = dict(parts), Expansion()
-                for part, (top, exponent), weight in members:
+                for part, (base, exponent), weight in members:
                     del parts[part]
-                    accumulate(*((tops.products, (top, top)) if exponent == 2 else (tops.parts, top)), weight)
+                    if exponent == 2:
+                        accumulate(tops.products, (base, base), weight)
+                    else:
+                        accumulate(tops.parts, base, weight)
                 self._merge_squares(tops)
-                top = table.sum(*self.rewriter.finish(tops, 0))
-                accumulate(parts, table.term([(top, ONE), (divisor, alpha)]), side * ONE)
+                total = table.sum(*self.rewriter.finish(tops, 0))
+                accumulate(parts, table.term([(total, ONE), (divisor, alpha)]), side * ONE)
         return parts
 
     def _merge_squares(self, into: Expansion) -> None:

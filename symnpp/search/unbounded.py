@@ -18,7 +18,7 @@ from symnpp.canonical.arrays import Program
 from symnpp.kernel import FloatTable
 from symnpp.model import printing
 from symnpp.model.expr import Var, variables_in, walk
-from symnpp.model.numbers import ONE, ZERO, Number
+from symnpp.model.numbers import ONE, ZERO, Number, sign
 from symnpp.model.problem import Constraint, Model
 from symnpp.search.growth import CONSTANT, STEP, PathEvaluator, Series
 from symnpp.search.guesses import Guesses
@@ -66,12 +66,18 @@ def _rays(guesses: Guesses, prover: Prover) -> Iterator[Path]:
 
 
 def _approaches(guesses: Guesses, prover: Prover) -> Iterator[Path]:
-    model = prover.model
+    """A variable that stands in for the objective, as t does in t >= log(x), is sent too far, and then bent back."""
+    model, problem = prover.model, guesses.problem
+    slopes = {name: ONE * sign(a) * (1 if model.maximize else -1) for name, a in problem.objective.linear.items()}
+    free = [name for name in model.variables if name in slopes]
+    stand_ins = [(n, slopes[n]) for n in free if n not in (problem.upper if slopes[n] > 0 else problem.lower)][:2]
     for lead in guesses.leads:
         point = dict(zip(model.variables, lead.tolist(), strict=True))
         if poles_near(model, point):
             rests = [{name: rest[j] for j, name in enumerate(model.variables)} for rest in guesses.resting_places(lead)]
-            yield from paths_to_poles(model, point, rests, prover.along)
+            for path in paths_to_poles(model, point, rests, prover.along):
+                yield path
+                yield from (path | {name: _line(ZERO, slope)} for name, slope in stand_ins)
 
 
 def _line(start: Number, slope: Number) -> Series:
