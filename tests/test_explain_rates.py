@@ -200,3 +200,36 @@ def test_other_results_say_why_there_is_nothing_to_explain():
     unbounded = symnpp.solve("min x\nx <= 1", explain=True)
     assert unbounded.shadow_prices is None and "optimal or infeasible" in unbounded.notes[-1]
     assert "no objective" in explain("x*y >= 1\n0 <= x, y <= 2").notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("big", "one"), [("1e9", "1"), ("1e12", "1"), ("1e15", "1"), ("1", "1e-12"), ("1e-30", "1e-30")]
+)
+@pytest.mark.parametrize(
+    ("room", "binding", "prices"),
+    [(2, "ab", [2, 1, 0]), (0.5, "ac", [1, 0, 1]), (1, "abc", [None, None, None])],
+)
+def test_slack_that_is_small_for_its_row_is_still_slack(big, one, room, binding, prices):
+    text = f"maximize 2x + y; a: x <= {big}; b: y <= {one}; c: x + y <= {big} + {room}*{one}"
+    result = symnpp.solve(text, explain=True)
+    assert (result.binding, list(result.shadow_prices.values())) == (list(binding), prices)
+
+
+@pytest.mark.parametrize(
+    ("text", "binding", "prices"),
+    [
+        ("maximize x + y; a: x <= 1e9; b: y <= 1; c: x + y <= 1e9 + 2", "ab", [1, 1, 0]),
+        ("maximize x + y - abs(z); a: x <= 1e9; b: y <= 1; c: x + y <= 1e9 + 2", "ab", [None, None, None]),
+        ("maximize 3x + y; a: x + y <= 1e12 + 1; b: x - y <= 1e12 - 1; c: 0 <= y <= 9", "ab", [2, 1, 0]),
+        ("maximize x + t; a: x <= 1e15; b: t <= 3y; c: y <= 1", "abc", [1, 1, 3]),
+        ("minimize (x - 1e12)^2; a: x <= 1e12 + 1", "", [0]),
+        ("minimize (x - 1e-12)^2; a: x >= 0; b: x <= 2e-12", "", [0, 0]),
+        ("minimize (x - 1/3)^2; a: x <= 1/3", "a", [0]),
+        ("minimize x + y; a: x >= 0; b: x <= 1e-20; c: y >= 1", "ac", [1, 0, 1]),
+        ("minimize 1e-30*(x + 2y); a: x >= 1; b: y >= 1", "ab", [1e-30, 2e-30]),
+        ("maximize x + y; a: x <= 0.1; b: y <= 0.2; c: x + y <= 0.3", "abc", [None, None, None]),
+    ],
+)
+def test_binding_and_prices_at_any_scale(text, binding, prices):
+    result = symnpp.solve(text, explain=True)
+    assert (result.binding, list(result.shadow_prices.values())) == (list(binding), prices)

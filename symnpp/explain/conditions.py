@@ -6,6 +6,7 @@ inequalities and λ = 0 on rows with slack. Each row is divided by its gradient'
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from symnpp.model.problem import Model
 TIGHT = 1e-10
 #: A gradient this short, for its row's curvature, is zero but for the error in the point.
 _VANISHING = 1e-7
+#: Sizes in a ratio beyond this are not judged by one tolerance.
+_FAR = 1e-3
 
 
 class Curvature(NamedTuple):
@@ -46,11 +49,15 @@ class Balance(NamedTuple):
 class Conditions:
     """The typed rows come first, in the model's order; then `base ≥ 0` for each fractional power of zero."""
 
-    def __init__(self, model: Model, point: Mapping[str, float], scales: Mapping[str, float]) -> None:
+    def __init__(
+        self, model: Model, point: Mapping[str, float], scales: Mapping[str, float], unit: float = 0.0
+    ) -> None:
         assert model.objective is not None
         self.model, self.point, self.scales, self.width = model, dict(point), scales, len(scales)
         self.tape = tape = Tape(model, point, scales)
         self.objective = tape.combine([(tape(model.objective), -1.0 if model.maximize else 1.0)])
+        #: The size of the objective's changes where the refining began, if that is below 1.
+        self.unit = unit or min(self.objective.slope + self.objective.bend, 1.0) or 1.0
         self.rows: list[Entry] = []
         for constraint in model.constraints:
             sign = -1.0 if constraint.relation == ">=" else 1.0
@@ -93,7 +100,7 @@ class Conditions:
         return sparse.csr_array((data, columns, starts), shape=(len(entries), len(self.tape.inputs)))
 
     def face(self, rows: np.ndarray) -> Face:
-        return Face(self.jacobian[np.flatnonzero(rows)])
+        return Face(self.jacobian[np.flatnonzero(rows)], np.array([row.degree < 2 for row in self.rows], bool)[rows])
 
     def lagrangian(self, multipliers: np.ndarray) -> list[tuple[Entry, float]]:
         weights = multipliers / self.lengths
@@ -113,14 +120,30 @@ class Conditions:
         from scipy.optimize import nnls
 
         columns, free = self.jacobian[np.flatnonzero(rows)].toarray().T, self.equality[rows]
-        unit = np.abs(self.gradient).max()
-        solution = nnls(np.hstack([columns, -columns[:, free]]), -self.gradient / unit, maxiter=30 * len(free))[0]
+        weights, units = self.units(rows)
+        columns, gradient = columns / weights[:, None] * units, self.gradient / weights
+        solution = nnls(np.hstack([columns, -columns[:, free]]), -gradient, maxiter=30 * len(free))[0]
         multipliers = solution[: len(free)]
         multipliers[free] -= solution[len(free) :]
-        return multipliers * unit
+        return multipliers * units
 
-    def _judge(self, multipliers: np.ndarray) -> Balance:
-        roots = self.lagrangian(multipliers)
+    @functools.cached_property
+    def _pulls(self) -> np.ndarray:
+        """How much the objective changes with each variable, if nothing cancels."""
+        roots = [(self.objective, 1.0)]
+        slopes = self.tape.adjoints(roots, absolute=True)
+        pulls = np.array([slopes.get(entry, 0.0) for entry in self.tape.inputs]) + self._bends(self._curvature(roots))
+        return pulls[: self.width]
+
+    def units(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Sizes for the gradient's entries and for these rows' multipliers: all alike, unless some are far smaller."""
+        weights, largest = self._pulls, np.abs(self.gradient).max(initial=0.0) or 1.0
+        weights = np.where((weights > 0) & (weights < _FAR * largest), weights / _FAR, largest)
+        lengths = np.sqrt(self.jacobian[np.flatnonzero(rows)] ** 2 @ (largest / weights) ** 2)
+        return weights, largest / np.where(lengths > 0, lengths, 1.0)
+
+    def _curvature(self, roots: list[tuple[Entry, float]]) -> Curvature:
+        """With `left` over the params too."""
         terms = [
             (left, right, adjoint * partial)
             for entry, adjoint in self.tape.adjoints(roots).items()
@@ -129,15 +152,33 @@ class Conditions:
         ]
         left = self.matrix([term[0] for term in terms])
         right = self.matrix([term[1] for term in terms])[:, : self.width]
-        weights = np.array([term[2] for term in terms])
-        sizes = self.tape.adjoints(roots, absolute=True)
-        noise = 1e-10 * np.array([sizes.get(entry, 0.0) for entry in self.tape.inputs])
-        noise += 1e-12 * (abs(left).T @ (np.abs(weights) * abs(right).sum(axis=1)))
-        noise += 1e-2 * noise[: self.width].max(initial=0.0) + 1e-16
+        return Curvature(left, np.array([term[2] for term in terms]), right)
 
-        # A multiplier too small to matter to any variable is zero.
-        tolerance = noise[: self.width]
-        multipliers = np.where(np.abs(multipliers) * (abs(self.jacobian) @ (1 / tolerance)) < 0.1, 0.0, multipliers)
+    @staticmethod
+    def _bends(curvature: Curvature) -> np.ndarray:
+        return abs(curvature.left).T @ (np.abs(curvature.weights) * abs(curvature.right).sum(axis=1))
+
+    def _judge(self, multipliers: np.ndarray) -> Balance:
+        roots = self.lagrangian(multipliers)
+        left, weights, right = curvature = self._curvature(roots)
+        sizes, bends = self.tape.adjoints(roots, absolute=True), self._bends(curvature)
+        noise = 1e-10 * np.array([sizes.get(entry, 0.0) for entry in self.tape.inputs]) + 1e-12 * bends
+
+        own, by_param = np.split(noise, [self.width])
+        floor = 1e-2 * own.max(initial=0.0) + 1e-16 * self.unit
+
+        # A multiplier too small to matter to any variable is zero. A column shares in the noise of the largest, unless
+        # that would drown what it has from the objective and from the multipliers that matter.
+        entries, matters = abs(self.jacobian), np.zeros(len(multipliers), bool)
+        least = 1e-16 * self.unit * (bends[: self.width] > 0)
+        while True:
+            real = self._pulls + entries.T @ np.abs(multipliers * matters)
+            tolerance = own + np.where(real > 0, np.clip(1e-12 * real / _FAR, least, floor), floor) + 1e-200
+            if not np.any(more := ~matters & (np.abs(multipliers) * (entries @ (1 / tolerance)) >= 0.1)):
+                break
+            matters |= more
+        multipliers = np.where(matters, multipliers, 0.0)
+        noise = np.r_[tolerance, by_param + floor * (bends[self.width :] > 0)]
         residual = self.gradient + self.jacobian.T @ multipliers
         curvature = Curvature(left[:, : self.width], weights, right)
         return Balance(multipliers, curvature, noise, bool(np.all(np.abs(residual) <= tolerance)))

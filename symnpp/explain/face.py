@@ -12,12 +12,14 @@ from symnpp.model.apart import Apart
 
 #: Rows have length 1, so a singular value below this means that they depend on one another.
 RANK_TOLERANCE = 1e-9
+_FAINT = 1e-4
 
 
 class Face:
     """The rows of a Jacobian J. Most are bounds, so a row with one entry pins its column and stays out of the SVD."""
 
-    def __init__(self, jacobian: sparse.csr_array) -> None:
+    def __init__(self, jacobian: sparse.csr_array, affine: np.ndarray) -> None:
+        """A small entry of an `affine` row is no rounding error, so a row or column of such is scaled up."""
         self.height, self.width = jacobian.shape
         single = np.flatnonzero(np.diff(jacobian.indptr) == 1)
         self.pinned, first = np.unique(jacobian.indices[jacobian.indptr[single]], return_index=True)
@@ -27,10 +29,17 @@ class Face:
         self.free = np.setdiff1d(np.arange(self.width), self.pinned)
         dense = jacobian[self.general].toarray()
         self.coupling = dense[:, self.pinned]
-        left, values, right = np.linalg.svd(dense[:, self.free])
+        self._block = block = dense[:, self.free]
+        exact = np.abs(block) * affine[self.general, None]
+        by_row = _boost(exact.max(axis=1, initial=0.0))[:, None]
+        sizes = (np.abs(block) * by_row).max(axis=0, initial=0.0)
+        by_column = _boost(sizes * (sizes == (exact * by_row).max(axis=0, initial=0.0)))[:, None]
+        left, values, right = np.linalg.svd(block * by_row * by_column.T)
         rank = int(np.sum(values > RANK_TOLERANCE))
-        self.inverse = (right[:rank].T / values[:rank]) @ left[:, :rank].T
-        self._left_null, self._right_null = left[:, rank:], right[rank:].T
+        self.inverse = (by_column * right[:rank].T / values[:rank]) @ (by_row * left[:, :rank]).T
+        self._left_null, self._right_null = by_row * left[:, rank:], right[rank:].T
+        if np.any(by_column != 1):
+            self._right_null = np.linalg.qr(by_column * self._right_null)[0]
 
     def step_to(self, changes: np.ndarray) -> np.ndarray:
         """A short d with J d = changes, or nearly."""
@@ -42,7 +51,8 @@ class Face:
     def multipliers(self, gradient: np.ndarray) -> np.ndarray:
         """A λ that makes gradient + Jᵀλ smallest."""
         multipliers = np.zeros(self.height)
-        multipliers[self.general] = -gradient[self.free] @ self.inverse
+        for _ in range(2):  # the second round clears the rounding errors of large entries from the small ones
+            multipliers[self.general] -= (gradient[self.free] + multipliers[self.general] @ self._block) @ self.inverse
         multipliers[self.pins] = -(gradient[self.pinned] + multipliers[self.general] @ self.coupling) / self.signs
         return multipliers
 
@@ -58,6 +68,10 @@ class Face:
         basis[self.general] = self._left_null
         basis[self.pins] = -(self.coupling.T @ self._left_null) / self.signs[:, None]
         return basis
+
+
+def _boost(sizes: np.ndarray) -> np.ndarray:
+    return 1 / np.where((sizes > 1e-100) & (sizes < _FAINT), sizes, 1.0)
 
 
 def cone_span(basis: np.ndarray, nonnegative: np.ndarray) -> np.ndarray:

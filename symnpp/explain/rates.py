@@ -19,6 +19,8 @@ from symnpp.explain.face import Face, cone_span
 from symnpp.explain.findings import Limit
 from symnpp.explain.limits import constant_is_on_left
 from symnpp.explain.refine import can_slide, refine
+from symnpp.explain.scales import small_scales, usual_scales
+from symnpp.explain.slack import held_at, settle
 from symnpp.model import printing
 from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Expr
@@ -54,12 +56,17 @@ class Rates:
 
 def rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options, seconds: float) -> Rates:
     with clock.Clock(seconds).running():
-        return _rates_at(model, limits, x, options)
+        scales, usual = small_scales(model, x), usual_scales(model, x)
+        rates = _rates_at(model, limits, x, options, scales)
+        if rates.obstacle and scales != usual and not _late():  # the point may be too rough for the small scales
+            other = _rates_at(model, limits, x, options, usual)
+            return rates if other.obstacle else other
+        return rates
 
 
-def _rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options) -> Rates:
-    integers = model.integers
-    scales = {name: max(1.0, abs(x[name])) for name in model.variables if name not in integers}
+def _rates_at(
+    model: Model, limits: list[Limit], x: Mapping[str, float], options: Options, scales: Mapping[str, float]
+) -> Rates:
     try:
         start = Conditions(model, x, scales)
     except ArithmeticError:
@@ -69,10 +76,14 @@ def _rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options
     found = refine(start)
     if found is None or not _is_as_good(start, *found, options):
         return _withheld(start, limits, options, _late() or _corner(start, _MAY_BIND) or _UNCONFIRMED)
-    here, balance = found
-    tight = here.near(10 * TIGHT)
-    face = here.face(tight)
+    if (settled := settle(*found)) is None:
+        return _withheld(start, limits, options, _late() or _UNCONFIRMED)
+    here, balance, tight = settled
+    face, units = here.face(tight), np.ones(len(here.rows))
     dependencies = face.dependencies()
+    if dependencies.size:  # in each multiplier's own unit, so that a small one's freedom is not taken for rounding
+        units[tight] = here.units(tight)[1]
+        dependencies = np.linalg.qr(dependencies / units[tight, None])[0]
     if obstacle := _corner(here, 10 * TIGHT) or _steep_edge(here, balance):
         return _withheld(here, limits, options, obstacle)
     if _is_pinched(here, tight, dependencies) or _is_nearly_pinched(here, tight, face) or _is_unsettled(here, balance):
@@ -84,7 +95,7 @@ def _rates_at(model: Model, limits: list[Limit], x: Mapping[str, float], options
             return _withheld(here, limits, options, late)
         freedom = np.zeros((len(here.rows), span.shape[1]))
         freedom[tight] = span
-    return _read_off(here, balance, tight, freedom, limits)
+    return _read_off(here, balance, tight, freedom, units, limits)
 
 
 def _late() -> str:
@@ -93,14 +104,17 @@ def _late() -> str:
     return "Time ran out before the rates were found." if clock.seconds_left() <= 0 else ""
 
 
-def _read_off(here: Conditions, balance: Balance, tight: np.ndarray, freedom: np.ndarray, limits: list[Limit]) -> Rates:
-    """`freedom` spans the directions in which the multipliers can move and still meet the conditions."""
+def _read_off(
+    here: Conditions, balance: Balance, tight: np.ndarray, freedom: np.ndarray, units: np.ndarray, limits: list[Limit]
+) -> Rates:
+    """`freedom` spans the directions in which the multipliers, in their `units`, can move and stay valid."""
     sense = -1.0 if here.model.maximize else 1.0
 
     def rate(direct: float, rows: np.ndarray, by_row: np.ndarray, noise: float) -> float | None:
         terms = by_row * balance.multipliers[rows]
         value = float(direct + terms.sum())
-        if math.isnan(value) or np.any(np.abs(by_row @ freedom[rows]) > 1e-7 * np.abs(by_row).max(initial=0.0)):
+        by_unit = by_row * units[rows]
+        if math.isnan(value) or np.any(np.abs(by_unit @ freedom[rows]) > 1e-7 * np.abs(by_unit).max(initial=0.0)):
             return None
         return 0.0 if abs(value) <= noise + 1e-10 * np.abs(terms).sum() else float(f"{sense * value:.9g}")
 
@@ -114,17 +128,17 @@ def _read_off(here: Conditions, balance: Balance, tight: np.ndarray, freedom: np
         name: rate(here.objective_by_param[column], rows, here.rows_by_param[rows, column], noise[column])
         for column, name in enumerate(here.model.params)
     }
-    error = 1e-9 * (here.objective.size + np.abs(balance.multipliers).sum()) + 1e-14
-    return Rates(here.point, here.objective.value, error, _indices(tight), prices, sensitivities)
+    value = here.objective.value + float(balance.multipliers @ here.values)  # with the rows' errors taken out
+    size = sum(abs(weight) * (root.size + root.slope) for root, weight in here.lagrangian(balance.multipliers))
+    return Rates(here.point, value, 1e-14 * (size + here.unit), _indices(tight), prices, sensitivities)
 
 
 def _withheld(here: Conditions, limits: list[Limit], options: Options, obstacle: str) -> Rates:
     slack = ~here.near(_MAY_BIND)
     prices = {limit.key: 0.0 if slack[list(limit.rows)].all() else None for limit in limits}
     value, sensitivities = here.objective.value, dict.fromkeys(here.model.params)
-    return Rates(
-        here.point, value, options.allowed_gap(value), _indices(here.near(_BINDS)), prices, sensitivities, obstacle
-    )
+    tight = _indices(held_at(here, _BINDS, options.largest_violation))
+    return Rates(here.point, value, options.allowed_gap(value), tight, prices, sensitivities, obstacle)
 
 
 def _without_derivatives(model: Model, limits: list[Limit], x: Mapping[str, float], options: Options) -> Rates:

@@ -46,7 +46,7 @@ def can_slide(here: Conditions, rows: np.ndarray) -> bool:
     step *= _SLIDE / (np.abs(step).max(initial=0.0) or 1.0)
     for _ in range(_ITERATIONS // 2):
         try:
-            there = _moved(here, step)
+            there = moved(here, step)
         except ArithmeticError:
             return False
         if np.all(np.abs(there.excess[indices]) <= 1e-13):
@@ -105,13 +105,13 @@ def _advance(here: Conditions, step: np.ndarray) -> Conditions:
     """The conditions after the step, or after as much of it as stays in the problem's domain."""
     for halvings in range(_HALVINGS):
         try:
-            return _moved(here, step / 2**halvings)
+            return moved(here, step / 2**halvings)
         except ArithmeticError:
             continue
     raise ArithmeticError("every step leaves the domain")
 
 
-def _moved(here: Conditions, step: np.ndarray) -> Conditions:
+def moved(here: Conditions, step: np.ndarray) -> Conditions:
     changes = zip(here.scales.items(), step.tolist(), strict=True)
     point = here.point | {name: here.point[name] + scale * change for (name, scale), change in changes}
-    return Conditions(here.model, point, here.scales)
+    return Conditions(here.model, point, here.scales, here.unit)
