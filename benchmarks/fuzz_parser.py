@@ -17,8 +17,8 @@ from pathlib import Path
 
 from symnpp.canonical.build import canonicalize_model
 from symnpp.model import printing
+from symnpp.model.assess import assess
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import assess
 from symnpp.model.problem import Model
 from symnpp.problem import Problem
 from symnpp.read.files import decode
@@ -98,9 +98,12 @@ def check_round_trip(model: Model, rng: random.Random) -> None:
     assert set(again.variables) == set(model.variables) and again.integers == model.integers
     assert len(again.constraints) == len(model.constraints) and again.maximize == model.maximize
     point = {name: rng.randrange(1, 30) / 8 for name in model.variables}
-    first, second = assess(model, point, exact=True), assess(again, point, exact=True)
+    first, second = assess(model, point, accuracy=0.0), assess(again, point, accuracy=0.0)
     if first and second:
-        assert all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(first, second, strict=True)), (first, second)
+        assert all(math.isclose(a, b, rel_tol=1e-9) for a, b in zip(first[:2], second[:2], strict=True)), (
+            first,
+            second,
+        )
 
 
 def try_input(given: str | bytes, rng: random.Random) -> str:

@@ -108,7 +108,9 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
     incumbent = Incumbent(model, options)
     incumbent.wary = wary
     with contextlib.ExitStack() as cleanup:
-        observers: list[Observer] = [] if options.known_solution is None else [KnownSolution(options.known_solution)]
+        observers: list[Observer] = (
+            [] if options.known_solution is None else [KnownSolution(options.known_solution, model.params)]
+        )
         writer = None
         if options.certificate is not None:
             from symnpp.proof.writer import CertificateWriter

@@ -13,7 +13,7 @@ import peers
 import summary
 from runner import Answer, Runner
 from structure import NotApplicable, structure_of
-from symnpp.model.evaluate import assess
+from symnpp.model.assess import assess
 from symnpp.read.text import parse_text
 
 ROOT = Path(__file__).parent.parent

@@ -247,8 +247,8 @@ def test_damage_and_truncation(forger):
 
 
 def test_newer_version(forger):
-    forger.summary["version"] = 2
-    assert "version 2" in forger.reason()
+    forger.summary["version"] = 3
+    assert "version 3" in forger.reason()
 
 
 def test_oversized(forger, monkeypatch):

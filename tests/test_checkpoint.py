@@ -235,8 +235,8 @@ def test_a_full_disk_is_told_and_spoils_nothing(saved, unbroken, monkeypatch, ca
 def test_a_false_point_never_reaches_the_file(saved, unbroken, monkeypatch):
     offer, write, cutoffs = Incumbent.offer, file.write, []
 
-    def gullible(self, x, value, delicate=False):
-        return offer(self, x, value, delicate) and (self.wary or not cutoffs or offer(self, np.zeros_like(x) + 9, -5.0))
+    def gullible(self, x, value, *more):
+        return offer(self, x, value, *more) and (self.wary or not cutoffs or offer(self, np.zeros_like(x) + 9, -5.0))
 
     def watched(path, summary, blocks):
         cutoffs.append(summary.cutoff)

@@ -22,7 +22,6 @@ from witnesses import Scip, feasible, sampled
 
 CAMEL = "minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3"
 NEAR_OPTIMUM = {"x": 0.09, "y": -0.71}
-SOUND_KINDS = ("planted", "poles", "cones")
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +44,7 @@ def test_scip_refutes_nothing(scip):
     assert any(verdict.peer == "agrees" for verdict in verdicts.values())
 
 
-@pytest.mark.parametrize("kind", SOUND_KINDS)
+@pytest.mark.parametrize("kind", KINDS[1:])
 def test_no_claim_is_false(kind):
     pytest.importorskip("flint")
     verdicts = {

@@ -7,8 +7,9 @@ from fractions import Fraction
 
 import pytest
 
+from symnpp.model.assess import assess
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import FloatEvaluator, assess
+from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Named, Num, Product, Sum, Var, walk
 from symnpp.read.nl import looks_like_nl, parse_nl, read_nl
 
@@ -76,7 +77,7 @@ def test_every_segment(encoding):
     assert Fraction(1, 10) in model.objective.weights
     assert model.constraints[-1].statement.text == "-5 <= x3 <= 5"
     d = 5 + math.log(2)
-    assert assess(model, {"x1": 2.5, "x2": 2.0, "x3": 1.0}) == pytest.approx((d * d - 2.9, 2.5 * d + 1 - 9))
+    assert assess(model, {"x1": 2.5, "x2": 2.0, "x3": 1.0})[:2] == pytest.approx((d * d - 2.9, 2.5 * d + 1 - 9))
     uses = [[node for node in walk([root]) if isinstance(node, Named)] for root in (model.objective, *_rows(model))]
     assert uses[0][0] is uses[1][0]
     assert len(model.constraints[0].left.args) == 2
@@ -112,7 +113,7 @@ def test_damage_gives_a_model_or_an_input_error(encoding):
 def test_windows_line_ends_and_comments():
     data = full_file("text").replace(b"\n", b"\t#note\r\n")
     point = {"x1": 2.5, "x2": 2.0, "x3": 1.0}
-    assert assess(parse_nl(data).model, point) == assess(parse_nl(full_file("text")).model, point)
+    assert assess(parse_nl(data).model, point)[:2] == assess(parse_nl(full_file("text")).model, point)[:2]
 
 
 @pytest.mark.parametrize(
@@ -218,4 +219,4 @@ def test_pyomo_files_keep_their_values_and_integers(tmp_path, seed):
     for variable in source.x.values():
         variable.set_value(generator.random(), skip_validation=True)
     point = {variable.name: variable.value for variable in source.x.values()}
-    assert assess(model, point) == pytest.approx((pyo.value(source.cost), 7 - pyo.value(source.row.body)))
+    assert assess(model, point)[:2] == pytest.approx((pyo.value(source.cost), 7 - pyo.value(source.row.body)))

@@ -8,8 +8,9 @@ import pytest
 import sympy
 
 from symnpp.canonical.build import canonicalize_model
+from symnpp.model.assess import assess
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import ExactEvaluator, assess
+from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.identities import constant_equals
 from symnpp.problem import load, parse
 from symnpp.read import limits
@@ -70,7 +71,7 @@ def test_examples_pasted_from_the_paper(name):
     for values in ((1.5, 1.25, 1.0), (2.0, 1.0, 0.5), (9.0, 7.0, 3.0)):
         expected = assess(typed, {f"x{index}": value for index, value in enumerate(values, 1)})
         found = assess(verbatim, {f"x_{index}": value for index, value in enumerate(values, 1)})
-        assert expected is not None and found == pytest.approx(expected)
+        assert expected is not None and found[:2] == pytest.approx(expected[:2])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"])

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import symnpp
-from symnpp.model.evaluate import assess
+from symnpp.model.assess import assess
 from symnpp.model.expr import Num, Var
 from symnpp.model.problem import Constraint, Model, Statement
 from symnpp.report import figures, formulas, mathml, page

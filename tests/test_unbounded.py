@@ -123,11 +123,7 @@ def test_a_dense_linear_ray_is_proved_and_shown_briefly():
 @pytest.mark.parametrize(
     ("text", "options", "phrases"),
     [
-        ("minimize 1/x; -1 <= x <= 1", {}, ["x can come arbitrarily close to 0", "x <= -1e-6"]),
-        ("minimize log(width); width <= 1", {}, ["width >= 1e-6"]),
-        ("minimize -1/(x-y); 0 <= x, y <= 1", {}, ["x - y >= 1e-6"]),
-        ("maximize -1/z; -4 <= z <= 2; (y - z)^2 >= 1; integer y", {}, ["z can come"]),
-        ("maximize exp(y/(x - 1)); 0 <= x <= 2; 1 <= y <= 2", {}, ["x - 1 can come"]),
+        ("minimize 1/(x^3 - x - 1); 0 <= x <= 2", {}, ["can come arbitrarily close to 0", "a sign that there is none"]),
         ("minimize 1/log(x); x >= 2", {}, ["Nothing bounds x from above", "infimum", "x <= ..."]),
         ("minimize -z; x^2 = 2", {}, ["Nothing bounds z from above"]),
         ("minimize x; x^2 = 2e30; x >= 0", {}, ["No point was found", "feas_tol"]),

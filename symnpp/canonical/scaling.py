@@ -12,9 +12,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.terms import CanonicalProblem, Form, Function
-from symnpp.model.expr import Call, Expr, Num, Product, Sum, Var
-from symnpp.model.numbers import ONE, ZERO, Number, enclosure, to_expr
+from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
+from symnpp.model.errors import InputError
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var
+from symnpp.model.numbers import ONE, ZERO, Number, enclosure, sign, to_expr
 from symnpp.model.problem import Constraint, Model, Statement
 from symnpp.model.rounded import loosened
 
@@ -42,7 +43,7 @@ class _NoLaw(Exception):
 
 
 class _Laws:
-    """Raises `_NoLaw` unless scaling the named variables keeps the objective, every row and the domain as they are."""
+    """Raises `_NoLaw` unless scaling the named variables keeps the objective, the domain and all rows but `stops`."""
 
     def __init__(self, problem: CanonicalProblem, names: Collection[str]) -> None:
         self.known = {name: _Law(ONE, ZERO, frozenset([name])) for name in names}
@@ -50,9 +51,14 @@ class _Laws:
             laws = [self.function(arg) for arg in auxiliary.functions]
             self.known[name] = self._call(auxiliary.kind, laws)
         _require_invariant(self.function(problem.objective))
+        #: The inequalities that hold only up to some scale, or only from some scale on, with their degrees.
+        self.stops: list[tuple[Row, Fraction]] = []
         for row in problem.rows:
             law = self.function(row.function)
-            if law.shift or row.low or row.high:
+            one_sided = bool(row.low or row.high) and row.source.relation != "="
+            if one_sided and isinstance(law.degree, Fraction) and law.degree > 0:
+                self.stops.append((row, law.degree))
+            elif law.shift or row.low or row.high:
                 _require_invariant(law)
         domain = [(self.form(condition.form), condition.relation) for condition in problem.domain]
         if any(law.shift for law, _ in domain):
@@ -116,29 +122,46 @@ def with_fixed_scale(model: Model, problem: CanonicalProblem, names: tuple[str, 
     if len(set(names)) < len(names) or not set(names) <= set(problem.variables) - problem.integers:
         return None
     try:
-        if not _Laws(problem, names).excludes_origin:
+        if not (laws := _Laws(problem, names)).excludes_origin:
             return None
     except _NoLaw:
         return None
-    gauge = Constraint(scale_formula(problem, names), "=", Num(ONE), Statement("the scale is fixed"))
-    fixed = canonicalize_model(dataclasses.replace(model, constraints=(*model.constraints, gauge)))
+    gauge = Constraint(_scale(problem, names, laws.stops), "=", Num(ONE), Statement("the scale is fixed"))
+    try:
+        fixed = canonicalize_model(dataclasses.replace(model, constraints=(*model.constraints, gauge)))
+    except InputError:  # its numbers are out of reach
+        return None
     return dataclasses.replace(fixed, scaled=names, scale=gauge.left)
 
 
-def scale_formula(problem: CanonicalProblem, names: tuple[str, ...]) -> Expr:
-    """A positive formula of degree 1. Dividing a feasible point by it leaves the point within its bounds.
+def _scale(problem: CanonicalProblem, names: tuple[str, ...], stops: list[tuple[Row, Fraction]]) -> Expr:
+    """A positive formula of degree 1. Dividing a feasible point by it leaves the point feasible.
 
-    If some bounds keep variables from zero, the point shrinks until it meets the first of them. Otherwise its size
-    becomes that of the nearest bound, or 1.
+    If some limits keep the point from the origin, it shrinks until it meets the first of them. Otherwise it grows or
+    shrinks until it meets a row, or its size is that of the nearest bound or 1.
     """
     ends = [(name, problem.lower.get(name), problem.upper.get(name)) for name in names]
-    inner = [(name, low) for name, low, _ in ends if low is not None and low > 0]
-    inner += [(name, high) for name, _, high in ends if high is not None and high < 0]
+    inner: list[Expr] = [
+        Product((Var(name),), (to_expr(end),))
+        for name, low, high in ends
+        for end, side in ((low, 1), (high, -1))
+        if end is not None and sign(end) == side
+    ]
+    outer: list[Expr] = []
+    for row, degree in stops:
+        limit, side = (row.low, 1) if row.low is not None else (row.high or ZERO, -1)
+        typed, turn = row.source, ONE * side * (1 if row.source.relation == ">=" else -1)
+        ratio: Expr = Product((Sum((turn, -turn, ONE), (typed.left, typed.right, to_expr(limit))),), (to_expr(limit),))
+        if sign(limit) == side:
+            inner.append(Power(ratio, Num(1 / degree)))
+        else:
+            outer.append(ratio if degree == 1 else Power(Call("max", (ratio, Num(ZERO))), Num(1 / degree)))
     if inner:
-        return Call("min", tuple(Product((Var(name),), (to_expr(end),)) for name, end in inner))
+        return Call("min", tuple(inner))
     size = min([ONE, *(Fraction(min(map(abs, enclosure(end)))) for _, *pair in ends for end in pair if end)])
     weights = tuple((-ONE if high == 0 else ONE) / size for _, _, high in ends)
-    return Sum(weights, tuple(Var(name) if 0 in pair else Call("abs", (Var(name),)) for name, *pair in ends))
+    total = Sum(weights, tuple(Var(name) if 0 in pair else Call("abs", (Var(name),)) for name, *pair in ends))
+    return Call("max", (total, *outer))
 
 
 def searched_form(model: Model) -> CanonicalProblem:

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import NamedTuple
 
-from symnpp.model.enclosures import BallEvaluator, WideEvaluator, ends
+from symnpp.model.enclosures import BallEvaluator, WideEvaluator, ends, interval
 from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Expr, Named, Num, Sum, Var
 from symnpp.model.numbers import ONE, OutOfReach, enclosure, float_above
@@ -47,12 +47,8 @@ def assess(
         for constraint in model.constraints:
             if (violation := values.violation(constraint, feas_tol)) is None:
                 return None
-            worst = max(worst, violation)
-            if (
-                violation
-                and violation > 2 * slack(constraint, model.doubt)
-                and (own := values.share(constraint, violation)) > share
-            ):
+            worst, own = max(worst, violation), values.share(constraint, violation)
+            if own > share and not 0 < violation <= 2 * slack(constraint, model.doubt):
                 share, culprit = own, constraint
     except ArithmeticError:
         return None
@@ -64,6 +60,8 @@ class Values:
 
     def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr]) -> None:
         self.point, self.params, self._balls = point, params, BallEvaluator(point, params)
+        #: The constraints seen so far whose terms underflow.
+        self._faint: set[Constraint] = set()
 
     @functools.cached_property
     def _wide(self) -> WideEvaluator:
@@ -99,6 +97,8 @@ class Values:
         (a, a_error), (b, b_error) = self._ball(left), self._ball(right)
         excess = a - b if relation == "<=" else b - a if relation == ">=" else abs(a - b)
         error = (a_error + b_error + 2.3e-16 * abs(excess)) * (1 + 1e-9)
+        if 0 < error < 1e-290:
+            self._faint.add(constraint)
         if excess + error < 0 or (error <= _VIOLATION_ERROR and excess + 2 * error <= feas_tol):
             return max(excess, 0.0)
         if excess - 2 * error > feas_tol:
@@ -114,12 +114,22 @@ class Values:
     def share(self, constraint: Constraint, violation: float) -> float:
         """The violation over the size of the constraint's terms. Zero if rounding explains it."""
         sides = (constraint.left, constraint.right)
-        if {type(side) for side in sides} == {Var, Num} or violation <= _NOISE * sum(self._ball(s)[1] for s in sides):
+        if not (violation or constraint in self._faint) or {type(side) for side in sides} == {Var, Num}:
             return 0.0
-        return violation / max(sum(map(self._size, sides)), violation)
+        terms = [term for side in sides for term in _terms(side)]
+        if constraint in self._faint:
+            with contextlib.suppress(ArithmeticError):
+                left, right, *parts = (interval(self._wide(expr)) for expr in (*sides, *terms))
+                miss = {"<=": left - right, ">=": right - left, "=": abs(left - right)}[constraint.relation]
+                return float((miss / sum(map(abs, parts))).a) if miss.a > 0 else 0.0
+        if violation <= _NOISE * sum(self._ball(side)[1] for side in sides):
+            return 0.0
+        return violation / max(sum(abs(self._ball(term)[0]) for term in terms), violation)
 
-    def _size(self, expr: Expr) -> float:
-        while isinstance(expr, Named):
-            expr = expr.body
-        terms = zip(expr.weights, expr.args, strict=True) if isinstance(expr, Sum) else [(ONE, expr)]
-        return sum(abs(float(weight) * self._ball(arg)[0]) for weight, arg in terms)
+
+def _terms(expr: Expr) -> list[Expr]:
+    while isinstance(expr, Named):
+        expr = expr.body
+    if not isinstance(expr, Sum):
+        return [expr]
+    return [Sum((weight,), (arg,)) for weight, arg in zip(expr.weights, expr.args, strict=True)]

@@ -10,9 +10,10 @@ from typing import Any
 
 from flint import arb
 
+from symnpp.model.enclosures import WideEvaluator, ends
 from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, has_variable
-from symnpp.model.numbers import ONE, Undefined, enclosure, is_integer
+from symnpp.model.numbers import ONE, OutOfReach, Undefined, enclosure, is_integer
 from symnpp.model.problem import Model
 from symnpp.proof.balls import Ball, ball, up
 from symnpp.proof.layout import Rejected
@@ -48,7 +49,7 @@ class _Values:
     """Balls, with exact arithmetic where a ball cannot tell a sign."""
 
     def __init__(self, point: dict[str, Fraction], model: Model) -> None:
-        self.exact = ExactEvaluator(point, model.params)
+        self.exact, self.params = ExactEvaluator(point, model.params), model.params
         self.known: dict[str | Named, Ball] = {name: ball(value) for name, value in point.items()}
 
     def signed(self, expr: Expr, unless_below: float = 0.0) -> Ball:
@@ -56,7 +57,11 @@ class _Values:
         value = self(expr)
         if value.is_finite() and (value > 0 or value < 0 or abs(value) <= unless_below):
             return value
-        return ball(self.exact(expr))
+        try:
+            return ball(self.exact(expr))
+        except OutOfReach:  # as a product beyond 1e300 is
+            low, high = ends(WideEvaluator(self.exact.point, self.params)(expr))
+            return ball(low).union(ball(high))
 
     def __call__(self, expr: Expr) -> Ball:
         match expr:

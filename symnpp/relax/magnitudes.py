@@ -13,7 +13,7 @@ from fractions import Fraction
 
 from symnpp.canonical.arrays import EXP, LOG
 from symnpp.model.numbers import Number, float_above, float_below, is_integer
-from symnpp.relax.rounding import FEW_ROUNDINGS, INF, ROUNDED_POWER, TINY, curve, curve_end, outward, times
+from symnpp.relax.rounding import FEW_ROUNDINGS, INF, LARGEST, ROUNDED_POWER, TINY, curve, curve_end, outward, times
 
 Order = tuple[Fraction | int, Fraction | int, Fraction | int]
 End = tuple[float, Order]
@@ -82,7 +82,7 @@ class Magnitudes:
 
     def _furthest(self, ends: list[End], direction: float) -> End:
         outer = [own for c, own in ends if c * direction > 0]
-        order = max(outer) if outer else min(own for _, own in ends)
+        order = max(outer) if outer else min((own for c, own in ends if abs(c) < LARGEST), default=CONSTANT)
         c = direction * max(direction * self.coefficient(end, order, direction) for end in ends)
         return c, order if 0 < abs(c) < INF else CONSTANT
 

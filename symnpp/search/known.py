@@ -13,6 +13,7 @@ from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model import numbers
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate import ExactEvaluator, exact_call
+from symnpp.model.expr import Expr
 from symnpp.model.numbers import Number
 from symnpp.search.deduce import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
 from symnpp.search.nodes import Node
@@ -29,7 +30,8 @@ class SolutionLost(AssertionError):
 class KnownSolution(Observer):
     """The point must be exactly feasible: a float stands for the decimal that prints it. Nothing is tolerated."""
 
-    def __init__(self, point: Mapping[str, float]) -> None:
+    def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr] | None = None) -> None:
+        self.params = params or {}
         self.point: dict[str, Number] = {name: Fraction(str(value)) for name, value in point.items()}
         self.holders = {0}
         self.inside = True
@@ -56,7 +58,7 @@ class KnownSolution(Observer):
 
     def _fix_scale(self, problem: CanonicalProblem) -> None:
         if problem.scale is not None:
-            scale = ExactEvaluator(self.point, {})(problem.scale)
+            scale = ExactEvaluator(self.point, self.params)(problem.scale)
             self.point |= {name: self.point[name] / scale for name in problem.scaled}
 
     def _value(self, index: int, values: dict[int, Number]) -> Number:
