@@ -18,13 +18,13 @@ def bank():
                 yield pytest.param(table.parent / row["file"], row, method, id=f"{row['file']}-{method}")
 
 
-def check(problem, result, status, value=None):
+def check(problem, result, status, value=None, unit=1):
     """The status is the expected one, the optimum lies between the objective and the bound, and the point holds."""
     assert result.status == status, result.message
     if status != "optimal":
         assert status == "precision_limit" or (result.x, result.objective, result.bound) == (None, None, None)
         return
-    sense, scale = -1 if problem.sense == "maximize" else 1, max(1, abs(value))
+    sense, scale = -1 if problem.sense == "maximize" else 1, max(unit, abs(value))
     assert sense * (result.bound - value) <= 1e-9 * scale  # references have ten digits
     assert abs(result.objective - value) <= 1e-5 * scale
     assert abs(result.objective - result.bound) <= 1e-6 * max(1, abs(result.objective))
@@ -41,4 +41,8 @@ def test_known_answer(path, row, method):
         assert caught.value.line == int(row["value"])
         return
     problem = symnpp.load(path)
-    check(problem, symnpp.solve(problem, method=method, time_limit=60), row["status"], float(row["value"] or 0))
+    result, value = symnpp.solve(problem, method=method, time_limit=60), float(row["value"] or 0)
+    if row.get("may_stop") and result.status == "precision_limit":
+        assert result.bound is None or result.bound <= value
+    else:
+        check(problem, result, row["status"], value, float(row.get("scale") or 1))

@@ -126,3 +126,39 @@ def test_option_spellings():
     for bad in ("node_limit=1.5", "time_limit=soon", "explain=maybe", "time_limit"):
         with pytest.raises(symnpp.InputError, match="must be"):
             parse_options("", [bad])
+
+
+def shares(*fixed, total):
+    model = pyo.ConcreteModel()
+    model.share, model.y = pyo.Var(range(3), bounds=(0, 1)), pyo.Var(bounds=(0, 5))
+    model.whole = pyo.Constraint(expr=sum(model.share.values()) == total)
+    model.cost = pyo.Objective(expr=(model.y - model.share[2]) ** 2 + 1)
+    for variable, value in zip(model.share.values(), fixed, strict=False):
+        variable.fix(value)
+    return model
+
+
+def as_nl(model, folder, **options):
+    model.write(str(folder / "model.nl"))
+    result = symnpp.solve(folder / "model.nl", certificate=folder / "proof", **options)
+    assert symnpp.verify(folder / "model.nl", folder / "proof").ok
+    return result
+
+
+@pytest.mark.parametrize(("fixed", "total"), [((0.7, 0.2, 0.1), 1), ((0.1, 0.2), 0.3), ((0.7, 0.300000003), 1)])
+def test_a_constraint_that_only_folding_misses_is_met(fixed, total, tmp_path):
+    result = as_nl(shares(*fixed, total=total), tmp_path)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+@pytest.mark.parametrize(("fixed", "total"), [((0.7, 0.2, 0.1001), 1), ((1e-9, 2e-9), 2.9e-9)])
+def test_a_real_miss_is_still_infeasible(fixed, total, tmp_path):
+    assert as_nl(shares(*fixed, total=total), tmp_path).status == "infeasible"
+
+
+@pytest.mark.parametrize("rule", [lambda n: n <= 0.3 / 0.1, lambda n: 0.1 * 3 * n <= 0.9, lambda n: n + 1e3 - 1e3 <= 3])
+def test_folding_does_not_cost_a_whole_unit(rule, tmp_path):
+    model = pyo.ConcreteModel()
+    model.n = pyo.Var(bounds=(0, 9), domain=pyo.Integers)
+    model.room, model.gain = pyo.Constraint(expr=rule(model.n)), pyo.Objective(expr=model.n, sense=pyo.maximize)
+    assert as_nl(model, tmp_path).objective == 3

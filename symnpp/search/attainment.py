@@ -31,7 +31,9 @@ Move = Callable[[float], tuple[Floats, Ints]]
 
 def about_attainment(finder: PointFinder) -> list[str]:
     incumbent = finder.incumbent
-    if incumbent.x is None or incumbent.model.objective is None or not len(finder.program.relations):
+    if incumbent.x is None or incumbent.model.objective is None:
+        return []
+    if not (len(finder.program.relations) or len(finder.restricted)):
         return []
     if _underflows(finder):
         return [

@@ -118,7 +118,8 @@ def evaluate(
             for e in range(start[row], start[row + 1] - 1):
                 size += abs(value[e]) * sizes[index[e]]
         elif j >= variables:
-            size = max(size, _sensitivity(relations, shapes, point, sizes, -1 - row))
+            gained = _sensitivity(relations, shapes, point, sizes, -1 - row)
+            size = gained if relations[-1 - row, KIND] == LOG else max(size, gained)
         sizes[j] = size
     for mending in range(2):
         if not point[objective] < to_beat:
@@ -131,7 +132,9 @@ def evaluate(
                 size += abs(value[e] * point[index[e]])
                 felt += abs(value[e]) * sizes[index[e]]
             gap = min(max(total, limits[LOW, n + row]), limits[HIGH, n + row]) - total
-            if 4e-15 * felt > loose and min(total - limits[LOW, n + row], limits[HIGH, n + row] - total) < 4e-15 * felt:
+            if 4e-15 * max(felt, size) > loose and min(
+                total - limits[LOW, n + row], limits[HIGH, n + row] - total
+            ) < 4e-15 * max(felt, size):
                 delicate = True
             if rounded and mending == 0 and spare >= 0 and gap != 0:
                 j = index[spare]
@@ -139,7 +142,7 @@ def evaluate(
                 sizes[j], mended = max(sizes[j], abs(point[j])), True
             elif gap != 0:
                 worst = max(worst, abs(gap) / min(loose, tight + 1e-13 * size) if size < INF else INF)
-                relative = max(relative, abs(gap) / (share * (felt + abs(gap)) + 1e-320))
+                relative = max(relative, abs(gap) / (share * (max(felt, size) + abs(gap)) + 1e-320))
         if not mended:
             break
         point[objective] = _sum(start, index, value, limits, point, columns[objective, DEFINITION])
