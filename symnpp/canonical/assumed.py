@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.terms import CanonicalProblem, Form
+from symnpp.model.apart import Apart
 from symnpp.model.problem import Model
 
 
@@ -35,5 +36,5 @@ def _can_be_positive(forms: Sequence[Form]) -> bool:
         limits.append(max(-1e15, min(1e15, float(form.d) / scale)))
     values, rows, places = zip(*entries, strict=True)
     cost, bounds = [-1] + [0] * len(columns), [(None, 1)] + [(None, None)] * len(columns)
-    found = linprog(cost, A_ub=coo_array((values, (rows, places))), b_ub=limits, bounds=bounds)
+    found = Apart()(lambda: linprog(cost, A_ub=coo_array((values, (rows, places))), b_ub=limits, bounds=bounds))
     return bool(found.status == 0 and found.x[0] > 1e-9)

@@ -127,6 +127,13 @@ class _Lifter:
     def lift(self) -> LiftedProblem:
         canonical, table = self.canonical, self.table
         domain = self._domain()
+        #: The variables that have a logarithm and may near zero.
+        self._scales = {
+            name
+            for each in domain
+            for name in (each.form.c if each.relation == ">" and len(each.form.c) == 1 and not each.form.d else ())
+            if canonical.lower.get(name, ZERO) <= 0
+        }
         for auxiliary in self._needed(domain):
             if auxiliary.name in self.splits:
                 self.sums[auxiliary.name] = self._split(self.splits[auxiliary.name])
@@ -222,7 +229,7 @@ class _Lifter:
             factors = [(self._form(form), alpha) for form, alpha in monomial]
             if [alpha for _, alpha in factors] in ([1, 1], [2]):
                 self._add_product(expansion, t, factors[0][0], factors[-1][0])
-            elif not self.rewriter.add_ratio(expansion, t, factors):
+            elif not (self.rewriter.add_ratio(expansion, t, factors) or self._add_score(expansion, t, factors)):
                 accumulate(expansion.parts, self.table.term(factors), t)
         self._merge_squares(expansion)
         parts, constant = self.rewriter.finish(expansion, pushed)
@@ -280,6 +287,18 @@ class _Lifter:
             accumulate(into.parts, b, t * r2 * s1)
             into.constant, t, first, second = into.constant + t * s1 * s2, t * r1 * r2, a, b
         self.rewriter.add_product(into, t, first, second)
+
+    def _add_score(self, into: Expansion, t: Number, factors: list[tuple[int, Number]]) -> bool:
+        """Adds t·(c - m)/s as multiples of 1/s and m/s, if s is a scale that may near zero. All c then share the two."""
+        if [alpha for _, alpha in factors] not in ([1, -1], [-1, 1]):
+            return False
+        top, bottom = (part for part, _ in (factors if factors[0][1] == 1 else factors[::-1]))
+        root, scale, shift = self.table.root(top)
+        if not (shift and self.table[root].kind == "variable" and self.table[bottom].name in self._scales):
+            return False
+        accumulate(into.parts, self.table.term([(root, ONE), (bottom, -ONE)]), t * scale)
+        accumulate(into.parts, self.table.term([(bottom, -ONE)]), t * shift)
+        return True
 
     def _auxiliary(self, auxiliary: Auxiliary) -> int:
         table = self.table

@@ -15,6 +15,7 @@ from typing import Any
 
 from flint import arb
 
+from symnpp.clock import heed
 from symnpp.model.numbers import ONE, Number, checked, is_integer
 from symnpp.proof.balls import Ball, ball
 from symnpp.proof.layout import Rejected
@@ -46,6 +47,7 @@ class Atoms:
     # Arithmetic
 
     def _spend(self, operations: int) -> None:
+        heed()
         self.allowance -= operations
         if self.allowance < 0:
             raise Rejected("it needs more algebra than the limit for a problem of this size")

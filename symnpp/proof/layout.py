@@ -6,6 +6,8 @@ import hashlib
 from struct import Struct
 from typing import IO
 
+from symnpp.clock import heed
+
 FORMAT, VERSION = "symnpp certificate", 2
 #: The two members of the zip archive.
 SUMMARY, STEPS = "summary.json", "steps.bin"
@@ -40,6 +42,7 @@ def checksum(file: IO[bytes]) -> bytes:
     left, digest = file.seek(0, 2) - CHECKSUM_SIZE, hashlib.sha256()
     file.seek(0)
     while left > 0 and (chunk := file.read(min(left, 2**20))):
+        heed()
         digest.update(chunk)
         left -= len(chunk)
     return digest.hexdigest().encode()

@@ -22,8 +22,8 @@ from symnpp.search.stuck import column_text
 
 #: Only so many variables, and only those beyond the first size or columns below the second, are looked at.
 _MOST, _FAR, _NEAR = 4, 5.0, 1e-2
-#: A point that is this far along gets a local solve for its other variables.
-_VERY_FAR = 1e4
+#: A point that is this far along gets a local solve for its other variables, if it has few.
+_VERY_FAR, _FEW = 1e4, 20
 
 #: Moves a point by a stretch, and names the variables that must then stay.
 Move = Callable[[float], tuple[Floats, Ints]]
@@ -99,7 +99,9 @@ def _keeps_improving(finder: PointFinder, move: Move, far: float) -> bool:
 
     Where even those cannot tell the points apart, the improvement is looked for on the way there.
     """
-    ahead = _trend(finder, move, (1.0, 1e3, 1e6), far > _VERY_FAR)
+    ahead = _trend(finder, move, (1.0, 1e3, 1e6), False)
+    if not ahead and far > _VERY_FAR and 1 < finder.count <= _FEW:
+        ahead = _trend(finder, move, (1.0, 1e3, 1e6), True)
     if not ahead or ahead[0]:
         return bool(ahead)
     return ahead[1] is None and _trend(finder, move, (10 / far, 100 / far, 1000 / far), False) == [True, True]
@@ -111,10 +113,10 @@ def _trend(finder: PointFinder, move: Move, stretches: tuple[float, ...], with_l
     assert model.objective is not None
     for stretch in stretches:
         x, held = move(stretch)
-        if not finder.is_feasible(x) or (stretch > 1 and finder.value_at(x) > best.value + best.allowed_gap(0.0)):
-            if not with_local_solve or (found := _with_others_moved(finder, x, held)) is None:
-                return []
+        if with_local_solve and stretch > 1 and (found := _with_others_moved(finder, x, held)) is not None:
             x = found
+        if not finder.is_feasible(x) or (stretch > 1 and finder.value_at(x) > best.value + best.allowed_gap(0.0)):
+            return []
         points.append(x)
     try:
         ends = [next(Values(best.named(x), model.params).enclosures(model.objective)) for x in points]

@@ -83,6 +83,8 @@ class Tree:
             if method.branch(queue):
                 self.iterations += 1
                 self.max_open_nodes = max(self.max_open_nodes, len(queue))
+            elif clock.seconds_left() <= 0:  # its LP may have been cut short
+                queue.push(node)
             elif bound < min(incumbent.cutoff, self.stuck_bound):
                 self.stuck_bound, self.patience = bound, min(self.patience, self.nodes + self._grace(bound))
 

@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from fractions import Fraction
 
+from symnpp import clock
 from symnpp.canonical.arrays import Program
 from symnpp.kernel import FloatTable
 from symnpp.model import printing
@@ -95,7 +96,7 @@ class Prover:
         self._work = _WORK + _WORK_PER_NODE * self._size
 
     def seconds_left(self) -> float:
-        return self._deadline - time.perf_counter()
+        return min(self._deadline - time.perf_counter(), clock.seconds_left())
 
     def _spend(self, work: int) -> None:
         self._work -= work
