@@ -69,7 +69,10 @@ def measure(
             floor = max(soft_end, floor - (ceiling - floor) - abs(floor))
         elif j == soft:
             ceiling = min(soft_end, ceiling + (ceiling - floor) + abs(ceiling))
-        size = min(max(abs(floor), abs(ceiling), 1e-120), (1e4 if high - low < INF else 1.0) * max(near, 1.0))
+        size = min(
+            max(abs(floor), abs(ceiling), 1e-120 if floor or ceiling else 1e-12),
+            (1e4 if high - low < INF else 1.0) * max(near, 1.0),
+        )
         work[FLOOR, j], work[CEILING, j], work[SIZE, j] = floor, ceiling, size
         work[SPAN, j] = min(ceiling - floor, size) + 1e-9 * size
         work[TOLERANCE, j] = slack * (1e-12 * near + 1e-9 * min(work[SPAN, j] + 1e-4 * size, 1.0))

@@ -32,6 +32,8 @@ class Assessment(NamedTuple):
     #: The largest violation as a share of the size of its constraint's terms, and that constraint.
     share: float = 0.0
     culprit: Constraint | None = None
+    #: That constraint's terms underflow, so the search's floats cannot see the violation.
+    is_unseen: bool = False
 
 
 def assess(
@@ -52,7 +54,7 @@ def assess(
                 share, culprit = own, constraint
     except ArithmeticError:
         return None
-    return Assessment(objective, worst, share, culprit)
+    return Assessment(objective, worst, share, culprit, culprit in values.faint)
 
 
 class Values:
@@ -61,7 +63,7 @@ class Values:
     def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr]) -> None:
         self.point, self.params, self._balls = point, params, BallEvaluator(point, params)
         #: The constraints seen so far whose terms underflow.
-        self._faint: set[Constraint] = set()
+        self.faint: set[Constraint] = set()
 
     @functools.cached_property
     def _wide(self) -> WideEvaluator:
@@ -98,7 +100,7 @@ class Values:
         excess = a - b if relation == "<=" else b - a if relation == ">=" else abs(a - b)
         error = (a_error + b_error + 2.3e-16 * abs(excess)) * (1 + 1e-9)
         if 0 < error < 1e-290:
-            self._faint.add(constraint)
+            self.faint.add(constraint)
         if excess + error < 0 or (error <= _VIOLATION_ERROR and excess + 2 * error <= feas_tol):
             return max(excess, 0.0)
         if excess - 2 * error > feas_tol:
@@ -114,10 +116,10 @@ class Values:
     def share(self, constraint: Constraint, violation: float) -> float:
         """The violation over the size of the constraint's terms. Zero if rounding explains it."""
         sides = (constraint.left, constraint.right)
-        if not (violation or constraint in self._faint) or {type(side) for side in sides} == {Var, Num}:
+        if not (violation or constraint in self.faint) or {type(side) for side in sides} == {Var, Num}:
             return 0.0
         terms = [term for side in sides for term in _terms(side)]
-        if constraint in self._faint:
+        if constraint in self.faint:
             with contextlib.suppress(ArithmeticError):
                 left, right, *parts = (interval(self._wide(expr)) for expr in (*sides, *terms))
                 miss = {"<=": left - right, ">=": right - left, "=": abs(left - right)}[constraint.relation]

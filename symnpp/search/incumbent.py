@@ -48,6 +48,8 @@ class Incumbent:
         """The point on the typed problem, with the minimised objective, if it is accepted."""
         options = self.options
         found = assess(self.model, self.named(x), options.largest_violation, min(1e-9, options.rel_gap / 100))
+        if found and found.is_unseen and found.share > USUAL_TOLERANCE and options.feas_tol is None:
+            return None
         return found._replace(objective=-found.objective) if found and self.model.maximize else found
 
     def offer(self, x: Floats, value: float, delicate: bool = False, sensitivity: float = 0.0) -> bool:
