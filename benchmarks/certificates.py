@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import symnpp
-from symnpp import kernel
+from symnpp.runtime import kernel
 
 CERTIFIABLE = ("optimal", "infeasible")
 

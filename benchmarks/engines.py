@@ -16,10 +16,10 @@ from unittest import mock
 
 import symnpp
 from generate import generate
-from symnpp import kernel
+from symnpp.box import workspace
 from symnpp.lp.highs import HighsLP
-from symnpp.search import workspace
-from symnpp.search.points import PointFinder
+from symnpp.points.finder import PointFinder
+from symnpp.runtime import kernel
 
 ENGINE_SIZES = ("powers-4-20x20", "signed-4-20x50", "ratios-6-20x60", "products-4-50x200", "powers-40-30x60")
 LONG_SIZES = ("powers-40-30x60", "ratios-12-20x60", "signed-8-20x50", "products-16-20x100")
@@ -55,7 +55,7 @@ class Stopwatch:
 def interpreter_share(problem: symnpp.Problem) -> tuple[symnpp.Result, float]:
     """The share outside kernels, HiGHS and local solves. The stopwatch's own cost counts against the interpreter."""
     watch = Stopwatch()
-    timed = [(each, "run") for each in kernel._kernels]
+    timed = [(each, "run") for each in kernel.kernels]
     timed += [(HighsLP, "solve"), (PointFinder, "descend"), (PointFinder, "project")]
     for owner, name in timed:
         mock.patch.object(owner, name, watch.wrap(getattr(owner, name))).start()

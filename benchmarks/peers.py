@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from structure import Form, Function, NotApplicable, Structure, Term, structure_of
-from symnpp.model.evaluate import FloatEvaluator
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, has_variable
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 
 GAP = 1e-6
 Run = Callable[[], dict[str, Any]]

@@ -161,7 +161,7 @@ def _warm_up(package: str) -> None:
         import highspy  # noqa: F401
         import scipy.optimize  # noqa: F401
 
-        from symnpp.kernel import compile_all
+        from symnpp.runtime.kernel import compile_all
 
         compile_all()
     solver = {"symnpp": "symnpp", "pyscipopt": "scip-log", "maingopy": "maingo"}[package]

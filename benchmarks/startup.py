@@ -52,7 +52,7 @@ def measure(programs: Path, folder: Path, repeats: int) -> dict[str, float]:
     shutil.copy(ROOT / "examples" / "ex5.txt", folder)
     baseline = [programs / "python", "-c", BASELINE]
     solve = [programs / "symnpp", "solve", "ex5.txt"]
-    compile_all = [programs / "python", "-c", "import symnpp.kernel; symnpp.kernel.compile_all()"]
+    compile_all = [programs / "python", "-c", "import symnpp.runtime.kernel; symnpp.runtime.kernel.compile_all()"]
     run(baseline, folder, "cache")
     first = run(solve, folder, "cache")[0]
     pairs = [(run(baseline, folder, "cache")[0], run(solve, folder, "cache")[0]) for _ in range(repeats)]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from symnpp.model.expr import Expr, Named, Num, Power, Product, Sum, Var
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 
 
 class NotApplicable(Exception):

@@ -23,9 +23,9 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
-    from symnpp.estimate import linear_lower_bound
     from symnpp.model.errors import InputError
-    from symnpp.model.result import Status
+    from symnpp.model.outcome import Status
+    from symnpp.paper.estimate import linear_lower_bound
     from symnpp.problem import Problem, canonicalize, load, parse
     from symnpp.result import Result
 else:
@@ -34,9 +34,9 @@ else:
         "InputError": "model.errors",
         "Problem": "problem",
         "Result": "result",
-        "Status": "model.result",
+        "Status": "model.outcome",
         "canonicalize": "problem",
-        "linear_lower_bound": "estimate",
+        "linear_lower_bound": "paper.estimate",
         "load": "problem",
         "parse": "problem",
         "solve": "api",

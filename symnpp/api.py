@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
-from symnpp.model.result import Progress
+from symnpp.model.outcome import Progress
 from symnpp.problem import Problem, load, parse
 from symnpp.read.outputs import files_of, refuse_overwriting
 from symnpp.read.params import override
 from symnpp.result import Result
 
 if TYPE_CHECKING:
-    from symnpp.proof.check import Verification
+    from symnpp.certificate.check.verify import Verification
 
 FilePath = str | os.PathLike[str]
 _DEFAULT = Options()
@@ -74,23 +74,7 @@ def solve(
     if unknown:
         raise _unknown_option(next(iter(unknown)))
     _check_kinds(explain, progress, certificate=certificate, checkpoint=checkpoint)
-    options = Options(
-        method=method,
-        sigma=sigma,
-        abs_gap=abs_gap,
-        rel_gap=rel_gap,
-        feas_tol=feas_tol,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        memory_limit=memory_limit,
-        certificate=certificate,
-        checkpoint=checkpoint,
-        workers=workers,
-        scheduler=scheduler,
-        explain=bool(explain),
-        progress=progress,
-        known_solution=known_solution,
-    )
+    options = Options.among(locals() | {"explain": bool(explain)})
     problem = _as_problem(problem, params)
     inputs = files_of(problem._file) if problem._file else {}
     refuse_overwriting(inputs, {"certificate": certificate, "checkpoint": checkpoint})
@@ -118,7 +102,7 @@ def verify(
         raise InputError(f"certificate must be a file's path, not {certificate!r}")
     Options(time_limit=time_limit)
     model = _as_problem(problem, params)._model
-    from symnpp.proof.check import verify_model
+    from symnpp.certificate.check.verify import verify_model
 
     return verify_model(model, certificate, time_limit)
 

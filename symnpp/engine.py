@@ -7,25 +7,25 @@ import dataclasses
 import importlib.util
 import math
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from symnpp.canonical.lift import lift
+from symnpp.box.known import KnownSolution
+from symnpp.box.nodes import Node
+from symnpp.box.workspace import Observer
 from symnpp.canonical.scaling import searched_form
-from symnpp.claims import conclude, in_users_sense
-from symnpp.clock import Clock, OutOfTime
+from symnpp.lifting.lift import lift
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
-from symnpp.model.problem import Model
-from symnpp.model.result import Outcome, Progress, Status
-from symnpp.search.incumbent import Incumbent
-from symnpp.search.known import KnownSolution
+from symnpp.model.outcome import Outcome, Progress, Status
+from symnpp.model.typed import Model
+from symnpp.points.incumbent import Incumbent
+from symnpp.runtime.clock import Clock, OutOfTime
+from symnpp.search.claims import conclude, in_users_sense
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node
-from symnpp.search.observer import Observer, combined
-from symnpp.search.ranges import canonical_with_bounds as canonical_with_bounds
 from symnpp.search.tree import Method, Tree
 
 if TYPE_CHECKING:
@@ -113,13 +113,18 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
         )
         writer = None
         if options.certificate is not None:
-            from symnpp.proof.writer import CertificateWriter
+            from symnpp.certificate.write.writer import CertificateWriter
 
             writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
             observers.append(writer)
         try:
             with clock.abandoning(not_before=_SET_UP):
-                method = _method(model, incumbent, clock, combined(observers))
+                method = _method(
+                    model,
+                    incumbent,
+                    clock,
+                    cast(Observer, _Several(observers)) if observers[1:] else next(iter(observers), None),
+                )
         except OutOfTime:
             outcome: Outcome | None = _stopped_early(options, clock)
         else:
@@ -141,10 +146,20 @@ def _stopped_early(options: Options, clock: Clock) -> Outcome:
 
 def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
     if incumbent.options.method == "paper":
-        from symnpp.search.paper import PaperMethod
+        from symnpp.paper.method import PaperMethod
 
         return PaperMethod(model, incumbent, clock)
     return LiftedMethod(lift(searched_form(model)), incumbent, clock, observer)
+
+
+class _Several:
+    """Tells each of several observers."""
+
+    def __init__(self, observers: list[Observer]) -> None:
+        self._observers = observers
+
+    def __getattr__(self, event: str) -> Callable[..., object]:
+        return lambda *details: [getattr(observer, event)(*details) for observer in self._observers]
 
 
 class _Search:

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
-from symnpp.model.problem import Model
 from symnpp.model.symbolic import Converter
-from symnpp.read.files import load_model, read_standard_input, read_text
+from symnpp.model.typed import Model
+from symnpp.read.encodings import read_text
+from symnpp.read.files import load_model, read_standard_input
 
 if TYPE_CHECKING:
     import sympy
@@ -109,7 +110,7 @@ class Problem:
     def canonical(self) -> CanonicalView:
         """The whole problem in canonical form, with the bounds that its constraints imply."""
         from symnpp.canonical.display import CanonicalView
-        from symnpp.engine import canonical_with_bounds
+        from symnpp.search.ranges import canonical_with_bounds
 
         return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._model.objective is not None)
 
@@ -149,7 +150,7 @@ class Problem:
 
 def parse(text: str) -> Problem:
     """Read a problem from text in the problem language."""
-    from symnpp.read.text import parse_text
+    from symnpp.read.text.parse import parse_text
 
     return Problem._from_model(parse_text(text))
 
@@ -167,7 +168,7 @@ def canonicalize(formula: Any) -> CanonicalForm:
         raise InputError("expected a formula, not None")
     if not isinstance(formula, str):
         return _canonical_form(Problem(formula)._model)
-    from symnpp.read.text import formula_model, is_formula
+    from symnpp.read.text.parse import formula_model, is_formula
 
     if not is_formula(formula):
         remedy = "For a whole problem, use symnpp.parse(text).canonical()."
@@ -185,7 +186,7 @@ def _canonical_form(model: Model) -> CanonicalForm:
 
 def describe(argument: str) -> str:
     """For `symnpp canon`: how a file, standard input (`-`) or the argument itself was read, and its canonical form."""
-    from symnpp.read.text import formula_model, is_formula
+    from symnpp.read.text.parse import formula_model, is_formula
 
     given = _given(argument)
     if isinstance(given, str) and is_formula(given):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
+from symnpp.answer import Answer
 from symnpp.explain.findings import Explanation
 from symnpp.model.options import Options
-from symnpp.model.problem import Statement
-from symnpp.model.result import Outcome, Progress, Status
+from symnpp.model.outcome import Outcome, Status
+from symnpp.model.typed import Statement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,67 +19,13 @@ if TYPE_CHECKING:
     from symnpp.problem import Problem
 
 _EXPLAIN_HINT = "To see which statements conflict, add --explain (in Python, explain=True)."
-_PLAIN_FIELDS = (
-    "x",
-    "objective",
-    "bound",
-    "gap",
-    "max_violation",
-    "nodes",
-    "iterations",
-    "max_open_nodes",
-    "seconds",
-    "method",
-    "message",
-    "notes",
-    "conflict",
-    "conflict_is_minimal",
-    "binding",
-    "shadow_prices",
-    "sensitivities",
-    "contributions",
-)
+_PLAIN_FIELDS = [each.name for each in fields(Answer) if each.name[0] != "_" and each.name not in ("problem", "status")]
 
 
-@dataclass(slots=True, repr=False, eq=False, kw_only=True)
-class Result:
+class Result(Answer):
     """Why the solver stopped and what it holds. A value that is missing or not finite is None."""
 
-    #: The problem that was solved, with any `params` applied.
-    problem: Problem
-    status: Status
-    #: Variable name -> value at the best point.
-    x: dict[str, float] | None
-    objective: float | None
-    #: No feasible point is better than this.
-    bound: float | None
-    gap: float | None
-    #: The largest violation of a typed constraint at `x`.
-    max_violation: float | None
-    nodes: int
-    iterations: int
-    max_open_nodes: int
-    seconds: float
-    method: str
-    #: The reason for the status, where it needs one.
-    message: str
-    #: Remarks from reading the problem and from explaining the answer.
-    notes: list[str]
-    #: Statements that cannot hold together, each with `line`, `label` and `text`.
-    conflict: list[Statement] | None
-    #: True when dropping any one statement of `conflict` was shown to make the rest feasible.
-    conflict_is_minimal: bool | None
-    #: The keys of `shadow_prices` whose constraints hold with equality.
-    binding: list[str] | None
-    #: Constraint -> the optimum's local rate of change with its right-hand side; None where there is no such rate.
-    shadow_prices: dict[str, float | None] | None
-    #: Param -> the optimum's local rate of change with it, most influential first; None where there is no such rate.
-    sensitivities: dict[str, float | None] | None
-    #: Term of the objective -> its value at `x`.
-    contributions: dict[str, float] | None
-    _options: Options
-    _explanation: Explanation
-    _history: list[Progress] = field(default_factory=list)
+    __slots__ = ()
 
     @classmethod
     def _from_outcome(
@@ -89,31 +36,14 @@ class Result:
             explanation = Explanation()
             if outcome.status is Status.INFEASIBLE:
                 message = f"{message}\n{_EXPLAIN_HINT}".lstrip()
-        return cls(
-            problem=problem,
-            status=outcome.status,
-            x=outcome.x,
-            objective=outcome.objective,
-            bound=outcome.bound,
-            gap=outcome.gap,
-            max_violation=outcome.max_violation,
-            nodes=outcome.nodes,
-            iterations=outcome.iterations,
-            max_open_nodes=outcome.max_open_nodes,
-            seconds=outcome.seconds,
-            method=outcome.method,
-            message=message,
-            notes=[*problem._model.notes, *outcome.notes, *explanation.remarks],
-            conflict=explanation.conflict,
-            conflict_is_minimal=explanation.conflict_is_minimal,
-            binding=explanation.binding,
-            shadow_prices=explanation.shadow_prices,
-            sensitivities=explanation.sensitivities,
-            contributions=explanation.contributions,
-            _options=options,
-            _explanation=explanation,
-            _history=outcome.history,
-        )
+        found = {
+            name: getattr(part, name)
+            for part in (outcome, explanation)
+            for name in ("status", *_PLAIN_FIELDS)
+            if hasattr(part, name)
+        }
+        found |= {"message": message, "notes": [*problem._model.notes, *outcome.notes, *explanation.remarks]}
+        return cls(problem=problem, _options=options, _explanation=explanation, _history=outcome.history, **found)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: only dicts, lists, strings, finite numbers, booleans and None."""

@@ -13,8 +13,8 @@ import peers
 import summary
 from runner import Answer, Runner
 from structure import NotApplicable, structure_of
-from symnpp.model.assess import assess
-from symnpp.read.text import parse_text
+from symnpp.evaluate.assess import assess
+from symnpp.read.text.parse import parse_text
 
 ROOT = Path(__file__).parent.parent
 

@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import Any, Literal
 
 from symnpp.canonical.terms import Auxiliary, Condition, Form, Function, Monomial
+from symnpp.evaluate.walk import exact_call
 from symnpp.model import numbers
-from symnpp.model.evaluate import exact_call
-from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, Undefined, checked, is_integer, sign
+from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, Undefined, accumulate, checked, is_integer, sign
 
 #: Says +1 for a form that is at least zero on the feasible set, -1 for at most zero, and 0 when it cannot tell.
 SignOracle = Callable[[Form], int]
@@ -34,15 +34,6 @@ def multiple(c: dict[Any, Number], other: dict[Any, Number]) -> Number | None:
     first = next(iter(c))
     ratio = c[first] / other[first]
     return ratio if all(value == ratio * other[name] for name, value in c.items()) else None
-
-
-def accumulate(into: dict[Any, Number], key: Hashable, value: Number) -> None:
-    if key in into:
-        value = checked(into[key] + value)
-    if value:
-        into[key] = value
-    else:
-        into.pop(key, None)
 
 
 class Algebra:
@@ -228,7 +219,7 @@ class Algebra:
 
     # Other functions
 
-    def call(self, function: Literal["exp", "log", "abs", "min", "max"], args: Sequence[Function]) -> Function:
+    def call(self, function: str, args: Sequence[Function]) -> Function:
         if all(arg.is_constant for arg in args):
             try:
                 return Function(exact_call(function, [arg.constant for arg in args]))
@@ -247,7 +238,7 @@ class Algebra:
     def _affine(self, function: Function) -> Function:
         return self._lift("value", function) if function.terms else function
 
-    def _lift(self, kind: Literal["value", "exp", "log", "abs", "min", "max"], *args: Function) -> Function:
+    def _lift(self, kind: str, *args: Function) -> Function:
         key = (kind, *((f.constant, frozenset(f.linear.items()), frozenset(f.terms.items())) for f in args))
         if key not in self._lifted:
             name = self._lifted[key] = next(self._names)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.terms import CanonicalProblem, Form
-from symnpp.model.apart import Apart
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
+from symnpp.runtime.apart import Apart
 
 
 def with_assumed_signs(model: Model) -> CanonicalProblem:

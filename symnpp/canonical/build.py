@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from typing import Literal, cast
+from typing import Literal
 
-from symnpp.canonical.algebra import Algebra, SignOracle, accumulate
+from symnpp.canonical.algebra import Algebra, SignOracle
 from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
-from symnpp.model import numbers
+from symnpp.evaluate.walk import Evaluator
+from symnpp.functions import definition
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import ExactEvaluator
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, has_variable
-from symnpp.model.numbers import ONE, ZERO, Number, checked, sign
-from symnpp.model.problem import Constraint, Model, Statement
+from symnpp.model.expr import Num, Var
+from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, sign
+from symnpp.model.typed import Constraint, Model, Statement
 
 
 def canonicalize_model(model: Model, signs: SignOracle | None = None) -> CanonicalProblem:
@@ -23,15 +24,16 @@ def canonicalize_model(model: Model, signs: SignOracle | None = None) -> Canonic
     return _Builder(model, signs).build()
 
 
-class _Builder:
+class _Builder(Evaluator[Function]):
+    """The arithmetic of canonical functions."""
+
     def __init__(self, model: Model, signs: SignOracle | None) -> None:
         self.model, self.outside_signs = model, signs
         self.algebra = Algebra(frozenset(model.variables) | frozenset(model.params), self._sign)
-        self.constants = ExactEvaluator({}, model.params)
         self.lower: dict[str, Number] = {}
         self.upper: dict[str, Number] = {}
-        self.named: dict[Named, Function] = {}
-        self.variables = {name: Function(linear={name: ONE}) for name in model.variables}
+        super().__init__({name: Function(linear={name: ONE}) for name in model.variables}, model.params)
+        self._names = {function: name for name, function in self.point.items()}
 
     def build(self) -> CanonicalProblem:
         model, algebra = self.model, self.algebra
@@ -41,7 +43,7 @@ class _Builder:
         others = [constraint for constraint in model.constraints if not self._plain_bound(constraint)]
         statement: Statement | None = model.objective_statement
         try:
-            objective = Function() if model.objective is None else self.function(model.objective)
+            objective = Function() if model.objective is None else self(model.objective)
             rows = []
             for constraint in others:
                 statement = constraint.statement
@@ -82,7 +84,7 @@ class _Builder:
         return True
 
     def _row(self, constraint: Constraint) -> Row | None:
-        left, right, relation = self.function(constraint.left), self.function(constraint.right), constraint.relation
+        left, right, relation = self(constraint.left), self(constraint.right), constraint.relation
         if left.is_constant and not right.is_constant:
             left, right, relation = right, left, _REVERSED[relation]
         limit = checked(right.constant - left.constant) if left.constant else right.constant
@@ -93,7 +95,7 @@ class _Builder:
         low, high = None if relation == "<=" else limit, None if relation == ">=" else limit
         if len(function.linear) == 1 and not function.terms:
             ((name, scale),) = function.linear.items()
-            if name in self.variables:
+            if name in self.point:
                 low, high = (None if end is None else checked(end / scale) for end in (low, high)[:: sign(scale)])
                 self._bound(name, low, high)
                 return None
@@ -108,48 +110,42 @@ class _Builder:
 
     # Formulas
 
-    def function(self, expr: Expr) -> Function:
-        algebra = self.algebra
-        if type(expr) is Var:
-            return self.variables[expr.name]
-        if type(expr) is Num:
-            return Function(expr.value)
-        if type(expr) is Sum:
-            return self._sum(expr)
-        if type(expr) is Product:
-            over = [self.function(arg) for arg in expr.over]
-            return algebra.product(over + [algebra.power(self.function(arg), -ONE) for arg in expr.under])
-        if type(expr) is Power:
-            base = self.function(expr.base)
-            if type(expr.exponent) is Num or not has_variable(expr.exponent):
-                return algebra.power(base, self.constants(expr.exponent))
-            return algebra.call("exp", [algebra.product([self.function(expr.exponent), algebra.call("log", [base])])])
-        if type(expr) is Call:
-            return self._call(expr.function, [self.function(arg) for arg in expr.args])
-        if type(expr) is Named:
-            if expr not in self.named:
-                self.named[expr] = self.function(expr.body)
-            return self.named[expr]
-        return Function(self.constants(expr))
+    def number(self, number: Number) -> Function:
+        return Function(number)
 
-    def _sum(self, expr: Sum) -> Function:
+    def sum(self, weights: Sequence[Fraction], values: list[Function]) -> Function:
         total = Function()
-        linear = total.linear
-        for weight, arg in zip(expr.weights, expr.args, strict=True):
-            if type(arg) is not Var:
-                self.algebra.add(total, weight, self.function(arg))
-            elif arg.name in linear:
-                accumulate(linear, arg.name, weight)
+        linear, names = total.linear, self._names
+        for weight, value in zip(weights, values, strict=True):
+            if (name := names.get(value)) is None:
+                self.algebra.add(total, weight, value)
+            elif name in linear:
+                accumulate(linear, name, weight)
             elif weight:
-                linear[arg.name] = weight
+                linear[name] = weight
         return total
 
-    def _call(self, function: str, args: list[Function]) -> Function:
-        if function == "sqrt":
-            return self.algebra.power(args[0], Fraction(1, 2))
-        if function == "log10":
-            return self.algebra.product([Function(ONE / numbers.log(Fraction(10))), self.algebra.call("log", args)])
-        return self.algebra.call(cast(Literal["exp", "log", "abs", "min", "max"], function), args)
+    def times(self, first: Function, second: Function) -> Function:
+        return self.algebra.product([first, second])
+
+    def product(self, over: list[Function], under: Iterable[Function]) -> Function:
+        return self.algebra.product(over + [self.power(divisor, -ONE) for divisor in under])
+
+    def divide(self, top: Function, bottom: Function) -> Function:
+        """For a function's formula, in which a constant divisor is not zero."""
+        return self.times(Function(ONE / bottom.constant), top) if bottom.is_constant else super().divide(top, bottom)
+
+    def power(self, base: Function, alpha: Number) -> Function:
+        return self.algebra.power(base, alpha)
+
+    def curve(self, function: definition.Function, value: Function) -> Function:
+        return self.algebra.call(function.name, [value])
+
+    def absolute(self, value: Function) -> Function:
+        return self.algebra.call("abs", [value])
+
+    def extreme(self, values: list[Function], side: int) -> Function:
+        return self.algebra.call("max" if side > 0 else "min", values)
 
 
 _REVERSED: dict[str, Literal["<=", ">=", "="]] = {"<=": ">=", ">=": "<=", "=": "="}

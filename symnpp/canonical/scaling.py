@@ -16,8 +16,8 @@ from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO, Number, enclosure, sign, to_expr
-from symnpp.model.problem import Constraint, Model, Statement
 from symnpp.model.rounded import loosened
+from symnpp.model.typed import Constraint, Model, Statement
 
 
 class _Law(NamedTuple):

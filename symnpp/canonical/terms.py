@@ -8,7 +8,7 @@ from typing import Literal
 
 from symnpp.model.expr import Expr
 from symnpp.model.numbers import ZERO, Number, sign
-from symnpp.model.problem import Constraint
+from symnpp.model.typed import Constraint
 
 
 @dataclass(slots=True, eq=False)
@@ -58,7 +58,7 @@ class Auxiliary:
     """A variable that stands for `value` when `kind` is "value", and for kind(*args) otherwise."""
 
     name: str
-    kind: Literal["value", "exp", "log", "abs", "min", "max"]
+    kind: str
     value: Function | None = None
     #: Affine functions.
     args: tuple[Function, ...] = ()
@@ -107,3 +107,7 @@ class CanonicalProblem:
     #: If the last constraint only fixes a scale: the variables that scale, and the formula that it sets to 1.
     scaled: tuple[str, ...] = ()
     scale: Expr | None = None
+
+    @property
+    def has_nonlinear_rows(self) -> bool:
+        return any(row.function.terms or self.auxiliaries.keys() & row.function.linear.keys() for row in self.rows)

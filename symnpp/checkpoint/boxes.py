@@ -7,13 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, INTEGER, LOW
+from symnpp.box.nodes import Node, Queue, changed_ranges
 from symnpp.checkpoint.file import BOX, PARENT, RANGE, Block, Summary
 from symnpp.checkpoint.hints import restore_hints
 from symnpp.checkpoint.names import column_names
-from symnpp.kernel import Floats, FloatTable, Ints
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.runtime.kernel import Floats, FloatTable, Ints
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node, Queue, changed_ranges
 
 #: Boxes in a block. Saving needs memory for one block only.
 _BLOCK = 4096
@@ -97,7 +97,7 @@ class Translation:
     def _fitted(self, columns: Ints, sides: Ints | int, ends: Floats) -> Floats:
         """Ends as the search expects them: within the root box, and whole for a whole-valued column."""
         outward = np.where(sides == LOW, np.floor(ends), np.ceil(ends))
-        ends = np.where(self.space.program.columns[columns, INTEGER] != 0, outward, ends)
+        ends = np.where(self.space.program.columns.integer[columns] != 0, outward, ends)
         return np.clip(ends, *self._within[:, columns])
 
     def nodes(self, block: Block) -> Iterator[Node]:

@@ -7,15 +7,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from symnpp.checkpoint.file import Summary
-from symnpp.lp.inverse import PIVOTS, STATE
 from symnpp.search.lifted import LiftedMethod
 
 
 def _counters(method: LiftedMethod) -> Iterator[tuple[str, object, str]]:
     """(name in the file, owner, attribute) for the method's counts and the numbers that schedule local solves."""
-    for prefix, owner, kinds in (("method", method, (int,)), ("schedule", method.schedule, (int, float))):
-        for attribute, value in vars(owner).items():
-            if type(value) in kinds:
+    owners = [("method", owner, (int,)) for owner in (method, *method.bounders)]
+    for prefix, owner, kinds in owners + [("schedule", owner, (int, float)) for owner in method.heuristics]:  # type: ignore[misc]
+        for attribute, value in (vars(type(owner)) | vars(owner)).items():
+            if type(value) in kinds and not attribute.endswith("__"):
                 yield f"{prefix}.{attribute.lstrip('_')}", owner, attribute
 
 
@@ -27,10 +27,10 @@ def add_hints(summary: Summary, method: LiftedMethod) -> None:
 
 
 def restore_hints(summary: Summary, method: LiftedMethod) -> None:
-    if np.shape(summary.branching) == method.history.shape:
-        method.history[:] = summary.branching
+    if np.shape(learnt := summary.branching[: len(method.history)]) == method.history.shape:
+        method.history[:] = learnt
     for name, owner, attribute in list(_counters(method)):
         if name in summary.pacing:
             setattr(owner, attribute, type(getattr(owner, attribute))(summary.pacing[name]))
-    method.space.lp.basis[STATE, PIVOTS] = summary.pacing.get("pivots", 0)
+    method.space.lp.simplex.pivots[0] = summary.pacing.get("pivots", 0)
     method.space.precision = summary.pacing.get("precision", method.space.precision)

@@ -10,16 +10,16 @@ import os
 
 import numpy as np
 
+from symnpp.box.nodes import Node
 from symnpp.checkpoint import file
 from symnpp.checkpoint.boxes import Translation, as_blocks, open_nodes
 from symnpp.checkpoint.file import Block, Summary, Unusable
 from symnpp.checkpoint.hints import add_hints
 from symnpp.checkpoint.names import column_names, problem_name
-from symnpp.claims import LARGE_SHARE, supports_cutoff
 from symnpp.model.errors import InputError
-from symnpp.search.incumbent import SMALL
+from symnpp.points.incumbent import SMALL
+from symnpp.search.claims import LARGE_SHARE, supports_cutoff
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node
 from symnpp.search.tree import Tree
 
 #: Seconds between saves: at first, and once the run is under way.

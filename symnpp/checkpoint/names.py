@@ -7,12 +7,11 @@ import json
 from collections.abc import Iterable
 from fractions import Fraction
 
-from symnpp.canonical.algebra import accumulate
-from symnpp.canonical.arrays import Program
-from symnpp.canonical.quantities import Parts, Quantities
+from symnpp.lifting.arrays import Program
+from symnpp.lifting.quantities import Parts, Quantities
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Power, Product, Sum, Var, children
-from symnpp.model.numbers import Number
-from symnpp.model.problem import Model
+from symnpp.model.numbers import Number, accumulate
+from symnpp.model.typed import Model
 
 #: The name of the minimised objective, however a release happens to write it.
 OBJECTIVE = "<objective>"

@@ -15,10 +15,10 @@ from symnpp.cli import inputs
 from symnpp.cli.process import Exit, printable, report_fault, show
 from symnpp.cli.progress import watching
 from symnpp.model.errors import InputError
-from symnpp.model.result import Status
-from symnpp.read import nl
-from symnpp.read.files import read_bytes
-from symnpp.read.nl_tokens import Header, read_header
+from symnpp.model.outcome import Status
+from symnpp.read.encodings import read_bytes
+from symnpp.read.nl import segments as nl
+from symnpp.read.nl.tokens import Header, read_header
 
 if TYPE_CHECKING:
     from symnpp.result import Result

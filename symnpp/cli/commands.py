@@ -15,7 +15,7 @@ from symnpp.cli.process import Exit, output_reserved, printable, show, tell
 from symnpp.cli.progress import watching
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
-from symnpp.model.result import Status
+from symnpp.model.outcome import Status
 
 if TYPE_CHECKING:
     from symnpp.result import Result

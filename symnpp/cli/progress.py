@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 
 from symnpp.cli.process import tell
-from symnpp.model.result import Progress
+from symnpp.model.outcome import Progress
 
 _COMPILING = "Compiling numerical kernels. They are kept for later runs, and the time limit does not count this."
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from symnpp.clock import Clock
 from symnpp.explain.budget import Budget
 from symnpp.explain.conflict import find_conflict
 from symnpp.explain.findings import Explanation
 from symnpp.model.options import Options
-from symnpp.model.problem import Model
-from symnpp.model.result import Outcome, Status
+from symnpp.model.outcome import Outcome, Status
+from symnpp.model.typed import Model
+from symnpp.runtime.clock import Clock
 
 
 def explain_outcome(model: Model, options: Options, outcome: Outcome) -> Explanation:

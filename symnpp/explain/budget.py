@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 
 from symnpp import engine
-from symnpp.clock import Clock
 from symnpp.model.errors import InputError
 from symnpp.model.options import USUAL_TOLERANCE, Options
-from symnpp.model.problem import Model
-from symnpp.model.result import Outcome, Progress, Status
+from symnpp.model.outcome import Outcome, Progress, Status
+from symnpp.model.typed import Model
+from symnpp.runtime.clock import Clock
 
 _FEWEST_NODES = 500
 

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from symnpp.evaluate.derivatives import Entry, Tape
 from symnpp.explain.face import Face
-from symnpp.explain.tape import Entry, Tape
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 
 #: A row this close to zero, for its size, holds with equality.
 TIGHT = 1e-10

@@ -11,13 +11,14 @@ import dataclasses
 from dataclasses import dataclass, field
 from fractions import Fraction
 
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.explain.budget import Budget
 from symnpp.explain.findings import Explanation
+from symnpp.functions.table import FUNCTIONS
 from symnpp.model import printing
-from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Num, Param, Power, Product, Sum, Var, has_variable, variables_in, walk
-from symnpp.model.problem import Constraint, Declaration, Model, Statement
-from symnpp.model.result import Outcome, Status
+from symnpp.model.outcome import Outcome, Status
+from symnpp.model.typed import Constraint, Declaration, Model, Statement
 
 #: Each further round over the undecided statements allows this many times the nodes.
 _GROWTH = 10
@@ -173,8 +174,10 @@ def _restricts(node: Expr) -> bool:
             return any(map(has_variable, under))
         case Power(_, Num(exponent)) if exponent.denominator == 1 and exponent >= 0:
             return False
-        case Power() | Call("sqrt" | "log" | "log10"):
+        case Power():
             return has_variable(node)
+        case Call(function):
+            return bool(FUNCTIONS[function].needs) and has_variable(node)
     return False
 
 

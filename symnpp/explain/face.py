@@ -7,8 +7,8 @@ import functools
 import numpy as np
 from scipy import sparse
 
-from symnpp import clock
-from symnpp.model.apart import Apart
+from symnpp.runtime import clock
+from symnpp.runtime.apart import Apart
 
 #: Rows have length 1, so a singular value below this means that they depend on one another.
 RANK_TOLERANCE = 1e-9

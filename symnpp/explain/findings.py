@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from symnpp.model.problem import Constraint, Statement
+from symnpp.model.typed import Constraint, Statement
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -8,7 +8,7 @@ from collections.abc import Container
 from symnpp.explain.findings import Limit
 from symnpp.model import printing
 from symnpp.model.expr import Expr, has_variable
-from symnpp.model.problem import Constraint, Model, Statement
+from symnpp.model.typed import Constraint, Model, Statement
 
 
 def limits_of(model: Model) -> list[Limit]:

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.explain.budget import Budget
 from symnpp.explain.findings import Explanation, Limit
 from symnpp.explain.limits import limits_of
 from symnpp.explain.rates import Rates, rates_at
 from symnpp.explain.ties import find_rivals
 from symnpp.model import printing
-from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Expr, Named, Param, Sum, variables_in
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 
 #: Seconds that refining a point may take even when the search has used up the time limit.
 _GRACE = 1.0

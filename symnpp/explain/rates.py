@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symnpp import clock
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
 from symnpp.explain.face import Face, cone_span
 from symnpp.explain.findings import Limit
@@ -22,10 +22,10 @@ from symnpp.explain.refine import can_slide, refine
 from symnpp.explain.scales import small_scales, usual_scales
 from symnpp.explain.slack import held_at, settle
 from symnpp.model import printing
-from symnpp.model.evaluate import FloatEvaluator
 from symnpp.model.expr import Expr
 from symnpp.model.options import Options
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
+from symnpp.runtime import clock
 
 #: At a point that is not refined, a row this close to its limit binds, and one beyond the second figure has slack.
 _BINDS, _MAY_BIND = 1e-6, 1e-3

@@ -7,8 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp import clock
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
+from symnpp.runtime import clock
 
 _ITERATIONS = 60
 #: First guesses at how close to its limit a binding row is, for its size.

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 
 from symnpp.explain.conditions import Conditions
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 
 _SMALL, _PASSES = 1e-3, 4
 

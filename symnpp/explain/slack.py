@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp import clock
+from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.explain.conditions import TIGHT, Balance, Conditions
 from symnpp.explain.refine import moved
-from symnpp.model.evaluate import ExactEvaluator
+from symnpp.runtime import clock
 
 #: A sum this small for its terms is zero.
 _CANCELLED = 1e-8

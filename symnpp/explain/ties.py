@@ -16,8 +16,8 @@ from symnpp.explain.budget import Budget
 from symnpp.explain.rates import Rates
 from symnpp.model.expr import Sum, Var
 from symnpp.model.options import Options
-from symnpp.model.problem import Model
-from symnpp.model.result import Status
+from symnpp.model.outcome import Status
+from symnpp.model.typed import Model
 
 _DIRECTIONS = 5
 #: The tilt over a variable's own size, in gaps.

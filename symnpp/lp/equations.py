@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from symnpp import clock
 from symnpp.model.numbers import ZERO, Number
+from symnpp.runtime import clock
 
 #: Position -> coefficient.
 Vector = dict[int, Number]

@@ -11,10 +11,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, LOW, Program
-from symnpp.kernel import Floats, FloatTable
+from symnpp.lifting.arrays import HIGH, LOW, Program
 from symnpp.lp.equations import MAX_WORK, Equation, Vector, Work, combination, solve
 from symnpp.model.numbers import ZERO, Number, sign
+from symnpp.runtime.kernel import Floats, FloatTable
 
 
 def repair(
@@ -101,6 +101,8 @@ def _exact_row(program: Program, row: int) -> Vector:
     if row < program.fixed_count:
         return {int(program.column_of[part]): value for part, value in program.exact_rows[row].parts.items()}
     exact: Vector = {}
-    for e in range(program.start[row], program.start[row + 1]):
-        exact[int(program.index[e])] = exact.get(int(program.index[e]), ZERO) + Fraction(program.value[e])
+    for e in range(program.rows.start[row], program.rows.start[row + 1]):
+        exact[int(program.rows.index[e])] = exact.get(int(program.rows.index[e]), ZERO) + Fraction(
+            program.rows.value[e]
+        )
     return exact

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from symnpp import clock
-from symnpp.kernel import Floats, FloatTable, Ints
+from symnpp.lifting.arrays import Rows
 from symnpp.lp.simplex import FAILED, INFEASIBLE, OPTIMAL
-from symnpp.model.apart import Apart
+from symnpp.runtime import clock
+from symnpp.runtime.apart import Apart
+from symnpp.runtime.kernel import Floats, FloatTable
 
 #: With more entries than this, an LP may take long enough to need a look for Ctrl-C at each pivot.
 _LONG = 5000
@@ -38,9 +39,7 @@ class HighsLP:
 
     def solve(
         self,
-        start: Ints,
-        index: Ints,
-        value: Floats,
+        rows: Rows,
         box: FloatTable,
         cost: Floats,
         x: Floats,
@@ -51,9 +50,9 @@ class HighsLP:
         api, highs, n, m = self._api, self._highs, len(cost), len(multipliers)
         ends = np.where(np.abs(box) < 1e19, box, [[-np.inf], [np.inf]])
         passed = highs.passModel(
-            *(n, m, len(value), int(api.MatrixFormat.kRowwise), int(api.ObjSense.kMinimize), 0.0, cost),
+            *(n, m, len(rows.value), int(api.MatrixFormat.kRowwise), int(api.ObjSense.kMinimize), 0.0, cost),
             *(ends[0, :n], ends[1, :n], ends[0, n:], ends[1, n:]),
-            *(start[:-1].astype(np.int32), index.astype(np.int32), value, np.zeros(n, np.int32)),
+            *(rows.start[:-1].astype(np.int32), rows.index.astype(np.int32), rows.value, np.zeros(n, np.int32)),
         )
         if passed == api.HighsStatus.kError:
             return FAILED
@@ -61,7 +60,7 @@ class HighsLP:
             highs.setBasis(self._basis)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(min(seconds, clock.seconds_left()), 0.0))
         highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * (n + m))
-        if not self._run(watched=len(value) > _LONG):
+        if not self._run(watched=len(rows.value) > _LONG):
             self._basis = None
             return FAILED
         status, basis = highs.getModelStatus(), highs.getBasis()

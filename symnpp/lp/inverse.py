@@ -8,33 +8,57 @@ active row. The first `len(block)` rows are also held densely, in `block` and it
 
 from __future__ import annotations
 
-from symnpp.kernel import Floats, FloatTable, Ints, IntTable, helper
-
-#: Rows of the integer table. POSITION is a variable's place in BASIC or ACTIVE, else -1.
-POSITION, BASIC, ACTIVE, AT_HIGH, LIST, STATE = range(6)
-#: Places in the STATE row.
-ORDER, PIVOTS = 0, 1
-#: Rows of the float table. SIZE is a typical magnitude, SPAN a typical range, and SHIFT the cost perturbation.
-#: WEIGHT is for pricing, and BEFORE is the value when last priced.
-VALUE, FLOOR, CEILING, DUAL, ALPHA, SIZE, SPAN, TOLERANCE, SHIFT, COST, WEIGHT, BEFORE, DIRECTION = range(13)
+from symnpp.lifting.arrays import Rows
+from symnpp.runtime.kernel import Floats, FloatTable, Ints, Record
 
 
-@helper
-def express(
-    start: Ints,
-    index: Ints,
-    value: Floats,
-    block: FloatTable,
-    work: FloatTable,
-    basis: IntTable,
-    inverse: FloatTable,
-    p: int,
-) -> None:
+class Simplex(Record):
+    """All of the dense engine's storage. A vector has a place for each variable, unless it is the basis's."""
+
+    rows: Rows
+    block: FloatTable
+    transpose: FloatTable
+    box: FloatTable
+    objective_row: int
+    multipliers: Floats
+    inverse: FloatTable
+    #: The basis: its order k, its basic columns and its active rows; and the pivots so far. Counts are at place 0.
+    order: Ints
+    basic: Ints
+    active: Ints
+    pivots: Ints
+    #: A variable's place in `basic` or `active`, else -1.
+    position: Ints
+    at_high: Ints
+    listed: Ints
+    cost: Floats
+    value: Floats
+    #: The range, which is artificial where the box's is infinite.
+    floor: Floats
+    ceiling: Floats
+    #: A typical magnitude, and a typical range.
+    size: Floats
+    span: Floats
+    tolerance: Floats
+    #: The reduced cost, and its perturbation.
+    dual: Floats
+    shift: Floats
+    #: For pricing: a weight, and the value when last priced.
+    weight: Floats
+    before: Floats
+    #: Scratch: the pivot row, and a vector over the basis.
+    alpha: Floats
+    direction: Floats
+
+
+def express(lp: Simplex, p: int) -> None:
     """Writes variable p, or the cost if p is -1, as Σ alpha·(non-basic column or active row)."""
-    n, k, alpha = block.shape[1], basis[STATE, ORDER], work[ALPHA]
-    basic, active, rho = basis[BASIC], basis[ACTIVE], work[DIRECTION]
+    start, index, value = lp.rows.start, lp.rows.index, lp.rows.value
+    block, inverse = lp.block, lp.inverse
+    n, k, alpha = block.shape[1], lp.order[0], lp.alpha
+    basic, active, rho = lp.basic, lp.active, lp.direction
     for j in range(n):
-        alpha[j] = work[COST, j] if p < 0 else 0.0
+        alpha[j] = lp.cost[j] if p < 0 else 0.0
     if p >= n:
         for e in range(start[p - n], start[p - n + 1]):
             alpha[index[e]] += value[e]
@@ -60,21 +84,12 @@ def express(
                 alpha[index[e]] -= a * value[e]
 
 
-@helper
-def exchange(
-    start: Ints,
-    index: Ints,
-    value: Floats,
-    block: FloatTable,
-    work: FloatTable,
-    basis: IntTable,
-    inverse: FloatTable,
-    p: int,
-    q: int,
-) -> None:
+def exchange(lp: Simplex, p: int, q: int) -> None:
     """Fixes variable p and frees q. `express` must just have been called for p."""
-    n, k, alpha, h = block.shape[1], basis[STATE, ORDER], work[ALPHA], work[DIRECTION]
-    position, basic, active = basis[POSITION], basis[BASIC], basis[ACTIVE]
+    start, index, value = lp.rows.start, lp.rows.index, lp.rows.value
+    block, inverse = lp.block, lp.inverse
+    n, k, alpha, h = block.shape[1], lp.order[0], lp.alpha, lp.direction
+    position, basic, active = lp.position, lp.basic, lp.active
     width = k
     if q >= n:
         t = position[q]
@@ -106,7 +121,7 @@ def exchange(
         for s in range(width):
             inverse[t, s] = h[s] * scale
         active[t], position[p] = p - n, t
-        basis[STATE, ORDER] = width
+        lp.order[0] = width
     else:
         if q >= n:
             t, k = position[q], k - 1
@@ -117,6 +132,6 @@ def exchange(
         for t in range(k):
             inverse[t, s] = inverse[t, k]
         basic[s], position[basic[k]] = basic[k], s
-        position[p], basis[STATE, ORDER] = -1, k
+        position[p], lp.order[0] = -1, k
     if q >= n:
         position[q] = -1

@@ -8,11 +8,10 @@ Nodes compare by identity. Only a `Named` node may be shared so heavily that a w
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-
-FUNCTIONS = ("sqrt", "exp", "log", "log10", "abs", "min", "max")
 
 
 @dataclass(slots=True, eq=False)
@@ -71,7 +70,7 @@ class Power:
 
 @dataclass(slots=True, eq=False)
 class Call:
-    """One of `FUNCTIONS`. `min` and `max` take one or more arguments, the others exactly one."""
+    """A function of `functions.table`, by its name."""
 
     function: str
     args: tuple[Expr, ...]
@@ -111,3 +110,53 @@ def variables_in(roots: Iterable[Expr]) -> tuple[str, ...]:
 
 def has_variable(expr: Expr) -> bool:
     return any(isinstance(node, Var) for node in walk([expr]))
+
+
+def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
+    """Each node once, after its children, with no recursion. It does not enter the `known` ones."""
+    seen: set[Expr] = set()
+    stack = [(root, False)]
+    while stack:
+        node, entered = stack.pop()
+        if entered:
+            yield node
+        elif node not in seen and node not in known:
+            seen.add(node)
+            stack += [(node, True), *((child, False) for child in reversed(children(node)))]
+
+
+def flattened(root: Expr) -> Expr:
+    """The same constant, with sums in sums and products in products opened. A part that is shared stays shared."""
+    nodes = list(bottom_up(root))
+    uses = Counter(child for node in nodes for child in children(node))
+    done: dict[Expr, Expr] = {}
+
+    def parts(node: Sum | Product) -> list[tuple[Fraction, Expr]]:
+        """With their weights, or their exponents."""
+        found, stack = [], weighted(node)[::-1]
+        while stack:
+            outer, part = stack.pop()
+            if type(part) is type(node) and uses[part] == 1:
+                stack += [(outer * inner, arg) for inner, arg in reversed(weighted(part))]
+            else:
+                found.append((outer, done[part]))
+        return found
+
+    opened = {child for node in nodes for child in children(node) if type(child) is type(node) and uses[child] == 1}
+    for node in nodes:
+        if isinstance(node, Sum | Product) and node not in opened:
+            weights, args = zip(*(pairs := parts(node)), strict=True)
+            over, under = (tuple(arg for weight, arg in pairs if weight == side) for side in (1, -1))
+            done[node] = Sum(weights, args) if isinstance(node, Sum) else Product(over, under)
+        elif isinstance(node, Power):
+            done[node] = Power(done[node.base], done[node.exponent])
+        else:
+            done[node] = Call(node.function, (done[node.args[0]],)) if isinstance(node, Call) else node
+    return done[root]
+
+
+def weighted(node: Expr) -> list[tuple[Fraction, Expr]]:
+    """A sum's terms with their weights, or a product's factors with their exponents."""
+    if isinstance(node, Product):
+        return [(Fraction(1), arg) for arg in node.over] + [(-Fraction(1), arg) for arg in node.under]
+    return list(zip(node.weights, node.args, strict=True)) if isinstance(node, Sum) else []

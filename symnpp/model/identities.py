@@ -20,8 +20,7 @@ from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, children
-from symnpp.model.numbers import bottom_up, flattened, weighted
+from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, bottom_up, children, flattened, weighted
 
 #: Each product is a set of (atom, exponent), and maps to its coefficient.
 _Terms = dict[frozenset[tuple[Any, Fraction]], Fraction]

@@ -6,8 +6,10 @@ import re
 import unicodedata
 from collections.abc import Container
 
+from symnpp.functions.table import SPELLINGS
+
 SENSES = frozenset({"min", "minimize", "minimise", "max", "maximize", "maximise"})
-FUNCTION_WORDS = frozenset({"sqrt", "exp", "log", "ln", "log10", "abs", "min", "max"})
+FUNCTION_WORDS = frozenset(SPELLINGS)
 #: Words that are never names, in any case.
 KEYWORDS = SENSES | {"st", "param", "let", "integer", "binary"}
 GREEK = frozenset(

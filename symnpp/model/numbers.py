@@ -5,13 +5,15 @@ from __future__ import annotations
 import functools
 import hashlib
 import math
-from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
-from symnpp.clock import heed
-from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, children
+from symnpp.functions.definition import Function
+from symnpp.functions.exponentials import EXP, LOG
+from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, bottom_up, children, flattened
+from symnpp.model.identities import constant_equals
+from symnpp.runtime.clock import heed
 
 #: The largest size of a constant is 10^MAX_DIGITS, and the smallest non-zero size is its reciprocal.
 MAX_DIGITS = 300
@@ -32,11 +34,12 @@ class OutOfReach(ArithmeticError):
 
 
 @functools.cache
-def _context() -> Any:
+def intervals(precision: int = _PRECISION) -> Any:
+    """mpmath's interval arithmetic."""
     from mpmath.ctx_iv import MPIntervalContext
 
     context = MPIntervalContext()
-    context.prec = _PRECISION
+    context.prec = precision
     return context
 
 
@@ -138,58 +141,8 @@ def _tree(number: Number | int) -> Expr:
     return number.tree if isinstance(number, Irrational) else Num(Fraction(number))
 
 
-def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
-    """Each node once, after its children, with no recursion. It does not enter the `known` ones."""
-    seen: set[Expr] = set()
-    stack = [(root, False)]
-    while stack:
-        node, entered = stack.pop()
-        if entered:
-            yield node
-        elif node not in seen and node not in known:
-            seen.add(node)
-            stack += [(node, True), *((child, False) for child in reversed(children(node)))]
-
-
 def _restored(nodes: list[Expr], ends: Any, key: bytes) -> Irrational:
     return Irrational(nodes[-1], ends, key)
-
-
-def flattened(root: Expr) -> Expr:
-    """The same constant, with sums in sums and products in products opened. A part that is shared stays shared."""
-    nodes = list(bottom_up(root))
-    uses = Counter(child for node in nodes for child in children(node))
-    done: dict[Expr, Expr] = {}
-
-    def parts(node: Sum | Product) -> list[tuple[Fraction, Expr]]:
-        """With their weights, or their exponents."""
-        found, stack = [], weighted(node)[::-1]
-        while stack:
-            outer, part = stack.pop()
-            if type(part) is type(node) and uses[part] == 1:
-                stack += [(outer * inner, arg) for inner, arg in reversed(weighted(part))]
-            else:
-                found.append((outer, done[part]))
-        return found
-
-    opened = {child for node in nodes for child in children(node) if type(child) is type(node) and uses[child] == 1}
-    for node in nodes:
-        if isinstance(node, Sum | Product) and node not in opened:
-            weights, args = zip(*(pairs := parts(node)), strict=True)
-            over, under = (tuple(arg for weight, arg in pairs if weight == side) for side in (1, -1))
-            done[node] = Sum(weights, args) if isinstance(node, Sum) else Product(over, under)
-        elif isinstance(node, Power):
-            done[node] = Power(done[node.base], done[node.exponent])
-        else:
-            done[node] = Call(node.function, (done[node.args[0]],)) if isinstance(node, Call) else node
-    return done[root]
-
-
-def weighted(node: Expr) -> list[tuple[Fraction, Expr]]:
-    """A sum's terms with their weights, or a product's factors with their exponents."""
-    if isinstance(node, Product):
-        return [(ONE, arg) for arg in node.over] + [(-ONE, arg) for arg in node.under]
-    return list(zip(node.weights, node.args, strict=True)) if isinstance(node, Sum) else []
 
 
 def sign(number: Number | int) -> int:
@@ -250,8 +203,17 @@ def checked(number: Number) -> Number:
     return number
 
 
+def accumulate(into: dict[Any, Number], key: Hashable, value: Number) -> None:
+    if key in into:
+        value = checked(into[key] + value)
+    if value:
+        into[key] = value
+    else:
+        into.pop(key, None)
+
+
 def pi() -> Number:
-    return _settle(Pi(), +_context().pi, "pi")
+    return _settle(Pi(), +intervals().pi, "pi")
 
 
 def power(base: Number, exponent: Number) -> Number:
@@ -269,22 +231,32 @@ def power(base: Number, exponent: Number) -> Number:
         top, bottom = (_exact_root(n, exponent.denominator) for n in (base.numerator, base.denominator))
         if top and bottom and max(top, bottom).bit_length() * abs(exponent.numerator) <= _MAX_BITS:
             return checked(Fraction(top, bottom) ** exponent.numerator)
-    value = _exp(_interval(exponent) * _context().log(_interval(base)))
+    value = _exp(_interval(exponent) * intervals().log(_interval(base)))
     return _settle(Power(_tree(base), _tree(exponent)), value, "^", base, exponent)
 
 
+def call(function: Function, number: Number) -> Number:
+    """For a function that can be enclosed."""
+    if function.enclose is None:
+        raise TypeError(f"{function.name} has no enclosure")
+    if function.needs and sign(number) < (function.needs == ">"):
+        raise Undefined("the logarithm of a number that is not positive")
+    for x, value in function.rational_points:
+        if number == x:
+            return Fraction(value)
+    try:
+        value = function.enclose(intervals(), _interval(number))
+    except OverflowError:
+        raise _too_far() from None
+    return _settle(Call(function.name, (_tree(number),)), value, function.name, number)
+
+
 def exp(number: Number) -> Number:
-    if not number:
-        return ONE
-    return _settle(Call("exp", (_tree(number),)), _exp(_interval(number)), "exp", number)
+    return call(EXP, number)
 
 
 def log(number: Number) -> Number:
-    if sign(number) <= 0:
-        raise Undefined("the logarithm of a number that is not positive")
-    if number == 1:
-        return ZERO
-    return _settle(Call("log", (_tree(number),)), _context().log(_interval(number)), "log", number)
+    return call(LOG, number)
 
 
 def _scaled(weight: Fraction | int, expr: Expr) -> Expr:
@@ -310,7 +282,7 @@ def _exact_root(n: int, degree: int) -> int | None:
 
 
 def _interval(number: Number | int) -> Any:
-    context = _context()
+    context = intervals()
     if isinstance(number, Irrational):
         return context.make_mpf(number.ends)
     return context.mpf(number.numerator) / context.mpf(number.denominator)
@@ -319,7 +291,7 @@ def _interval(number: Number | int) -> Any:
 def _exp(interval: Any) -> Any:
     if abs(interval).b > 3 * MAX_DIGITS:
         raise _too_far()
-    return _context().exp(interval)
+    return intervals().exp(interval)
 
 
 def _too_far() -> OutOfReach:
@@ -327,7 +299,7 @@ def _too_far() -> OutOfReach:
 
 
 def _check_size(interval: Any) -> None:
-    size, limit = abs(interval), _context().mpf(10**MAX_DIGITS)
+    size, limit = abs(interval), intervals().mpf(10**MAX_DIGITS)
     if size.a > limit.b or (size * limit).b < 1:
         raise _too_far()
 
@@ -342,19 +314,13 @@ def _settle(expr: Expr, interval: Any, operator: str, *operands: Number | int) -
     """The number that `expr` stands for, given its enclosure; a fraction when one can be proved equal to it."""
     heed()
     if not (interval.delta * 2**100).b < abs(interval).a:
-        if 0 in interval and _provably_equal(expr, 0):
+        if 0 in interval and constant_equals(expr, 0):
             return ZERO
         raise OutOfReach("a constant is so close to zero that its sign cannot be decided; simplify it")
     _check_size(interval)
     if abs(interval).b < 2**53:
         whole = round(float(interval.mid))
-        if whole in interval and _provably_equal(expr, whole):
+        if whole in interval and constant_equals(expr, whole):
             return Fraction(whole)
     key = hashlib.sha256(operator.encode() + b"".join(map(_key, operands))).digest()
     return Irrational(expr, interval._mpi_, key)
-
-
-def _provably_equal(expr: Expr, whole: int) -> bool:
-    from symnpp.model.symbolic import constant_equals
-
-    return constant_equals(expr, whole)

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 from symnpp.model.errors import InputError
-from symnpp.model.result import Progress
+from symnpp.model.outcome import Progress
 
 METHODS = ("lifted", "paper")
 USUAL_TOLERANCE = 1e-6
@@ -58,6 +58,11 @@ class Options:
             raise InputError(f"sigma must be 0, 1 or a list of 0s and 1s, not {self.sigma!r}")
         if self.method != "paper" and any(entries):
             raise InputError("sigma belongs to the paper's method", remedy="Add method='paper' (--method paper).")
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> Options:
+        """From those of the values that are named after an option."""
+        return cls(**{each.name: values[each.name] for each in fields(cls) if each.name in values})
 
     def _require(self, name: str, kind: type, holds: Callable[[Any], bool], wanted: str) -> None:
         value = getattr(self, name)

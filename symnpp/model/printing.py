@@ -7,9 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
+from symnpp.functions.table import FUNCTIONS
 from symnpp.model import names
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, variables_in
-from symnpp.model.problem import Constraint, Model, Statement
+from symnpp.model.typed import Constraint, Model, Statement
 
 #: How tightly a printed formula holds together.
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
@@ -212,11 +213,7 @@ class _Latex(_Text):
         return f"{self.show(base, _ATOM)}^{{{self.show(exponent)}}}"
 
     def call(self, function: str, args: list[str]) -> str:
-        if function == "sqrt":
-            return rf"\sqrt{{{args[0]}}}"
-        if function == "abs":
-            return rf"\left|{args[0]}\right|"
-        return {"log": r"\ln", "log10": r"\log_{10}"}.get(function, f"\\{function}") + self.bracket(", ".join(args))
+        return (FUNCTIONS[function].latex or rf"\{function}\left({{}}\right)").format(", ".join(args))
 
 
 def _escaped(words: str) -> str:

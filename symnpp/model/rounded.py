@@ -10,7 +10,7 @@ import dataclasses
 from fractions import Fraction
 
 from symnpp.model.expr import Expr, Num, Sum, variables_in
-from symnpp.model.problem import Constraint, Model
+from symnpp.model.typed import Constraint, Model
 
 #: Shares of the operands' size: a few roundings; and what a solver's answer may have missed by, if that is too little.
 ROUNDING, TOLERANCES = 4e-15, (1e-11, 2e-8, 1e-6)

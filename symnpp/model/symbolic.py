@@ -6,13 +6,11 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from symnpp.functions.table import FUNCTIONS
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children
-from symnpp.model.identities import constant_equals
 
 if TYPE_CHECKING:
     import sympy
-
-__all__ = ["Converter", "constant_equals", "to_sympy"]
 
 #: SymPy multiplies out numbers, and walks a formula without remembering shared parts. Past these sizes, in bits and in
 #: nodes as written out, a node is built unevaluated.
@@ -77,17 +75,19 @@ class Converter:
 
     def _call(self, expr: Call, args: list[Any], size: int) -> Any:
         sympy, small = self.sympy, size < _MOST_NODES_IN_A_CALL
-        if expr.function in ("min", "max"):
-            extreme = sympy.Min if expr.function == "min" else sympy.Max
+        if FUNCTIONS[expr.function].arity is None:
+            extreme = getattr(sympy, FUNCTIONS[expr.function].sympy)
             if size >= _MOST_NODES:  # even unevaluated, the constructor would count every node to sort the arguments
                 unsorted = sympy.Expr.__new__(extreme, *args)
                 unsorted._argset = frozenset(args)
                 return unsorted
             return extreme(*args, evaluate=small and all(arg.is_Rational for arg in args))
-        if expr.function == "log10":
-            return sympy.log(args[0], 10) if small else sympy.log(args[0], evaluate=False) / sympy.log(10)
-        function = {"sqrt": sympy.sqrt, "exp": sympy.exp, "log": sympy.log, "abs": sympy.Abs}[expr.function]
-        return function(args[0], evaluate=small)
+        function = FUNCTIONS[expr.function]
+        return (
+            function.as_sympy(sympy, small, *args)
+            if function.as_sympy
+            else getattr(sympy, function.sympy)(*args, evaluate=small)
+        )
 
 
 def _product_bits(expr: Expr, args: list[Any]) -> int:

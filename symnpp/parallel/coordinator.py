@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symnpp.box.nodes import Node, Queue
 from symnpp.parallel.lanes import Event, Lane, Lanes
 from symnpp.parallel.messages import Remainder, Slice
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node, Queue
 from symnpp.search.tree import Tree
 
 #: Seconds in a slice while nodes are scarce.

@@ -7,8 +7,8 @@ import logging
 import math
 from typing import TYPE_CHECKING, Any
 
-from symnpp import kernel
 from symnpp.model.errors import InputError
+from symnpp.runtime import kernel
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.tree import Tree
 

@@ -44,8 +44,8 @@ def _load() -> None:
     import distributed  # noqa: F401
     import scipy.optimize  # noqa: F401
 
-    from symnpp import kernel
     from symnpp.parallel import worker  # noqa: F401
+    from symnpp.runtime import kernel
 
     dask.config.set(_SETTINGS)
     kernel.compile_all()

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from symnpp._version import __version__
-from symnpp.canonical.arrays import Program
+from symnpp.box.nodes import Node
 from symnpp.checkpoint.names import column_names, formulas_in_order
+from symnpp.lifting.arrays import Program
 from symnpp.model.options import Options
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.nodes import Node
 from symnpp.search.tree import Tree
 
 # These are plain classes because Dask looks inside dataclasses, lists and tuples, which is slow.
@@ -22,7 +22,13 @@ from symnpp.search.tree import Tree
 def fingerprint(program: Program) -> str:
     """Equal only for programs in which a node means the same."""
     digest = hashlib.sha256(ascii((__version__, column_names(program))).encode())
-    for array in (program.start, program.index, program.relations, program.columns):
+    for array in (
+        program.rows.start,
+        program.rows.index,
+        program.members,
+        program.relations.kind,
+        program.relations.needs,
+    ):
         digest.update(array.tobytes())
     return digest.hexdigest()
 

@@ -7,12 +7,12 @@ import os
 import socket
 import threading
 
-from symnpp import kernel
-from symnpp.canonical.lift import lift
 from symnpp.canonical.scaling import searched_form
-from symnpp.clock import Clock
+from symnpp.lifting.lift import lift
 from symnpp.parallel.messages import Job, Remainder, Slice, fingerprint
-from symnpp.search.incumbent import Incumbent
+from symnpp.points.incumbent import Incumbent
+from symnpp.runtime import kernel
+from symnpp.runtime.clock import Clock
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.tree import Tree
 

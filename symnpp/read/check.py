@@ -6,12 +6,12 @@ import dataclasses
 from collections.abc import Mapping
 from fractions import Fraction
 
+from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model import numbers, printing
 from symnpp.model.errors import InputError
-from symnpp.model.evaluate import ExactEvaluator
 from symnpp.model.expr import Expr, Num, Param, Power, Product, Sum, Var, children, has_variable, variables_in, walk
 from symnpp.model.numbers import Number, Undefined
-from symnpp.model.problem import Model, Statement
+from symnpp.model.typed import Model, Statement
 from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
 
 TOO_DEEP = f"a formula may be nested at most {MAX_DEPTH} operations deep, counting those inside each let and param"

@@ -1,47 +1,15 @@
-"""Files and bytes to a `Model`, whatever their encoding."""
+"""A file or standard input to a `Model`, by the reader for its format."""
 
 from __future__ import annotations
 
-import codecs
 import os
 import sys
 from pathlib import Path
 
 from symnpp.model.errors import InputError
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
+from symnpp.read.encodings import decode, read_text, within_limit
 from symnpp.read.limits import MAX_BYTES
-
-# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with or without a byte-order mark; failing those, Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(data)
-    try:
-        return data.decode(encoding).rstrip("\x1a")
-    except UnicodeDecodeError as error:
-        lines = data[: error.start].decode(encoding, "replace").split("\n")
-        message = f"the file is not valid {encoding.removesuffix('-sig').upper()} text"
-        raise InputError(message, len(lines), len(lines[-1]) + 1, remedy="Save it as plain text in UTF-8.") from None
-
-
-def _unmarked_encoding(data: bytes) -> str:
-    head = data[:4096]
-    if head.count(0) > 0.1 * len(head):  # a stray NUL is not a sign of UTF-16
-        order = "le" if head[1::2].count(0) >= head[::2].count(0) else "be"
-        return f"utf-{32 if head.count(0) > 0.6 * len(head) else 16}-{order}"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "windows-1252"
-    return "utf-8"
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -49,38 +17,19 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     path = Path(path)
     if path.suffix.lower() == ".nl":
-        from symnpp.read.nl import read_nl
+        from symnpp.read.nl.segments import read_nl
 
         return read_nl(path)
-    from symnpp.read.text import parse_text
+    from symnpp.read.text.parse import parse_text
 
     return parse_text(read_text(path))
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
-
-
-def read_bytes(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {str(path)[:200]!r}: {getattr(error, 'strerror', None) or error}") from None
-    return _within_limit(data)
-
-
 def read_standard_input() -> str | Model:
     """Its text, or its model if it is a .nl file."""
-    from symnpp.read import nl
+    from symnpp.read.nl import segments as nl
 
     if sys.stdin is None:
         raise InputError("standard input is closed")
-    data = _within_limit(sys.stdin.buffer.read(MAX_BYTES + 1))
+    data = within_limit(sys.stdin.buffer.read(MAX_BYTES + 1))
     return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
-
-
-def _within_limit(data: bytes) -> bytes:
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is too large: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
-    return data

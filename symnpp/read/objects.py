@@ -11,15 +11,16 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model import numbers, printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO
-from symnpp.model.problem import Constraint, Declaration, Model, Relation, Statement
+from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH
 
-_FUNCTIONS = {"exp": "exp", "log": "log", "Abs": "abs", "Min": "min", "Max": "max"}
+_FUNCTIONS = {each.sympy: name for name, each in FUNCTIONS.items() if each.sympy}
 _RELATIONS: dict[str, Relation] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "="}
 #: A shared subexpression with more nodes than this becomes a `let`, so that nothing walks it twice.
 _LARGEST_REPEATED = 200
@@ -210,9 +211,9 @@ class _Reader:
         import sympy
 
         known = value.is_Add or value.is_Mul or value.is_Pow or value in (sympy.pi, sympy.E)
-        if not known and not isinstance(value, sympy.exp | sympy.log | sympy.Abs | sympy.Min | sympy.Max):
+        if not known and not isinstance(value, tuple(getattr(sympy, name) for name in _FUNCTIONS)):
             what = str(value) if value.is_Atom else type(value).__name__
-            remedy = "Formulas may use + - * / **, sqrt, exp, log, Abs, Min and Max, with finite real numbers."
+            remedy = f"Formulas may use + - * / **, sqrt, {listed(list(_FUNCTIONS))}, with finite real numbers."
             raise InputError(f"SymPy's {what} is not supported", remedy=remedy)
         return tuple(sorted(value.args, key=_term_order) if value.is_Add else value.args)
 

@@ -9,10 +9,10 @@ from typing import Any
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, variables_in
 from symnpp.model.names import spell
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 from symnpp.read.check import check_model
 from symnpp.read.objects import to_formula
-from symnpp.read.text import parse_formula
+from symnpp.read.text.parse import parse_formula
 
 
 def override(model: Model, params: Mapping[str, Any] | None) -> Model:

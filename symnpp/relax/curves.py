@@ -1,4 +1,4 @@
-"""Tangents and secants for w = f(y), where f is a power, |y|, exp, ln or y·ln y.
+"""Tangents and secants for w = f(y), for every curve alike.
 
 A row is side·w - slope·y >= constant: an underestimator for side +1 and an overestimator for -1. The slope is whatever
 float comes out; the constant is at most the least value of side·f(y) - slope·y on y's range.
@@ -7,7 +7,7 @@ float comes out; the constant is at most the least value of side·f(y) - slope·
   * Where it is convex and the slope is side·f'(p) up to rounding, the least value is the one at p, up to a
     second-order term far below the allowance for rounding.
   * For a whole-valued y the chord from k to k+1 holds at every whole number, and is tighter than a tangent.
-  * An odd power is concave left of zero and convex right of it. Its least value is at the left end or at p >= 0.
+  * On a range with both, the least value is taken piece by piece, and the slope is that of the convex envelope.
 """
 
 from __future__ import annotations
@@ -16,130 +16,150 @@ import math
 
 import numpy as np
 
-from symnpp.canonical.arrays import ABS, EXP, LOG, POWER, XLOG
-from symnpp.kernel import helper
-from symnpp.relax.rounding import INF, TINY, curve, curve_error
+from symnpp.functions.definition import POLE
+from symnpp.functions.ranges import (
+    curvature_at,
+    error_of,
+    is_exact_at,
+    piece_at,
+    shape_on,
+    slope_at,
+    strength_of,
+    value_at,
+    within_domain,
+)
+from symnpp.functions.rounding import INF, TINY
 
 #: Steeper rows only upset the LP.
 _MAX_SLOPE = 1e14
 
 
-@helper
-def convex_side(kind: int, alpha: float, parity: int, low: float, high: float) -> float:
-    """The side that tangents bound: +1 or -1, or 0 if an odd power changes sign, when both have some."""
-    if kind == EXP:
-        return 1.0
-    if kind == LOG or 0 < alpha < 1:
-        return -1.0
-    if parity >= 0 or low >= 0:
-        return 1.0
-    return -1.0 if high <= 0 else 0.0
+def convex_side(kind: int, alpha: float, low: float, high: float) -> float:
+    """The side that tangents bound: +1 or -1, or 0 if both have some."""
+    bend = shape_on(kind, alpha, low, high)[1]
+    return 1.0 if math.isnan(bend) else bend
 
 
-@helper
-def value_at(kind: int, alpha: float, parity: int, y: float) -> float:
-    if kind == EXP or y >= 0:
-        return curve(kind, alpha, y)
-    return parity * curve(kind, alpha, -y) if parity else curve(kind, alpha, 0.0)
-
-
-@helper
-def slope_at(kind: int, alpha: float, parity: int, y: float, w: float) -> float:
-    """f'(y), taken a little inside the domain where it would be infinite."""
-    if kind == EXP:
-        return w
-    if kind == ABS:
-        return 1.0 if y > 0 else -1.0 if y < 0 else 0.0
-    if kind == LOG or kind == XLOG:
-        return (
-            1 / max(y, 1e-200 if y > 0 else 1e-12) if kind == LOG else math.log(max(y, 1e-200 if y > 0 else 1e-12)) + 1
-        )
-    if y == 0 or (y < 0 and parity == 0):
-        return 0.0 if alpha > 1 else alpha * 1e6
-    return alpha * w / y
-
-
-@helper
-def _is_gentle(kind: int, alpha: float, parity: int, low: float, high: float, slope: float) -> bool:
+def _is_gentle(kind: int, alpha: float, low: float, high: float, slope: float) -> bool:
     """A curve that is steep on its whole range is only in other units."""
     if abs(slope) < _MAX_SLOPE:
         return True
     least = 1e180
     for end in (low, high):
-        least = min(least, abs(slope_at(kind, alpha, parity, end, value_at(kind, alpha, parity, end))))
-    return high - low < INF and (low >= 0 or kind == EXP) and abs(slope) < _MAX_SLOPE * least
+        least = min(least, abs(slope_at(kind, alpha, end, value_at(kind, alpha, end))))
+    return high - low < INF and shape_on(kind, alpha, low, high)[0] != 0 and abs(slope) < _MAX_SLOPE * least
 
 
-@helper
+def _offset(at: float, slope: float, y: float, error: float) -> float:
+    return at - slope * y - error * (abs(at) + abs(slope * y))
+
+
 def estimate_curve(
-    kind: int, alpha: float, knee: float, parity: int, whole: bool, low: float, high: float, side: float, point: float
+    kind: int, alpha: float, whole: bool, low: float, high: float, side: float, point: float
 ) -> tuple[float, float]:
     """The slope and constant of the row that is tightest near `point`. The constant is -∞ when there is none."""
-    turn, sign = 1.0, side
-    if parity != 0 and (high <= 0 or (low < 0 and parity < 0 and side < 0)):
-        low, high, point, turn, sign = -high, -low, -point, -1.0, side * parity
-    if kind != EXP and parity == 0:
-        low = max(low, 0.0)
-    if low < 0 and alpha < 0:
+    low, high = within_domain(kind, alpha, low, high)
+    _, bend, _, joint = shape_on(kind, alpha, low, high)
+    point, strength = min(max(point, low), high), strength_of(kind, alpha)
+    if joint == POLE or strength < 1e-6 or not low <= high:
         return 0.0, -INF
-    if kind == ABS:
-        if low >= 0 or sign > 0:
-            return (turn * sign if low >= 0 or point >= 0 else -1.0), 0.0
-    elif kind == POWER and min(abs(alpha), abs(alpha - 1)) < 1e-6:
-        return 0.0, -INF
-    error = 4 * curve_error(alpha)
-    convex = (sign < 0) == (kind == LOG or 0 < alpha < 1)
-    left, right, crossing = low, high, parity < 0 and low < 0
-    if crossing:
-        convex = -low * knee < high * (1 + 1e-6)
-        point = max(point, -low * knee)
-    point = min(max(point, low), high)
-    if convex and whole and not crossing and low < high and abs(point) < 500 and abs(alpha) > 0.05:
-        if kind != POWER or abs(alpha - 1) > 0.05:
-            left = min(np.floor(point), high - 1)
-            right, convex = left + 1, False
+    if math.isnan(bend) or (bend == side and piece_at(kind, alpha, point).bend == 0):  # a line through the origin
+        return side * piece_at(kind, alpha, point if high > 0 else -1.0).rise, 0.0
+    if bend == 0:
+        return _envelope(kind, alpha, low, high, side, point)
+    convex, left, right = bend == side, low, high
+    if convex and whole and low < high and abs(point) < 500 and strength > 0.05:
+        left = min(np.floor(point), high - 1) if high > 0 else max(np.ceil(point), low + 1) - 1
+        right, convex = left + 1, False
     if convex:
         left = right = point
-    at_left = sign * value_at(kind, alpha, parity, left)
-    at_right = at_left if left == right else sign * value_at(kind, alpha, parity, right)
+    at_left = side * value_at(kind, alpha, left)
+    at_right = at_left if left == right else side * value_at(kind, alpha, right)
     if not (math.isfinite(at_left) and math.isfinite(at_right) and math.isfinite(right - left)):
         return 0.0, -INF
     if not convex:
         slope = (at_right - at_left) / (right - left) if left < right else 0.0
-    elif kind == EXP:
-        slope = at_left
-    elif point == 0:
-        slope = 0.0 if alpha > 1 else INF
-    elif kind == XLOG:
-        slope = at_left / point + 1
+    elif _is_blurred(kind, alpha, point, at_left):
+        return 0.0, -INF
     else:
-        slope = sign / point if kind == LOG else alpha * at_left / point
-    if not _is_gentle(kind, alpha, parity, low, high, slope) or (
-        convex and point != 0 and not 1e-90 < abs(point) < 1e90
-    ):
+        slope = side * slope_at(kind, alpha, point, side * at_left)
+    error = 4 * error_of(kind, alpha, False)
+    constant = min(_offset(at_left, slope, left, error), _offset(at_right, slope, right, error))
+    if not (_is_gentle(kind, alpha, low, high, slope) and math.isfinite(constant)):
         return 0.0, -INF
-    if convex and kind <= EXP and point != 0 and abs(at_left) < 1e-200:
-        return 0.0, -INF
-    if crossing and convex:
-        left, at_left = low, sign * value_at(kind, alpha, parity, low)
-    constant = min(
-        at_left - slope * left - error * (abs(at_left) + abs(slope * left)),
-        at_right - slope * right - error * (abs(at_right) + abs(slope * right)),
-    )
-    if not math.isfinite(constant + at_left):
-        return 0.0, -INF
-    return turn * slope, constant - TINY
+    return slope, constant - TINY
 
 
-@helper
-def cutting_point(kind: int, alpha: float, y: float, w: float) -> float:
-    """Where to put a tangent that cuts off (y, w): at y, unless the curve is far steeper there than it need be."""
-    if kind == EXP:
-        return min(y, math.log(max(w, 1.0)) + 6)
-    if kind == LOG:
-        return max(y, 0.01 * curve(EXP, 1.0, w))
-    if kind == XLOG:
-        return max(y, min(-0.1 * w, 0.1))
-    if alpha < 1 and w != 0:
-        return math.copysign(max(abs(y), min(0.01 * curve(kind, 1 / alpha, abs(w)), 1.0)), y)
-    return y
+def _is_blurred(kind: int, alpha: float, y: float, w: float) -> bool:
+    """Whether underflow may spoil the slope at y."""
+    return (y != 0 and not 1e-90 < abs(y) < 1e90) or (abs(w) < 1e-200 and not is_exact_at(kind, alpha, y))
+
+
+def _lowest(kind: int, alpha: float, left: float, right: float, side: float, slope: float) -> tuple[float, float]:
+    """(y, bound) for the least value of side·f(y) - slope·y on a convex piece.
+
+    Newton's method narrows a bracket round y. The tangent at the last point bounds the function across the bracket.
+    """
+    y, at, excess, error = 0.0, 0.0, 0.0, 4 * error_of(kind, alpha, False)
+    guess = right if right < INF else left if left > -INF else 0.0
+    for step in range(60):
+        y = guess
+        at = side * value_at(kind, alpha, y)
+        excess = side * slope_at(kind, alpha, y, side * at) - slope
+        left, right = (left, y) if excess > 0 else (y, right)
+        if left == right or abs(excess) * (right - left) <= 1e-13 * (abs(at) + abs(slope * y)):
+            break
+        bend = side * curvature_at(kind, alpha, y, side * at)
+        guess = y - 1.000001 * excess / bend if bend > 0 else math.nan
+        if not left < guess < right or abs(guess - y) > 8 * (1 + abs(y)):
+            guess = left / 2 + right / 2 if right - left < INF else y - math.copysign(1 + abs(y), excess)
+            guess = left if step == 0 and excess > 0 and left > -INF else guess
+    loss = (abs(excess) + error * abs(slope)) * (right - left) if left < right and excess != 0 else 0.0
+    bound = _offset(at, slope, y, error) - loss
+    return y, bound if math.isfinite(bound) and (left == right or not _is_blurred(kind, alpha, y, at)) else -INF
+
+
+def _support(kind: int, alpha: float, low: float, high: float, side: float, slope: float) -> tuple[float, float]:
+    """(y, bound) for the least value of side·f(y) - slope·y on the whole range."""
+    left, where, least, error = low, low, INF, 4 * error_of(kind, alpha, False)
+    while left < high:
+        piece = piece_at(kind, alpha, left)
+        right = min(piece.end, high)
+        if piece.bend == side:
+            y, bound = _lowest(kind, alpha, left, right, side, slope)
+        else:
+            at_left, at_right = side * value_at(kind, alpha, left), side * value_at(kind, alpha, right)
+            first, last = _offset(at_left, slope, left, error), _offset(at_right, slope, right, error)
+            y, bound = (left, first) if first <= last else (right, last)
+            bound = bound if math.isfinite(at_left + at_right + right - left) else -INF
+        if not bound >= least:
+            where, least = y, bound
+        left = right
+    return where, least
+
+
+def _envelope(kind: int, alpha: float, low: float, high: float, side: float, point: float) -> tuple[float, float]:
+    """Starts from the tangent, or from the secant. Where the curve dips below the line, one end moves there."""
+    at = side * value_at(kind, alpha, point)
+    slope = side * slope_at(kind, alpha, point, side * at)
+    left, right = low if low > -INF else point, high if high < INF else point
+    at_left, at_right = side * value_at(kind, alpha, left), side * value_at(kind, alpha, right)
+    best_slope, best, reach = 0.0, -INF, abs(at) + abs(at_left) + abs(at_right)
+    for step in range(8):
+        if step == 0 and piece_at(kind, alpha, point).bend != side:
+            continue
+        if step > 0:
+            slope = (at_right - at_left) / (right - left) if left < right else slope
+        if not abs(slope) < _MAX_SLOPE:
+            continue
+        y, constant = _support(kind, alpha, low, high, side, slope)
+        if constant + slope * point > best + best_slope * point:
+            best_slope, best = slope, constant
+        hoped = at if step == 0 else at_left + slope * (point - left)
+        if not constant > -INF or hoped - (constant + slope * point) <= 1e-9 * reach:
+            break
+        if y < point or (y == point and left < point):
+            left, at_left = y, side * value_at(kind, alpha, y)
+        else:
+            right, at_right = y, side * value_at(kind, alpha, y)
+    return best_slope, best - TINY

@@ -6,20 +6,18 @@ the whole box: + at the corners (low, low) and (high, high), - at the other two.
 
 from __future__ import annotations
 
-from symnpp.canonical.arrays import HIGH, LOW
-from symnpp.kernel import FloatTable, helper
-from symnpp.relax.rounding import INF, times
+from symnpp.functions.rounding import INF, times
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.runtime.kernel import FloatTable
 
 _MAX_CORNER = 1e14
 
 
-@helper
 def _is_near(box: FloatTable, j: int, end: float) -> bool:
     """A corner that dwarfs the rest of its range only upsets the LP."""
     return abs(end) < _MAX_CORNER * min(max(box[LOW, j], -box[HIGH, j], 1.0), 1e100)
 
 
-@helper
 def estimate_product(box: FloatTable, a: int, b: int, corner: int) -> tuple[float, float, float, float]:
     """(side, slope_a, slope_b, constant) at corner 0 to 3. The constant is -∞ when the corner is at infinity."""
     a0 = box[LOW if corner % 2 == 0 else HIGH, a]

@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import io
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
-from symnpp.model.result import Progress
+from symnpp.answer import Answer
+from symnpp.model.outcome import Progress
 from symnpp.report import landscape, style
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
 
 _WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
 
@@ -30,7 +27,7 @@ def png(figure: Figure, dpi: int = 170) -> bytes:
     return output.getvalue()
 
 
-def overview(result: Result) -> Figure:
+def overview(result: Answer) -> Figure:
     """The objective around the best point, above the course of the search."""
     if not result.x:
         return search(result)
@@ -44,19 +41,19 @@ def overview(result: Result) -> Figure:
     return figure
 
 
-def surroundings(result: Result) -> Figure:
+def surroundings(result: Answer) -> Figure:
     figure = _figure(landscape.height(result))
     landscape.draw(figure, result)
     return figure
 
 
-def search(result: Result) -> Figure:
+def search(result: Answer) -> Figure:
     figure = _figure(_SEARCH_HEIGHT)
     _draw_search(figure, result)
     return figure
 
 
-def has_history(result: Result) -> bool:
+def has_history(result: Answer) -> bool:
     return result.problem._model.objective is not None and bool(_history(result))
 
 
@@ -64,12 +61,12 @@ def _figure(height: float) -> Figure:
     return Picture(figsize=(_WIDTH, height), layout="constrained")
 
 
-def _history(result: Result) -> list[Progress]:
+def _history(result: Answer) -> list[Progress]:
     steps = [*result._history, Progress(result.seconds, result.nodes, result.objective, result.bound)]
     return [step for step in steps if step.objective is not None or step.bound is not None]
 
 
-def _draw_search(figure: FigureBase, result: Result) -> None:
+def _draw_search(figure: FigureBase, result: Answer) -> None:
     axes, history = figure.add_subplot(), _history(result)
     if not history:
         axes.text(0.5, 0.5, f"{result.status.value}: there is no point or bound to draw", ha="center", va="center")

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from symnpp.model import printing
 from symnpp.model.expr import Expr, Named, Param, Var, walk
-from symnpp.model.problem import Constraint, Declaration, Model, Statement
+from symnpp.model.typed import Constraint, Declaration, Model, Statement
 from symnpp.report import mathml
 
 _MOST_LINES = 60

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,14 +14,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from symnpp.answer import Answer
 from symnpp.model.expr import Var, has_variable, variables_in
-from symnpp.model.problem import Constraint, Statement
-from symnpp.model.result import Status
+from symnpp.model.outcome import Status
+from symnpp.model.typed import Constraint, Statement
 from symnpp.report import style
 from symnpp.report.sampling import Range, Sample, Sampler
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
 
 _MOST_SLICES = 12
 _COLUMNS = 4
@@ -30,13 +28,13 @@ _BOUNDARY_COLOURS = ("#d55e00", "#7b3294", "#000000", "#e69f00", "#cc79a7", "#8c
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 15, "color": style.RED, "markeredgecolor": "white", "ls": ""}
 
 
-def height(result: Result) -> float:
+def height(result: Answer) -> float:
     """Inches that the picture needs."""
     count = len(result.x or ())
     return {1: 3.4, 2: 4.8}.get(count, 0.6 + 1.8 * math.ceil(min(count, _MOST_SLICES) / _COLUMNS))
 
 
-def caption(result: Result) -> str:
+def caption(result: Answer) -> str:
     model, count = result.problem._model, len(result.x or ())
     if count <= 2:
         subject = "The feasible region" if model.objective is None else "The objective over the feasible region"
@@ -47,14 +45,14 @@ def caption(result: Result) -> str:
     return f"{text} A slice that is all dashed means that the constraints do not let its variable move alone."
 
 
-def draw(figure: FigureBase, result: Result) -> None:
+def draw(figure: FigureBase, result: Answer) -> None:
     assert result.x
     sampler = Sampler(result.problem._model, result.x, max(result._options.largest_violation, 1e-9))
     legend = _map(figure, sampler) if len(result.x) == 2 else _slices(figure, sampler, result.objective or 0.0)
     style.legend(figure, [(Line2D([], [], **_STAR), _point_name(result)), *legend])
 
 
-def _point_name(result: Result) -> str:
+def _point_name(result: Answer) -> str:
     if result.problem._model.objective is None:
         return "point found"
     return "optimum" if result.status is Status.OPTIMAL else "best point"

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from html import escape
-from typing import TYPE_CHECKING
 
+from symnpp.answer import Answer
 from symnpp.report import summary
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
 
 _MOST_ROWS = 30
 
 
-def fragment(result: Result) -> str:
+def fragment(result: Answer) -> str:
     facts = summary.Table("", (), list(summary.facts(result)), (1,))
     parts = [f"<p><strong>{result.status.value}</strong> ({summary.meaning(result)})</p>", _table(facts)]
     parts += [_element("p", line) for line in result.message.splitlines()]

@@ -6,16 +6,14 @@ import base64
 import os
 from importlib import resources
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from symnpp._version import __version__
+from symnpp.answer import Answer
 from symnpp.model.errors import InputError
-from symnpp.model.result import Status
+from symnpp.model.outcome import Status
 from symnpp.report import summary
 from symnpp.report.extra import require
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
 
 __all__ = ["html", "require", "write"]
 
@@ -31,7 +29,7 @@ class _Picture(NamedTuple):
     data: str
 
 
-def write(result: Result, path: str | os.PathLike[str], title: str) -> None:
+def write(result: Answer, path: str | os.PathLike[str], title: str) -> None:
     page = html(result, title)
     try:
         Path(path).write_text(page, encoding="utf-8")
@@ -39,7 +37,7 @@ def write(result: Result, path: str | os.PathLike[str], title: str) -> None:
         raise InputError(f"cannot write the report to {os.fspath(path)}: {error.strerror or error}") from None
 
 
-def html(result: Result, title: str) -> str:
+def html(result: Answer, title: str) -> str:
     require()
     import jinja2
     from markupsafe import Markup
@@ -72,7 +70,7 @@ def html(result: Result, title: str) -> str:
     )
 
 
-def _pictures(result: Result) -> list[_Picture]:
+def _pictures(result: Answer) -> list[_Picture]:
     from symnpp.report import figures, landscape
 
     drawn = []

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from symnpp.model.evaluate import FloatEvaluator
-from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, has_variable
-from symnpp.model.problem import Model
+from symnpp.evaluate.floats import ArrayEvaluator, FloatEvaluator, finite
+from symnpp.model.expr import Var, has_variable
+from symnpp.model.typed import Model
 
 Range = tuple[float, float]
-_FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs}
 #: An integer variable with more values than this in view is drawn as a continuous one.
 _MOST_DOTS = 41
 
@@ -37,19 +35,17 @@ class Sampler:
     def __init__(self, model: Model, point: Mapping[str, float], tolerance: float) -> None:
         self.model, self.point, self.tolerance = model, point, tolerance
         self.bounds = _bounds(model)
-        self._constant = FloatEvaluator({}, model.params)
-        self._sums: dict[Sum, tuple[dict[str, float], float, list[tuple[float, Expr]]]] = {}
 
     def sample(self, names: Sequence[str], axes: Sequence[np.ndarray]) -> Sample:
         grid = np.meshgrid(*axes)
-        known: dict[Any, Any] = dict(zip(names, grid, strict=True))
+        evaluate = ArrayEvaluator({**self.point, **dict(zip(names, grid, strict=True))}, self.model.params)
         shape = grid[0].shape
         with np.errstate(all="ignore"):
-            value = 0.0 if self.model.objective is None else self._value(self.model.objective, known)
-            objective = np.broadcast_to(_finite(value), shape)
+            value = 0.0 if self.model.objective is None else evaluate(self.model.objective)
+            objective = np.broadcast_to(finite(value), shape)
             allowed, on_equalities, differences = ~np.isnan(objective), np.ones(shape, dtype=bool), []
             for constraint in self.model.constraints:
-                difference = _finite(self._value(constraint.left, known) - self._value(constraint.right, known))
+                difference = finite(evaluate(constraint.left) - evaluate(constraint.right))
                 differences.append(np.broadcast_to(difference, shape))
                 if constraint.relation == "=":
                     allowed &= ~np.isnan(difference)
@@ -101,50 +97,6 @@ class Sampler:
             span = (max(low, float(values.min()) - cell), min(high, float(values.max()) + cell))
             fitted.append(span if len(values) > 2 else (low, high))
         return fitted
-
-    def _value(self, expr: Expr, known: dict[Any, Any]) -> Any:
-        match expr:
-            case Var(name):
-                return known.get(name, self.point[name])
-            case Named(_, body):
-                if expr not in known:
-                    known[expr] = self._value(body, known)
-                return known[expr]
-            case Sum():
-                return self._sum(expr, known)
-            case Product(over, under):
-                top, bottom = (math.prod(self._value(arg, known) for arg in side) for side in (over, under))
-                return _finite(np.divide(top, bottom))
-            case Power(base, exponent):
-                value = self._value(base, known)
-                if has_variable(exponent):
-                    return _finite(np.exp(self._value(exponent, known) * _finite(np.log(value))))
-                return _finite(np.power(value, self._constant(exponent))) + 0 * value  # NaN^0 must stay NaN.
-            case Call("min" | "max" as function, args):
-                choose = np.minimum if function == "min" else np.maximum
-                return functools.reduce(choose, [self._value(arg, known) for arg in args])
-            case Call(function, args):
-                return _finite(_FUNCTIONS[function](self._value(args[0], known)))
-        return self._constant(expr)
-
-    def _sum(self, expr: Sum, known: dict[Any, Any]) -> Any:
-        """Long sums are mostly variables that stay put, so each is split once into its linear part and the rest."""
-        if expr not in self._sums:
-            linear: dict[str, float] = {}
-            others: list[tuple[float, Expr]] = []
-            for weight, arg in zip(map(float, expr.weights), expr.args, strict=True):
-                if isinstance(arg, Var):
-                    linear[arg.name] = linear.get(arg.name, 0.0) + weight
-                else:
-                    others.append((weight, arg))
-            self._sums[expr] = (linear, sum(weight * self.point[name] for name, weight in linear.items()), others)
-        linear, at_point, others = self._sums[expr]
-        moved = sum(linear[name] * (known[name] - self.point[name]) for name in known.keys() & linear.keys())
-        return at_point + moved + sum(weight * self._value(arg, known) for weight, arg in others)
-
-
-def _finite(values: Any) -> Any:
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _padded(span: Range, centre: float) -> Range:

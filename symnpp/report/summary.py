@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
+from symnpp.answer import Answer
 from symnpp.explain.findings import Limit
 from symnpp.explain.limits import is_upper
-from symnpp.model.result import Status
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
+from symnpp.model.outcome import Status
 
 _MEANINGS = {
     Status.OPTIMAL: "proved to be the global optimum",
@@ -54,13 +51,13 @@ def shortened(text: str, longest: int = 80) -> str:
     return printable(f"{head.rpartition(' ')[0] or head} … {tail.partition(' ')[2] or tail}")
 
 
-def meaning(result: Result) -> str:
+def meaning(result: Answer) -> str:
     if result.status is Status.OPTIMAL and result.problem._model.objective is None:
         return "a feasible point; the problem has no objective"
     return _MEANINGS[result.status]
 
 
-def one_line(result: Result) -> str:
+def one_line(result: Answer) -> str:
     parts = [result.status.value]
     if result.objective is not None:
         parts.append(f"objective={number(result.objective, 7)}")
@@ -70,10 +67,10 @@ def one_line(result: Result) -> str:
         values = [f"{name}={number(value, 7)}" for name, value in result.x.items()]
         more = [f"and {len(values) - _SHOWN_IN_REPR} more"] if len(values) > _SHOWN_IN_REPR else []
         parts.append("at " + ", ".join(values[:_SHOWN_IN_REPR] + more))
-    return f"<Result {' '.join(parts)}>"
+    return f"<Answer {' '.join(parts)}>"
 
 
-def facts(result: Result) -> list[tuple[str, str]]:
+def facts(result: Answer) -> list[tuple[str, str]]:
     """The figures that follow the status."""
     model, rows = result.problem._model, []
     if model.objective is not None:
@@ -94,14 +91,14 @@ def facts(result: Result) -> list[tuple[str, str]]:
     return rows
 
 
-def point_table(result: Result) -> Table | None:
+def point_table(result: Answer) -> Table | None:
     if not result.x:
         return None
     title = "Solution" if result.status is Status.OPTIMAL else "Best point found"
     return Table(title, ("variable", "value"), [(name, number(value)) for name, value in result.x.items()], (1,))
 
 
-def explanation_tables(result: Result, most_rows: int) -> list[Table]:
+def explanation_tables(result: Answer, most_rows: int) -> list[Table]:
     """A conflict is always whole. The other tables keep their largest figures when they have too many rows."""
     tables = [_conflict(result), _prices(result, most_rows), _sensitivities(result), _contributions(result, most_rows)]
     shown = [table if result.conflict else cut(table, most_rows) for table in tables if table is not None]
@@ -111,11 +108,11 @@ def explanation_tables(result: Result, most_rows: int) -> list[Table]:
 def cut(table: Table, most_rows: int) -> Table:
     if len(table.rows) <= most_rows:
         return table
-    caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Result have them all. {table.caption}"
+    caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Answer have them all. {table.caption}"
     return replace(table, rows=table.rows[:most_rows], caption=caption.strip())
 
 
-def _conflict(result: Result) -> Table | None:
+def _conflict(result: Answer) -> Table | None:
     if not result.conflict:
         return None
     rows: list[Row] = [(str(each.line or ""), each.label or "", shortened(each.text, 400)) for each in result.conflict]
@@ -127,7 +124,7 @@ def _conflict(result: Result) -> Table | None:
     return Table(title, ("line", "label", "statement"), rows, (0,), " ".join(sentences))
 
 
-def _prices(result: Result, most_rows: int) -> Table | None:
+def _prices(result: Answer, most_rows: int) -> Table | None:
     prices, tight = result.shadow_prices, result._explanation.tight_rows
     if not prices:
         return None
@@ -165,7 +162,7 @@ def _state(limit: Limit, tight: frozenset[int]) -> str:
     return "upper limit" if ends.pop() else "lower limit"
 
 
-def _sensitivities(result: Result) -> Table | None:
+def _sensitivities(result: Answer) -> Table | None:
     if not result.sensitivities:
         return None
     rows: list[Row] = []
@@ -176,7 +173,7 @@ def _sensitivities(result: Result) -> Table | None:
     return Table("Sensitivity to params", ("param", "value", "local rate", "per +1%"), rows, (1, 2, 3), caption)
 
 
-def _contributions(result: Result, most_rows: int) -> Table | None:
+def _contributions(result: Answer, most_rows: int) -> Table | None:
     terms = list((result.contributions or {}).items())
     if len(terms) < 2:
         return None

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import io
-from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console, Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from symnpp.model.result import Status
+from symnpp.answer import Answer
+from symnpp.model.outcome import Status
 from symnpp.report import summary
-
-if TYPE_CHECKING:
-    from symnpp.result import Result
 
 _COLOURS = {Status.OPTIMAL: "green", Status.INFEASIBLE: "red", Status.UNBOUNDED: "red"}
 _PLAIN_WIDTH = 100
 _MOST_ROWS = 40
 
 
-def render(result: Result) -> RenderableType:
+def render(result: Answer) -> RenderableType:
     """The status and figures, the point, any explanation, and the notes."""
     blocks: list[list[RenderableType]] = [[_facts(result)]]
     if result.message:
@@ -34,7 +31,7 @@ def render(result: Result) -> RenderableType:
     return Group(*[part for block in blocks for part in (Text(), *block)][1:])
 
 
-def plain_text(result: Result) -> str:
+def plain_text(result: Answer) -> str:
     output = io.StringIO()
     console = Console(file=output, width=_PLAIN_WIDTH, color_system=None, force_jupyter=False, legacy_windows=False)
     console.print(render(result))
@@ -45,7 +42,7 @@ def _text(text: str, style: str = "") -> Text:
     return Text(summary.printable(text), style)
 
 
-def _facts(result: Result) -> Table:
+def _facts(result: Answer) -> Table:
     grid = Table.grid(padding=(0, 2))
     grid.add_column(no_wrap=True)
     grid.add_column(overflow="fold")

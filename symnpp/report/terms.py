@@ -9,7 +9,7 @@ from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.terms import Auxiliary, Form, Function, Monomial, Row
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO, Number, to_expr
-from symnpp.model.problem import Model
+from symnpp.model.typed import Model
 from symnpp.report.formulas import Draft, Line, block
 
 #: A form with more variables than this gets a name, and is written out once.

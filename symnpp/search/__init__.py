@@ -1,1 +1,1 @@
-"""Branch-and-bound and its parts."""
+"""The branch-and-bound loop, the default method, and what may be claimed from them."""

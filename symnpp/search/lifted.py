@@ -7,31 +7,32 @@ import math
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, INTEGER, LOW
-from symnpp.canonical.lift import LiftedProblem
-from symnpp.clock import Clock
-from symnpp.kernel import Floats, FloatTable
-from symnpp.search.attainment import about_attainment
-from symnpp.search.branching import KINKED, choose, learn
-from symnpp.search.horizon import Horizon
-from symnpp.search.incumbent import Incumbent
-from symnpp.search.needs import mark_needs
-from symnpp.search.nodes import Node, Queue
-from symnpp.search.observer import Observer
-from symnpp.search.points import PointFinder
-from symnpp.search.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
-from symnpp.search.schedule import PointSchedule
-from symnpp.search.stuck import why_stuck
-from symnpp.search.workspace import Workspace
+from symnpp.box.needs import mark_needs
+from symnpp.box.nodes import Node, Queue
+from symnpp.box.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
+from symnpp.box.workspace import Observer, Workspace
+from symnpp.far.horizon import Horizon
+from symnpp.far.stuck import why_stuck
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.lifting.lift import LiftedProblem
+from symnpp.points import heuristics
+from symnpp.points.attainment import about_attainment
+from symnpp.points.finder import PointFinder
+from symnpp.points.heuristics import Heuristic
+from symnpp.points.incumbent import Incumbent
+from symnpp.runtime.clock import Clock
+from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.plugins import subclasses_in
+from symnpp.search import bounders
+from symnpp.search.bounders import Bounder
+from symnpp.search.branching import HISTORY_ROWS, Branching, choose, learn
 
 #: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.
 _ROOT_PASSES, _STILL_SHRINKING = 4, 0.7
-#: Estimated microseconds for one pass, at the root and in the tree.
-_ROOT_BUDGET, _NODE_BUDGET = 5e3, 2e4
-#: In the tree, tightening by LP may take this share of the pivots, at every so many levels, after so many nodes.
-_NODE_SHARE, _NODE_LEVELS, _NODE_AFTER = 0.15, 4, 50
-#: Tangents are added for so many rounds, while they promise this share of the distance to the cut-off.
-_CUT_ROUNDS, _CUT_GAIN, _ROOT_CUT_GAIN = 4, 0.05, 1e-4
+#: Estimated microseconds for one pass.
+_ROOT_BUDGET = 5e3
+#: At the root, tangents are added while they promise this share of the distance to the cut-off.
+_ROOT_CUT_GAIN = 1e-4
 #: The share of that distance which an error is worth even when neither objective nor constraints feel it.
 _IDLE_ERROR = 0.1
 
@@ -48,7 +49,6 @@ class LiftedMethod:
         self.stuck_box: FloatTable | None = None
         #: The first program's box, if `restart` replaced that program.
         self.restart_box: FloatTable | None = None
-        self._tightening_pivots = 0
 
     # The root
 
@@ -80,12 +80,16 @@ class LiftedMethod:
         mark_needs(program, space.box)
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
-        self.schedule = PointSchedule(space, self.finder)
+        self.heuristics = [make(space, self.finder) for make in subclasses_in(heuristics.__name__, Heuristic)]
+        bounds = (make(space, self.finder) for make in subclasses_in(bounders.__name__, Bounder))
+        self.bounders: list[Bounder] = [bounder for bounder in bounds if bounder.applies()]
         self.horizon = Horizon(space, self.incumbent, self.arguments)
-        self.history = np.zeros((KINKED + 1, program.column_count + 1))
-        self._choose = (
-            *(program.relations, program.shapes, program.columns, space.root, space.box),
-            *(space.x, space.prices, self.history, program.variable_count),
+        canonical, n = program.lifted.canonical, program.column_count
+        self._every_lp_point_is_feasible = not (canonical.integers or canonical.has_nonlinear_rows)
+        self.history = np.zeros((HISTORY_ROWS, n + 1))
+        shape = (program.relations, program.columns, program.variable_count)
+        self._branching = Branching(
+            *shape, space.root, space.box, space.x, space.prices, self.history, *np.zeros((2, n))
         )
         return True
 
@@ -94,12 +98,13 @@ class LiftedMethod:
         for sweep in range(_ROOT_PASSES):
             space.relax()
             self._set_precision(space.bound)
-            if not space.minimise(10, self._distance(space.bound), _ROOT_CUT_GAIN):
+            if not space.minimise(self._distance(space.bound), 10, _ROOT_CUT_GAIN):
                 return False
             self.finder.consider(space.x)
             if sweep == 0:
                 self.plain_bound = space.bound if self.restart_box is None else self.plain_bound
-                self.schedule.at_root()
+                for heuristic in self.heuristics:
+                    heuristic.at_root()
             before = space.box[HIGH, columns] - space.box[LOW, columns]
             if not (self._apply_cutoff() and self._push_ends(seek_inside=sweep == 0) and self._apply_cutoff()):
                 return False
@@ -122,7 +127,8 @@ class LiftedMethod:
         if not tighten_by_lp(space, self.arguments, _ROOT_BUDGET, look_at):
             return False
         if corners:
-            self.schedule.between_corners(np.mean(corners, axis=0))
+            for heuristic in self.heuristics:
+                heuristic.between_corners(np.mean(corners, axis=0))
         return True
 
     def _apply_cutoff(self) -> bool:
@@ -145,11 +151,13 @@ class LiftedMethod:
     def tighten(self, node: Node) -> bool:
         self.node, self.visited, cutoff = node, self.visited + 1, self.incumbent.cutoff
         self.space.load(node, cutoff)
-        tails = self.horizon.tails
-        if (not tails.proved or tails.apply()) and self.space.propagate(1):
+        alive = not self.horizon.tails.proved or self.horizon.tails.apply()
+        for bounder in self.bounders:
+            alive = alive and bounder.before_lp(node)
+        if alive and self.space.propagate():
             return True
         if node.promise:
-            learn.run(self.history, node.column, node.side, node.promise, cutoff - node.bound)
+            learn.run(self._branching, node.column, node.side, node.promise, cutoff - node.bound)
         return False
 
     def bound(self) -> float:
@@ -159,31 +167,24 @@ class LiftedMethod:
         distance = self._distance(node.bound)
         space.relax()
         line = space.line
-        alive = space.minimise(_CUT_ROUNDS, distance, _CUT_GAIN) and space.propagate(line)
+        alive = space.minimise(distance) and space.propagate(line)
         if node.promise:
             found = space.x.item(space.objective) if alive and space.solved else space.bound if alive else cutoff
-            learn.run(self.history, node.column, node.side, node.promise, min(found, cutoff) - node.bound)
-        if alive and not node.minus_depth % _NODE_LEVELS and self._can_afford_tightening():
-            pivots = space.lp.pivots
-            alive = tighten_by_lp(space, self.arguments, _NODE_BUDGET, self.finder.consider) and space.propagate(1)
-            self._tightening_pivots += space.lp.pivots - pivots + len(self.arguments)
-            if alive:
-                space.relax()
-                alive = space.minimise(_CUT_ROUNDS, distance, _CUT_GAIN)
+            learn.run(self._branching, node.column, node.side, node.promise, min(found, cutoff) - node.bound)
+        for bounder in self.bounders:
+            alive = alive and bounder.after_lp(node, self.visited, distance)
         return space.bound if alive else math.inf
 
-    def _can_afford_tightening(self) -> bool:
-        useful = self.visited > _NODE_AFTER and len(self.arguments) > 0 and self.incumbent.cutoff < math.inf
-        return useful and self._tightening_pivots < _NODE_SHARE * self.space.lp.pivots
-
     def find_point(self) -> None:
-        self.schedule.at_node(self.visited)
+        for heuristic in self.heuristics:
+            heuristic.at_node(self.visited)
 
     def branch(self, queue: Queue) -> bool:
-        if self.horizon.has_whole_poles and self.horizon.is_on_a_pole():
-            return True
+        for bounder in self.bounders:
+            if not bounder.before_split(self.node):
+                return True
         space, node, bound = self.space, self.node, self.space.bound
-        column, point, below, above = choose.run(*self._choose, space.solved, _IDLE_ERROR * self._distance(bound))
+        column, point, below, above = choose.run(self._branching, space.solved, _IDLE_ERROR * self._distance(bound))
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
         horizon = self.horizon if column < 0 or self.horizon.is_in_sight(-node.minus_depth) else None
@@ -196,7 +197,7 @@ class LiftedMethod:
                 self._give_up()
                 return False
         state, depth = space.save(), node.minus_depth - 1
-        step = space.program.columns.item(column, INTEGER)
+        step = space.program.columns.integer.item(column)
         left = Node(bound, depth, next(self.numbers), state, column, HIGH, point, below)
         right = Node(bound, depth, next(self.numbers), state, column, LOW, point + step, above)
         if self.observer:
@@ -213,7 +214,7 @@ class LiftedMethod:
         cutoff = self.incumbent.cutoff
         if cutoff == math.inf:
             return self.node.minus_depth % 60 != 1
-        if self.schedule.points_come_free:
+        if self._every_lp_point_is_feasible:
             return False
         best = queue.bound
         return bound - best < 0.15 * (cutoff - best)
@@ -221,7 +222,8 @@ class LiftedMethod:
     def _give_up(self) -> None:
         space = self.space
         if space.bound > -math.inf or self.stuck_box is None:
-            self.schedule.as_last_resort()
+            for heuristic in self.heuristics:
+                heuristic.as_last_resort()
         least = self.incumbent.cutoff if self.stuck_box is None else self.stuck_box[LOW, space.objective]
         if space.bound < least:
             self.stuck_box = space.box[:, : len(space.x)].copy()
@@ -230,7 +232,8 @@ class LiftedMethod:
         incumbent = self.incumbent
         if incumbent.x is not None and incumbent.value > self.plain_bound + 1e-12 * abs(incumbent.value):
             cutoff = incumbent.cutoff  # the search is over, so it is this one that bounds the dropped boxes
-            self.schedule.polish(incumbent.x, self.visited)
+            for heuristic in self.heuristics:
+                heuristic.polish(incumbent.x, self.visited)
             incumbent.cutoff = cutoff
 
     def remarks(self) -> list[str]:

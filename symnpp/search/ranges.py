@@ -6,18 +6,18 @@ import functools
 
 import numpy as np
 
-from symnpp.canonical.arrays import HIGH, LOW
+from symnpp.box.polytope import Polytope
+from symnpp.box.root import tighten_by_lp
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.lift import lift
 from symnpp.canonical.terms import CanonicalProblem, Form
-from symnpp.clock import Clock
-from symnpp.kernel import FloatTable
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.lifting.lift import lift
 from symnpp.model.options import Options
-from symnpp.model.problem import Model
-from symnpp.search.incumbent import Incumbent
+from symnpp.model.typed import Model
+from symnpp.points.incumbent import Incumbent
+from symnpp.runtime.clock import Clock
+from symnpp.runtime.kernel import FloatTable
 from symnpp.search.lifted import LiftedMethod
-from symnpp.search.polytope import Polytope
-from symnpp.search.root import tighten_by_lp
 
 #: What deriving bounds may cost. Whatever is proved by then is valid.
 _SECONDS, _PIVOTS, _SWEEPS = 20.0, 50_000, 3
@@ -65,9 +65,8 @@ def implied_box(model: Model, canonical: CanonicalProblem, clock: Clock) -> Floa
     missing = np.array([j for j, name in enumerate(model.variables) if name not in typed], np.int64)
     for _ in range(_SWEEPS if len(missing) else 0):
         before = space.box[:, missing]
-        space.trail[0, 0] = 1
-        if not (tighten_by_lp(space, missing, _PIVOTS, lambda x: None) and space.propagate(0, 20)):
+        if not (tighten_by_lp(space, missing, _PIVOTS, lambda x: None) and space.propagate(-1, 20)):
             return None
-        if not len(space.program.relations) or np.allclose(before, space.box[:, missing], rtol=1e-3):
+        if not space.program.relations.count or np.allclose(before, space.box[:, missing], rtol=1e-3):
             break
     return space.box[:, :count].copy()

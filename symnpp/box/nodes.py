@@ -1,0 +1,147 @@
+"""Open nodes, and the queue that orders them."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from symnpp.box.trail import BY_BRANCHING, BY_CUTOFF, Region, record
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.lp.inverse import Simplex
+from symnpp.runtime.kernel import Floats, FloatTable, Kernel, Record
+
+#: What a node costs beside its state, which is counted for both siblings.
+_NODE_BYTES = 330
+
+
+class Node(NamedTuple):
+    """A box: its parent's, with one end of `column` moved to `value`. Nodes order by bound, then deepest first."""
+
+    bound: float
+    minus_depth: int
+    number: int
+    #: The parent, shared with the sibling: the number c of changed columns and the order k of the basis, then c times
+    #: (column, low, high), then k times (basic column, active row, its side, its tangent point).
+    state: Floats
+    column: int = -1
+    side: int = LOW
+    value: float = 0.0
+    #: What the branching rule expected of this child, to be compared with what it gains.
+    promise: float = 0.0
+
+    def box(self, root: FloatTable) -> FloatTable:
+        box, changes = root.copy(), changed_ranges(self.state).reshape(-1, 3).T
+        box[:, changes[0].astype(int)] = changes[1:]
+        if self.column >= 0:
+            box[self.side, self.column] = self.value
+        return box
+
+
+def changed_ranges(state: Floats) -> Floats:
+    """The part of a node's state that lists (column, low, high)."""
+    return state[2 : 2 + 3 * int(state.item(0))]
+
+
+class Store(Record):
+    """What a node's state is packed from and unpacked to, with room for the state itself."""
+
+    region: Region
+    root: FloatTable
+    lp: Simplex
+    points: Floats
+    state: Floats
+
+
+@Kernel
+def pack(store: Store) -> int:
+    """Writes the state of a node, and returns its length."""
+    columns, box, root, lp, out = store.region.columns, store.region.box, store.root, store.lp, store.state
+    end = 2
+    for j in range(columns.count):
+        if box[LOW, j] != root[LOW, j] or box[HIGH, j] != root[HIGH, j]:
+            if columns.watched[j] or root[HIGH, j] - root[LOW, j] == math.inf:
+                out[end], out[end + 1], out[end + 2] = j, box[LOW, j], box[HIGH, j]
+                end += 3
+    out[0], out[1] = (end - 2) // 3, lp.order[0]
+    for t in range(lp.order[0]):
+        row = lp.active[t]
+        out[end], out[end + 1], out[end + 2], out[end + 3] = (
+            lp.basic[t],
+            row,
+            lp.rows.value[lp.rows.start[row]],
+            store.points[row],
+        )
+        end += 4
+    return end
+
+
+@Kernel
+def unpack(store: Store, objective: int, column: int, side: int, end: float, cutoff: float) -> None:
+    """Loads a node, and starts the trail with its own bound and the cut-off. A state with no basis keeps the last."""
+    box, trail, root, lp, state = store.region.box, store.region.trail, store.root, store.lp, store.state
+    n, at = root.shape[1], 2
+    for j in range(n):
+        box[LOW, j], box[HIGH, j] = root[LOW, j], root[HIGH, j]
+    for _ in range(int(state[0])):
+        box[LOW, int(state[at])], box[HIGH, int(state[at])] = state[at + 1], state[at + 2]
+        at += 3
+    if state[1] > 0:
+        for t in range(lp.order[0]):
+            lp.position[n + lp.active[t]] = -1
+        lp.order[0] = int(state[1])
+    for t in range(int(state[1])):
+        row = int(state[at + 1])
+        lp.basic[t], lp.active[t], lp.position[n + row] = int(state[at]), row, t
+        lp.rows.value[lp.rows.start[row]], store.points[row] = state[at + 2], state[at + 3]
+        at += 4
+    trail.length[0] = 0
+    if column >= 0:
+        box[side, column] = end
+        record(trail, column, side, end, BY_BRANCHING)
+    if cutoff < box[HIGH, objective]:
+        box[HIGH, objective] = cutoff
+        record(trail, objective, HIGH, cutoff, BY_CUTOFF)
+
+
+class Queue:
+    """Best bound first, except while diving. Over its memory budget it is a stack, which cannot grow far."""
+
+    def __init__(self, memory_limit: float) -> None:
+        self._heap: list[Node] = []
+        self._stack: list[Node] = []
+        self._budget = memory_limit * 2**20
+        self.bytes = 0
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    def __iter__(self) -> Iterator[Node]:
+        yield from self._heap
+        yield from self._stack
+
+    @property
+    def bound(self) -> float:
+        return min((node.bound for node in self._heap[:1] + self._stack), default=math.inf)
+
+    def push(self, node: Node, dive: bool = False) -> None:
+        """With `dive` the node is the next to be popped."""
+        self.bytes += _NODE_BYTES + node.state.nbytes
+        if dive or self.bytes > self._budget:
+            self._stack.append(node)
+        else:
+            heapq.heappush(self._heap, node)
+
+    def promote(self, wanted: Callable[[Node], bool]) -> None:
+        """Puts the wanted nodes ahead of all others, the one with the least bound first."""
+        nodes, self._heap = sorted(self._heap), []
+        ahead: list[Node] = []
+        for node in nodes:
+            (ahead if wanted(node) else self._heap).append(node)
+        self._stack += reversed(ahead)
+
+    def pop(self) -> Node:
+        node = self._stack.pop() if self._stack else heapq.heappop(self._heap)
+        self.bytes -= _NODE_BYTES + node.state.nbytes
+        return node

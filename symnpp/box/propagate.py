@@ -1,0 +1,108 @@
+"""Interval propagation, forwards and backwards, through the fixed rows and the relations."""
+
+from __future__ import annotations
+
+from symnpp.box.deduce import squeeze
+from symnpp.box.trail import EMPTY, Region, record, tighten
+from symnpp.functions.ranges import image, preimage
+from symnpp.functions.rounding import FEW_ROUNDINGS, INF, outward, times
+from symnpp.functions.table import PRODUCT
+from symnpp.lifting.arrays import HIGH, LOW, Relations
+from symnpp.runtime.kernel import FloatTable, Ints, Kernel, Record
+
+
+class Propagation(Record):
+    region: Region
+    relations: Relations
+    #: As in `Program`, and for each of those users whether it waits to be looked at.
+    uses: Ints
+    pending: Ints
+
+
+def _ratio_end(top: float, near: float, far: float) -> float:
+    """A lower bound on top/y for y > 0 in [near, far]."""
+    if top == 0 or (top > 0 and far == INF):
+        return 0.0
+    if top < 0 and near == 0:
+        return -INF
+    return outward(top / (far if top > 0 else near), FEW_ROUNDINGS, -1.0)
+
+
+def _factor_range(box: FloatTable, w: int, divisor: int, j: int, nonzero: bool) -> tuple[float, float]:
+    """The hull of w/divisor within column j's range. Nothing follows when both may be zero."""
+    low, high = box[LOW, divisor], box[HIGH, divisor]
+    if low <= 0 <= high and not nonzero and box[LOW, w] <= 0 <= box[HIGH, w]:
+        return -INF, INF
+    least, most = INF, -INF
+    for piece in range(2):
+        near, far = (max(low, 0.0), high) if piece == 0 else (max(-high, 0.0), -low)
+        if far > 0:
+            a, b = _ratio_end(box[LOW, w], near, far), -_ratio_end(-box[HIGH, w], near, far)
+            a, b = (a, b) if piece == 0 else (-b, -a)
+            a, b = max(a, box[LOW, j]), min(b, box[HIGH, j])
+            if a <= b:
+                least, most = min(least, a), max(most, b)
+    return least, most
+
+
+def _product_range(box: FloatTable, a: int, b: int) -> tuple[float, float]:
+    least, most = INF, -INF
+    for corner in range(4):
+        least = min(least, times(box[corner % 2, a], box[corner // 2, b], -1.0))
+        most = max(most, times(box[corner % 2, a], box[corner // 2, b], 1.0))
+    return least, most
+
+
+def _through_relation(region: Region, relations: Relations, r: int, share: float) -> bool:
+    box, kind, alpha = region.box, relations.kind[r], relations.alpha[r]
+    w, a, b = relations.result[r], relations.first[r], relations.second[r]
+    for place in range(3 if kind >= PRODUCT else 2):
+        j, other = (w, a) if place == 0 else (a, b) if place == 1 else (b, a)
+        if kind < PRODUCT and place == 0:
+            least, most = image(kind, alpha, box[LOW, a], box[HIGH, a], box[LOW, w], box[HIGH, w])
+        elif kind < PRODUCT:
+            least, most = preimage(kind, alpha, box[LOW, w], box[HIGH, w], box[LOW, a], box[HIGH, a])
+        elif place == 0:
+            least, most = _product_range(box, a, b)
+        else:
+            least, most = _factor_range(box, w, other, j, region.columns.nonzero[other] != 0)
+        if least > most:
+            record(region.trail, EMPTY, LOW, 0.0, -1 - r)
+            return True
+        if tighten(region, j, LOW, least, -1 - r, share) or tighten(region, j, HIGH, most, -1 - r, share):
+            return True
+    return False
+
+
+@Kernel
+def propagate(work: Propagation, line: int, rounds: int, share: float) -> bool:
+    """Follows up the trail from `line`, or looks at everything if that is -1. True if the box is empty."""
+    region, uses, pending = work.region, work.uses, work.pending
+    rows, trail, fixed = region.rows, region.trail, len(pending) - work.relations.count
+    for user in range(len(pending)):
+        pending[user] = line < 0
+    line = line if line >= 0 else trail.length[0]
+    for sweep in range(rounds):
+        before = trail.length[0]
+        for step in range(len(pending)):
+            while line < trail.length[0]:
+                j, reason = trail.column[line], trail.reason[line]
+                for k in range(uses[j], uses[j + 1]):
+                    if uses[k] != (reason if reason >= 0 else fixed - 1 - reason):
+                        pending[uses[k]] = 1
+                line += 1
+            user = step if sweep % 2 == 0 else len(pending) - 1 - step
+            if not pending[user]:
+                continue
+            pending[user] = 0
+            if user >= fixed:
+                if _through_relation(region, work.relations, user - fixed, share):
+                    return True
+                continue
+            for side in range(2):
+                sign, end = 1.0 - 2 * side, region.box[side, region.columns.count + user]
+                if abs(end) < INF and squeeze(region, rows, user, rows.value, sign, sign * end, user, -1, share):
+                    return True
+        if trail.length[0] == before:
+            break
+    return False

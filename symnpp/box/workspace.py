@@ -1,0 +1,260 @@
+"""One box and its relaxation, with the steps that tighten and bound it. Each step returns False if the box is empty."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from symnpp.box import nodes
+from symnpp.box.deduce import Deduction, deduce
+from symnpp.box.prices import price, pricing
+from symnpp.box.propagate import Propagation, propagate
+from symnpp.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, record, tighten
+from symnpp.functions.table import PRODUCT
+from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.lp import exact
+from symnpp.lp.dense import DenseLP
+from symnpp.lp.highs import HighsLP
+from symnpp.lp.simplex import FAILED, OPTIMAL
+from symnpp.model.numbers import Number, float_below, sign
+from symnpp.relax.slots import Slots, refresh, separate
+from symnpp.runtime import kernel
+from symnpp.runtime.kernel import Floats
+
+#: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS: sooner if they are sparse.
+DENSE_ORDER, _DENSE_ORDER_IF_SPARSE, _SPARSE = 900, 400, 0.05
+#: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
+_INTERPRETED_SIZE = 400
+#: A bound is changed only if that takes this share off the column's range.
+_SHARE = 0.03
+
+
+def needs_highs(program: Program) -> bool:
+    order = min(program.column_count, program.row_count)
+    return order > DENSE_ORDER or (order > _DENSE_ORDER_IF_SPARSE and len(program.rows.value) < _SPARSE * order**2)
+
+
+class Observer:
+    """Watches a search, as the known-solution check and the certificate writer do. It starts at the root."""
+
+    def begin(self, space: Workspace) -> None:
+        """A new program takes over the root box. Quantities that the last one had keep their bounds."""
+
+    def enter(self, node: nodes.Node) -> None:
+        """The workspace now holds this node. Its branching bound and the cut-off are the first lines of the trail."""
+
+    def relaxed(self) -> None:
+        """Estimators were written to the slots."""
+
+    def tightened(self, first_line: int, exact: Mapping[int, Number] | None = None) -> None:
+        """The trail grew from this line on. Lines BY_MULTIPLIERS used `exact`, or else the LP's multipliers."""
+
+    def split(self, node: nodes.Node, children: tuple[nodes.Node, nodes.Node]) -> None:
+        """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
+
+
+class Workspace:
+    def __init__(self, program: Program, observer: Observer | None, seconds_left: Callable[[], float]) -> None:
+        n, m = program.column_count, program.row_count
+        if n + m > _INTERPRETED_SIZE:
+            kernel.compile_all()
+        self.program, self.observer, self.objective = program, observer, program.objective
+        self.seconds_left = seconds_left
+        self.box = box = program.box.copy()
+        self.root = box[:, :n].copy()
+        self.region = region = Region.of(program.rows, program.columns, box)
+        self.trail = region.trail
+        self.large = needs_highs(program)
+        self.lp = lp = DenseLP(program, box, with_inverse=not self.large)
+        self.x = lp.x
+        lp.cost[self.objective] = 1.0
+        #: Roughly, the error that the LP may make in the objective.
+        self.precision = 1e-10
+        #: Whether `x` is the optimum of the last LP.
+        self.solved = False
+        self.has_curves = bool((program.relations.kind < PRODUCT).any())
+        self._highs: HighsLP | None = None
+        pending, points = np.zeros(program.fixed_count + program.relations.count, np.int64), np.zeros(m)
+        self._propagation = Propagation(region, program.relations, program.uses, pending)
+        self._pricing = pricing(program, lp.simplex)
+        self.prices = self._pricing.prices
+        self.slots = Slots(program.relations, program.columns, lp.simplex, points, self.prices)
+        #: The sum of rows that the last LP gave: its coefficients are the reduced costs.
+        self._sum = Deduction.of(region, lp.multipliers)
+        self._store = nodes.Store(region, self.root, lp.simplex, points, np.empty(2 + 3 * n + 4 * min(n, m)))
+
+    @property
+    def bound(self) -> float:
+        return self.box.item(LOW, self.objective)
+
+    @property
+    def line(self) -> int:
+        return self.trail.length.item(0)
+
+    def is_consistent(self) -> bool:
+        """False if the typed bounds or the domain leave some column no value."""
+        low, high = self.box[:, : self.program.column_count]
+        empty = (low > high) | ((low == 0) & (high == 0) & (self.program.columns.nonzero != 0))
+        return not (empty.any() or self.program.has_crossed_bounds())
+
+    def settle_root(self) -> None:
+        """Makes the present box the one that nodes are stored against."""
+        self.root[:] = self.box[:, : self.program.column_count]
+        if np.isfinite(np.delete(self.root, self.objective, axis=1)).all():
+            self.lp.first_changing_row = self.program.dense_count
+
+    def load(self, node: nodes.Node, cutoff: float) -> None:
+        self._store.state[: len(node.state)] = node.state
+        nodes.unpack.run(self._store, self.objective, node.column, node.side, node.value, cutoff)
+        if self.observer:
+            self.observer.enter(node)
+            self.observer.tightened(0)
+
+    def save(self) -> Floats:
+        return self._store.state[: nodes.pack.run(self._store)].copy()
+
+    def cut_off(self, cutoff: float) -> bool:
+        """Keeps only the points whose objective is at most `cutoff`."""
+        if cutoff < self.box.item(HIGH, self.objective):
+            line, self.box[HIGH, self.objective] = self.line, cutoff
+            record(self.trail, self.objective, HIGH, cutoff, BY_CUTOFF)
+            if self.observer:
+                self.observer.tightened(line)
+        return self.bound < cutoff
+
+    def propagate(self, line: int = 0, rounds: int = 6) -> bool:
+        """Follows up the trail's changes from `line` on; -1 looks at everything."""
+        first = self.line if self.observer else 0
+        empty = propagate.run(self._propagation, line, rounds, _SHARE)
+        if self.observer:
+            self.observer.tightened(first)
+        return not empty
+
+    def propagate_all(self) -> bool:
+        self.clear_trail()
+        return self.propagate(-1, 20)
+
+    def clear_trail(self) -> None:
+        self.trail.length[0] = 0
+
+    def relax(self) -> None:
+        refresh.run(self.slots)
+        if self.observer:
+            self.observer.relaxed()
+
+    def minimise(self, distance: float, rounds: int = 4, share: float = 0.05) -> bool:
+        """Bounds the objective. Adds tangents and solves again while they promise this share of `distance`."""
+        status = self._solve(self.objective, True)
+        while status == OPTIMAL:
+            price.run(self._pricing, self.objective, distance)
+            if not (rounds and self.has_curves and separate.run(self.slots) > share * distance):
+                break
+            if self.observer:
+                self.observer.relaxed()
+            status, rounds = self._solve(self.objective, False), rounds - 1
+        return self._conclude(status, self.objective, 1.0)
+
+    def push(self, column: int, side: int, rows_changed: bool) -> bool:
+        """Moves one end of a column as far in as the LP allows."""
+        cost, precision, direction = self.lp.cost, self.precision, 1.0 if side == LOW else -1.0
+        cost[self.objective], cost[column] = 0.0, direction
+        self.precision = 1e-9 * min(self.box.item(HIGH, column) - self.box.item(LOW, column), 1.0)
+        alive = self._conclude(self._solve(-1, rows_changed), column, direction)
+        cost[column], cost[self.objective], self.precision, self.solved = 0.0, 1.0, precision, False
+        return alive
+
+    def _solve(self, free: int, rows_changed: bool) -> int:
+        return self._ask_highs() if self.large else self.lp.solve(free, self.precision, rows_changed)
+
+    def _ask_highs(self) -> int:
+        self._highs = self._highs or HighsLP()
+        program, lp, box = self.program, self.lp, self.box.copy()
+        box[LOW, self.objective] = -math.inf
+        return self._highs.solve(program.rows, box, lp.cost, lp.x, lp.multipliers, self.seconds_left())
+
+    def _use_multipliers(self, target: int) -> bool:
+        first = self.line if self.observer else 0
+        empty = deduce.run(self._sum, target, _SHARE)
+        if self.observer:
+            self.observer.tightened(first)
+        return not empty
+
+    def _conclude(self, status: int, target: int, direction: float) -> bool:
+        """Proves what the LP found. If that fails, tries harder, then asks the other engine."""
+        for attempt in range(4):
+            self.solved = status == OPTIMAL
+            if status != FAILED:
+                if not self._use_multipliers(target):
+                    return False
+                if self.solved and self._is_proved(target, direction):
+                    return True
+                if not self._despite_infinite_ends(target, direction):
+                    return False
+                if self.solved and (attempt or target != self.objective or self._is_proved(target, direction)):
+                    return True
+            if self.large or attempt == 2 or self.seconds_left() <= 0:
+                break
+            if attempt == 0:
+                if status == FAILED:
+                    self.lp.reset()
+                status = self.lp.solve(-1, self.precision, True, loose=True)
+            else:
+                status = self._ask_highs()
+        return True
+
+    def _is_proved(self, target: int, direction: float) -> bool:
+        found = direction * self.x.item(target)
+        proved = self.box.item(LOW, target) if direction > 0 else -self.box.item(HIGH, target)
+        return found - proved <= 3000 * self.precision + 1e-9 * abs(found)
+
+    def _spoiling_columns(self, target: int) -> np.ndarray:
+        """The columns whose coefficient in the sum of rows may have the sign that meets an infinite or huge end."""
+        (low, high), total, spread = self.box[:, : len(self.x)], self._sum.total.value, self._sum.spread
+        spoiling = ((high > 1e15) & (total + spread > 0)) | ((low < -1e15) & (total - spread < 0))
+        spoiling[target] &= not self.solved
+        return np.flatnonzero(spoiling)
+
+    def _despite_infinite_ends(self, target: int, direction: float) -> bool:
+        """Rescues a bound that only rounding spoils: by tilting the cost a little, or else in exact arithmetic."""
+        columns = self._spoiling_columns(target)
+        total, spread = self._sum.total.value, self._sum.spread
+        if not len(columns) or (np.abs(total[columns]) > 1e6 * spread[columns] + 1e-9).any():
+            return True
+        if self.solved:
+            low, high = self.box[:, : len(self.x)]
+            tilt = ((low < -1e15).astype(float) - (high > 1e15)) * (
+                64 * spread + self.precision / (1 + np.abs(self.x)) / 10
+            )
+            tilt[[target, self.objective]] = 0.0
+            if tilt[columns].all():
+                cost, x, multipliers = self.lp.cost.copy(), self.x.copy(), self.lp.multipliers.copy()
+                self.lp.cost += tilt
+                status = self._solve(self.objective if target == self.objective else -1, False)
+                self.lp.cost[:], self.x[:] = cost, x
+                if status != FAILED and not self._use_multipliers(target):
+                    return False
+                if self._is_proved(target, direction):
+                    return True
+                self.lp.multipliers[:] = multipliers
+        return self._use_exact_multipliers(target if self.solved else self.objective)
+
+    def _use_exact_multipliers(self, target: int) -> bool:
+        try:
+            repaired = exact.repair(self.program, self.box, self.lp.multipliers, target)
+            if repaired is None:
+                return True
+            multipliers, g, limit = repaired
+            end = float_below(limit / abs(g)) * sign(g) if g else 0.0
+        except ArithmeticError:
+            return True
+        first, empty = self.line, not g and sign(limit) > 0
+        if empty:
+            record(self.trail, EMPTY, LOW, 0.0, BY_MULTIPLIERS)
+        elif g:
+            side = LOW if sign(g) > 0 else HIGH
+            empty = tighten(self.region, target, side, end, BY_MULTIPLIERS, 0.0)
+        if self.observer:
+            self.observer.tightened(first, multipliers)
+        return not empty

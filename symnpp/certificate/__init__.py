@@ -1,0 +1,1 @@
+"""Certificates. `write` records a search and `check` verifies the record; they share only `layout`."""

@@ -1,0 +1,215 @@
+"""Replays the steps, to show that no feasible point has an objective below the claim.
+
+The invariant: every such point lies in the current box or in a waiting one. A box is dropped only when it is *closed*:
+empty, or with the objective's range at or above the claim. The proof holds if no box is left at the end.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+from flint import arb
+
+from symnpp.certificate import layout
+from symnpp.certificate.check.archive import Archive, finite, place
+from symnpp.certificate.check.balls import INF, Range
+from symnpp.certificate.check.box import NOTHING, Box, Inequality
+from symnpp.certificate.check.relations import Curve, Product
+from symnpp.certificate.check.table import Table
+from symnpp.certificate.layout import EMPTY, Rejected
+from symnpp.runtime.clock import heed
+
+#: Memory for the boxes of waiting nodes.
+MAX_WAITING_BYTES = 2**31
+
+
+class Replay:
+    def __init__(self, archive: Archive, table: Table, claim: float) -> None:
+        self.archive, self.table, self.claim = archive, table, claim
+        self.stages = iter(archive.summary["stages"])
+        self.node, self.leaves, self.bounds = 0, 1, 0
+        #: None once the current node is closed or split, when its further steps are not needed.
+        self.box: Box | None = table.root
+        self.waiting: dict[int, Box] = {}
+
+    def run(self) -> None:
+        steps = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
+        for count, (kind, body) in enumerate(self.archive.records(), 1):
+            try:
+                if kind == layout.DECLARE:
+                    self._declare()
+                elif self.table.objective < 0 or not (kind in steps or kind == layout.ENTER):
+                    raise Rejected("the record is of an unknown kind, or comes before the declarations")
+                elif kind == layout.ENTER:
+                    self._enter(*layout.NODE.unpack(body))
+                elif self.box is not None:
+                    steps[kind](self.box, body)
+            except Rejected as reason:
+                raise Rejected(f"step {count} (node {self.node}): {reason}") from None
+            if self.box is not None and self._is_closed(self.box):
+                self.box = None
+        if self.table.objective < 0:
+            raise Rejected("it declares nothing")
+        self._wait(self.node, self.box)
+        for node in self.waiting:
+            others = f", nor are {len(self.waiting) - 1:,} others" if len(self.waiting) > 1 else ""
+            raise Rejected(f"the tree does not prove the claim: node {node} is not closed{others}")
+
+    def _is_closed(self, box: Box) -> bool:
+        return box.empty or box.low[self.table.objective] >= self.claim
+
+    # The tree
+
+    def _declare(self) -> None:
+        stage = next(self.stages, None)
+        if stage is None or self.leaves > 1:
+            raise Rejected("declarations are missing, or come after a split")
+        if self.box is not None:
+            self.table.declare(stage)
+            if self.claim > -INF:
+                self.box.narrow(self.table.objective, -INF, self.claim)
+
+    def _wait(self, node: int, box: Box | None) -> None:
+        if box is not None and not self._is_closed(box):
+            if node in self.waiting:
+                raise Rejected(f"two nodes have the number {node}")
+            if len(self.waiting) * (16 * len(box.low) + 400) > MAX_WAITING_BYTES:
+                raise Rejected(f"the open nodes need more than the limit of {MAX_WAITING_BYTES // 2**20:,} MiB")
+            self.waiting[node] = box
+
+    def _enter(self, node: int) -> None:
+        self._wait(self.node, self.box)
+        self.node, self.box = node, self.waiting.pop(node, None)
+
+    def _split(self, box: Box, body: bytes) -> None:
+        quantity, point, below, above = layout.CUT.unpack(body)
+        quantity, point = self.table.quantity(quantity), finite(point)
+        other, step = box.copy(), box.whole[quantity] and point.is_integer() and abs(point) < 2**53
+        box.narrow(quantity, -INF, point)
+        other.narrow(quantity, point + step, INF)
+        self._wait(below, box)
+        self._wait(above, other)
+        self.box, self.leaves = None, self.leaves + 1
+
+    # Bounds
+
+    def _accept(self, box: Box, quantity: int, is_high: bool, value: float, proved: Range) -> bool:
+        """Moves one end of a range to `value`, if the proved range allows it."""
+        low, high = box.narrowed(quantity, *proved)
+        if not (high <= value if is_high else low >= value):
+            return False
+        if (low, high) == NOTHING:
+            box.empty = True
+        box.narrow(quantity, *((-INF, value) if is_high else (value, INF)))
+        self.bounds += 1
+        return True
+
+    def _is_news(self, box: Box, quantity: int, is_high: bool, value: float) -> bool:
+        heed()
+        if quantity == EMPTY:
+            return not self._is_closed(box)
+        low, high = box[self.table.quantity(quantity)]
+        return (finite(value) < high if is_high else finite(value) > low) and not self._is_closed(box)
+
+    def _follows(self, box: Box, bound: tuple[int, bool, float], inequality: Inequality) -> bool:
+        box.empty = box.empty or inequality.is_impossible()
+        return box.empty or (bound[0] != EMPTY and self._accept(box, *bound, inequality.range_of(bound[0])))
+
+    def _failure(self, source: str, quantity: int, is_high: bool, value: float) -> Rejected:
+        if quantity == EMPTY:
+            return Rejected(f"{source} does not show that the box is empty")
+        return Rejected(f"{source} does not give {self.table.text(quantity)} {'<=' if is_high else '>='} {value!r}")
+
+    def _propagate(self, box: Box, body: bytes) -> None:
+        last: Inequality | None = None
+        last_reason = None
+        for quantity, is_high, value, reason in layout.REASONED_BOUND.iter_unpack(body):
+            bound = quantity, is_high, value
+            if not self._is_news(box, *bound):
+                continue
+            if reason < 0:
+                self._by_relation(box, place(-1 - reason, self.table.relations), *bound)
+            elif not (last and reason == last_reason and self._follows(box, bound, last)):
+                last, last_reason = self._by_row(box, place(reason, self.table.rows), *bound), reason
+
+    def _by_relation(self, box: Box, number: int, quantity: int, is_high: bool, value: float) -> None:
+        relation = self.table.relations[number]
+        if quantity == EMPTY:
+            box.empty = any(box.narrowed(q, *relation.range_of(q, box)) == NOTHING for q in relation.members)
+        elif self._accept(box, quantity, is_high, value, relation.range_of(quantity, box)):
+            return
+        elif quantity == relation.members[0] and self._accept(box, quantity, is_high, value, relation.exact_range(box)):
+            return
+        elif quantity in relation.members and self._cuts_off_nothing(box, relation, quantity, is_high, value):
+            self._accept(box, quantity, is_high, value, (-INF, value) if is_high else (value, INF))
+            return
+        if not box.empty:
+            raise self._failure(f"relation {number}", quantity, is_high, value)
+
+    def _cuts_off_nothing(
+        self, box: Box, relation: Curve | Product, quantity: int, is_high: bool, value: float
+    ) -> bool:
+        """Whether the relation has no point beyond the bound. This needs no inverse function."""
+        beyond, result = box.copy(), relation.members[0]
+        step = 1.0 if box.whole[quantity] and value.is_integer() and abs(value) < 2**53 else 0.0
+        beyond.narrow(quantity, *((value + step, INF) if is_high else (-INF, value - step)))
+        return beyond.empty or beyond.narrowed(result, *relation.range_of(result, beyond)) == NOTHING
+
+    def _by_row(self, box: Box, number: int, quantity: int, is_high: bool, value: float) -> Inequality:
+        """Returns the side of the row that gave the bound, as the next bound often comes from it too."""
+        for exact, rows in ((False, self.table.rows), (True, self.table.exact_rows)):
+            parts, low, high = rows[number]
+            for sign in (1, -1) if quantity not in parts else (1,) if (parts[quantity] > 0) != is_high else (-1,):
+                if (low if sign > 0 else high) is not None:
+                    side = (parts, low) if sign > 0 else ({part: -g for part, g in parts.items()}, -high)
+                    if self._follows(box, (quantity, is_high, value), inequality := Inequality(*side, box, exact)):
+                        return inequality
+        raise self._failure(f"row {number}", quantity, is_high, value)
+
+    def _combine(self, box: Box, body: bytes) -> None:
+        start, lists = layout.COUNTS.size, []
+        for count, shape in zip(layout.COUNTS.unpack_from(body), _SHAPES, strict=True):
+            lists.append(list(shape.iter_unpack(body[start : (start := start + count * shape.size)])))
+        rows, estimators, bounds = lists
+        inequality = None
+        for bound in bounds:
+            if self._is_news(box, *bound):
+                inequality = inequality or self._add_up(box, rows, estimators, body[start:])
+                if not self._follows(box, bound, inequality):
+                    raise self._failure("the sum of rows", *bound)
+
+    def _add_up(self, box: Box, rows: list[Any], estimators: list[Any], exact: bytes) -> Inequality:
+        table = self.table
+        number: Any = Fraction if exact else arb
+        multipliers: list[Any]
+        multipliers = (
+            self.archive.exact_multipliers(exact) if exact else [arb(finite(e[-1])) for e in rows + estimators]
+        )
+        if len(multipliers) != len(rows) + len(estimators):
+            raise Rejected("the exact multipliers do not match the rows")
+        total: dict[int, Any] = {}
+        limit = zero = number(0)
+        for (row, _), y in zip(rows, multipliers, strict=False):
+            heed()
+            parts, low, high = (table.exact_rows if exact else table.rows)[place(row, table.rows)]
+            if (end := low if y > 0 else high) is None:
+                raise Rejected(f"the multiplier of row {row} has the wrong sign")
+            limit += y * end
+            for part, g in parts.items():
+                total[part] = total.get(part, zero) + y * g
+        for (index, side, on_a, on_b, _), y in zip(estimators, multipliers[len(rows) :], strict=True):
+            heed()
+            relation = table.relations[place(index, table.relations)]
+            if not y > 0 or side not in (1, -1):
+                raise Rejected(f"the multiplier or the side of an estimator of relation {index} has the wrong sign")
+            constant = relation.least(side, finite(on_a), finite(on_b), box)
+            if constant == -INF:
+                raise Rejected(f"an estimator of relation {index} has no finite constant on this box")
+            limit += y * number(min(constant, 1e300))
+            for part, g in zip(relation.members, (side, on_a, on_b), strict=False):
+                total[part] = total.get(part, zero) + y * number(g)
+        return Inequality(total, limit, box, bool(exact))
+
+
+_SHAPES = layout.ROW, layout.ESTIMATOR, layout.BOUND

@@ -1,0 +1,134 @@
+"""Checks a certificate's claims, and words what they prove."""
+
+from __future__ import annotations
+
+import dataclasses
+import decimal
+import threading
+from typing import IO, Any
+
+import flint
+
+from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.logarithms import split_logarithms
+from symnpp.canonical.scaling import with_fixed_scale
+from symnpp.canonical.terms import CanonicalProblem
+from symnpp.certificate.check.archive import Archive, finite
+from symnpp.certificate.check.balls import INF, PRECISION, Ball, up
+from symnpp.certificate.check.facts import Facts
+from symnpp.certificate.check.point import check_point
+from symnpp.certificate.check.replay import Replay
+from symnpp.certificate.check.table import Table
+from symnpp.certificate.layout import Rejected
+from symnpp.model.outcome import Status
+from symnpp.model.rounded import loosened
+from symnpp.model.typed import Model
+
+#: A certificate chooses its own tolerances, so the verdict's first line says when it needs looser ones than this.
+USUAL_TOLERANCE = 1e-6
+
+
+class _Precision:
+    """Flint has one precision for the process. The first check to start sets it, and the last to end puts it back."""
+
+    def __init__(self) -> None:
+        self._lock, self._checks, self._before = threading.Lock(), 0, 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._checks:
+                self._before, flint.ctx.prec = flint.ctx.prec, PRECISION
+            self._checks += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._checks -= 1
+            if not self._checks:
+                flint.ctx.prec = self._before
+
+
+_precision = _Precision()
+
+
+def verdict(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> str:
+    """What the certificate proves. Raises `Rejected` if any of its claims fails."""
+    with _precision:
+        return _verdict(model, problem, Archive(file))
+
+
+def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
+    summary = archive.summary
+    status, bound = _claims(summary, model.maximize)
+    if bound is None:
+        claim = INF if status == Status.INFEASIBLE else -INF
+    else:
+        claim = -bound if model.maximize else bound
+    replay = Replay(archive, Table(archive, _facts(model, problem, summary)), claim)
+    replay.run()
+    if summary["point"] is not None:
+        heading, *lines = _about_point(model, summary, bound)
+    elif bound is not None:
+        heading, lines = "Verified: a bound, with no feasible point.", []
+    else:
+        heading, lines = "Verified: infeasible.", ["No point meets all the constraints."]
+    if bound is not None:
+        lines.insert(0, _about_bound(bound, model.maximize))
+    steps, leaves = _count(replay.bounds, "bound", "bounds"), _count(replay.leaves, "leaf", "leaves")
+    return "\n".join([heading, *lines, f"Checked {steps} in a tree of {leaves}."])
+
+
+def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> Facts:
+    """Of the problem that was searched. A bound on it holds for the typed one."""
+    if summary["version"] == 1:
+        return Facts(problem, {})
+    if (doubt := finite(summary["doubt"])) > 0:
+        problem = canonicalize_model(model := loosened(dataclasses.replace(model, doubt=doubt)))
+    if summary["scaled"]:
+        if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
+            raise Rejected("it fixes the scale of variables whose scale matters to the problem")
+        problem = fixed
+    return Facts(problem, split_logarithms(problem))
+
+
+def _claims(summary: dict[str, Any], maximize: bool) -> tuple[Status, float | None]:
+    """The status and the bound, if they fit together. Only `infeasible` may have neither a bound nor a point."""
+    status, given = Status(summary["status"]), sum(summary[key] is not None for key in ("bound", "point"))
+    if summary["sense"] != ("maximize" if maximize else "minimize"):
+        raise Rejected("its objective has the other sense, so the certificate is for another problem")
+    if (status == Status.OPTIMAL and given < 2) or (status == Status.INFEASIBLE and given):
+        raise Rejected(f"its point and bound do not fit the status {status}")
+    if status == Status.UNBOUNDED or (status != Status.INFEASIBLE and not given):
+        raise Rejected(f"it proves nothing, as its run ended ({status}) with no point and no finite bound")
+    return status, None if summary["bound"] is None else finite(summary["bound"])
+
+
+def _about_point(model: Model, summary: dict[str, Any], bound: float | None) -> list[str]:
+    """Checks the point and the gap. The first line is the verdict's heading."""
+    feas_tol, abs_gap, rel_gap = (finite(summary[name]) for name in ("feas_tol", "abs_gap", "rel_gap"))
+    objective, violation = check_point(model, summary["point"], feas_tol)
+    lines = [f"The point has objective {float(objective):.12g} and violation {violation:.3g} (feas_tol {feas_tol:g})."]
+    proved, loose = "a point, with no bound", [f"a violation of {violation:.3g}"] * (violation > USUAL_TOLERANCE)
+    if bound is not None:
+        proved, gap = "a bound and a point, but not optimality", abs(objective - bound)
+        lines.append(f"The gap is {up(gap):.3g} (abs_gap {abs_gap:g}, rel_gap {rel_gap:g}).")
+        if summary["status"] == Status.OPTIMAL:
+            if not _is_within(gap, objective, abs_gap, rel_gap):
+                raise Rejected(f"it claims an optimum, but the gap of {up(gap):.3g} is wider than its tolerances allow")
+            proved = "optimal"
+            if not _is_within(gap, objective, USUAL_TOLERANCE, USUAL_TOLERANCE):
+                loose.append(f"a gap of {up(gap):.3g}")
+    caveat = f" only with loose tolerances, which allow {' and '.join(loose)}" if loose else ""
+    return [f"Verified{caveat}: {proved}.", *lines]
+
+
+def _is_within(gap: Ball, objective: Ball, abs_gap: float, rel_gap: float) -> bool:
+    return bool(gap <= abs_gap or gap <= rel_gap * abs(objective))
+
+
+def _about_bound(bound: float, maximize: bool) -> str:
+    rounded = decimal.Context(12, decimal.ROUND_CEILING if maximize else decimal.ROUND_FLOOR).create_decimal(bound)
+    return f"No feasible point has an objective {'above' if maximize else 'below'} {rounded:g}."
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number:,} {one if number == 1 else many}"

@@ -1,0 +1,1 @@
+"""Records a search. Nothing here is trusted."""

@@ -1,0 +1,95 @@
+"""Plain floats, at one point or on a whole grid. They are for what is shown or guessed; no claim rests on them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symnpp.evaluate.walk import Evaluator
+from symnpp.functions.definition import Function
+from symnpp.model.numbers import Number, Undefined
+
+
+def curve_value(function: Function, y: float) -> float:
+    assert function.curve is not None
+    first, last = function.curve.domain(1.0)
+    value = float(function.curve.value(1.0, y)) if first <= y <= last else math.nan
+    if math.isnan(value) or (math.isinf(value) and math.isfinite(y) and y in (first, last)):
+        raise Undefined(f"{function.name} of a number outside its domain")
+    if math.isinf(value):
+        raise OverflowError(f"{function.name} of a number that is too large")
+    return value
+
+
+class FloatEvaluator(Evaluator[Any]):
+    prefers_curves = True
+
+    def number(self, number: Number) -> Any:
+        return float(number)
+
+    def sum(self, weights: Sequence[Fraction], values: list[Any]) -> Any:
+        return sum((float(weight) * value for weight, value in zip(weights, values, strict=True)), 0.0)
+
+    def times(self, first: Any, second: Any) -> Any:
+        return first * second
+
+    def product(self, over: list[Any], under: Iterable[Any]) -> Any:
+        return functools.reduce(self.divide, under, math.prod(over))
+
+    def divide(self, top: Any, bottom: Any) -> Any:
+        if not bottom:
+            raise Undefined("division by zero")
+        return top / bottom
+
+    def power(self, base: Any, alpha: Any) -> Any:
+        try:
+            return math.pow(base, float(alpha))
+        except ValueError as error:
+            raise Undefined(str(error)) from None
+
+    def variable_power(self, base: Any, exponent: Any) -> Any:
+        if base <= 0:
+            raise Undefined("a variable exponent on a base that is not positive")
+        return math.pow(base, exponent)
+
+    def curve(self, function: Function, value: Any) -> Any:
+        return curve_value(function, value)
+
+    def extreme(self, values: list[Any], side: int) -> Any:
+        return max(values) if side > 0 else min(values)
+
+
+class ArrayEvaluator(FloatEvaluator):
+    """Coordinates may be arrays. A value is NaN where it is undefined or too large."""
+
+    def sum(self, weights: Sequence[Fraction], values: list[Any]) -> Any:
+        """Long sums are mostly numbers, which are added first."""
+        terms = [float(weight) * value for weight, value in zip(weights, values, strict=True)]
+        return sum(sorted(terms, key=lambda term: type(term) is not float), 0.0)
+
+    def divide(self, top: Any, bottom: Any) -> Any:
+        return finite(np.divide(top, bottom))
+
+    def power(self, base: Any, alpha: Any) -> Any:
+        return finite(np.power(base, float(alpha))) + 0 * base  # NaN^0 must stay NaN
+
+    def variable_power(self, base: Any, exponent: Any) -> Any:
+        return finite(np.exp(exponent * finite(np.log(base))))
+
+    def curve(self, function: Function, value: Any) -> Any:
+        """By NumPy's function of that name, if it has one."""
+        assert function.curve is not None
+        by_element = np.vectorize(functools.partial(function.curve.value, 1.0), otypes=[float])
+        return finite(getattr(np, function.name, by_element)(value))
+
+    def extreme(self, values: list[Any], side: int) -> Any:
+        return functools.reduce(np.maximum if side > 0 else np.minimum, values)
+
+
+def finite(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,1 @@
+"""Boxes that reach infinity or a pole."""

@@ -1,0 +1,177 @@
+"""The problem as arrays of floats, which is all that the search sees.
+
+Each quantity is a column. Rows are stored in compressed sparse form: first the dense rows, then the other fixed rows,
+then a few slots for each relation, which `relax` fills with estimators for the box at hand. A coefficient is within
+one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each column,
+followed by those of each row.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from itertools import chain
+
+import numpy as np
+
+from symnpp.functions.table import PRODUCT
+from symnpp.lifting.lift import LiftedProblem, within_reach
+from symnpp.lifting.relations import Splitter
+from symnpp.model.numbers import Number, enclosure, float_above, float_below, is_integer
+from symnpp.runtime.kernel import Floats, Ints, Record
+
+LOW, HIGH = 0, 1
+#: The sides on which a relation must hold for an LP point to be of use: result >= f, and result <= f.
+UNDER, OVER = 1, 2
+#: The definition of a variable.
+NONE = -(2**40)
+CURVE_SLOTS, PRODUCT_SLOTS = 6, 4
+
+
+class Rows(Record):
+    """Row i has value[e] in column index[e], for e from start[i] up to start[i + 1]."""
+
+    start: Ints
+    index: Ints
+    value: Floats
+
+
+class Columns(Record):
+    count: int
+    integer: Ints
+    #: The domain forbids zero; the domain says anything of it at all.
+    nonzero: Ints
+    restricted: Ints
+    #: Its range shapes an estimator, or is worth branching on.
+    watched: Ints
+    #: A row, or -1 - a relation, or NONE.
+    definition: Ints
+
+
+class Relations(Record):
+    """As in `Relation`, with columns for quantities. `second` is -1 for a curve."""
+
+    count: int
+    kind: Ints
+    result: Ints
+    first: Ints
+    second: Ints
+    alpha: Floats
+    #: Its first slot among the rows.
+    row: Ints
+    #: UNDER, OVER, both or neither.
+    needs: Ints
+
+
+class Program:
+    @within_reach()
+    def __init__(self, lifted: LiftedProblem, positive: Callable[[int], bool] = lambda index: False) -> None:
+        self.lifted = lifted
+        table = lifted.table
+        splitter = Splitter(lifted, positive)
+        #: The quantity in each column, and the column of each quantity (-1 for none).
+        self.quantities = list(splitter.order)
+        self.column_of = np.full(len(table), -1, np.int64)
+        self.column_of[self.quantities] = np.arange(len(self.quantities))
+        self.column_count = len(self.quantities)
+        self.variable_count = len(lifted.canonical.variables)
+        self.objective = int(self.column_of[lifted.objective])
+        self.exact_relations = splitter.relations
+        rows = [lifted.definition(index) for index in self.quantities if table[index].kind == "sum"] + lifted.rows
+        dense = [row for row in rows if len(row.parts) >= max(12, self.column_count // 8)]
+        self.exact_rows = dense + [row for row in rows if len(row.parts) < max(12, self.column_count // 8)]
+        self.dense_count, self.fixed_count = len(dense), len(rows)
+        #: The rows that are the user's constraints.
+        self.constraints = np.array([i for i, r in enumerate(self.exact_rows) if r.origin[0] == "constraint"], np.int64)
+        self._store_relations()
+        self._store_rows()
+        self._store_columns()
+        self._store_uses()
+
+    def _store_relations(self) -> None:
+        exact, column = self.exact_relations, np.append(self.column_of, -1)
+        kind, *members = np.array([relation[:4] for relation in exact], np.int64).reshape(-1, 4).T.copy()
+        rows = self.fixed_count + np.append(0, np.where(kind >= PRODUCT, PRODUCT_SLOTS, CURVE_SLOTS).cumsum())
+        needs = [UNDER if each.guards_pole else 0 if each.redundant else UNDER | OVER for each in exact]
+        result, first, second = column[members]
+        alpha = np.array([_exponent(relation.alpha) for relation in exact], np.float64)
+        self.relations = Relations(len(exact), kind, result, first, second, alpha, rows[:-1], np.array(needs, np.int64))
+        #: Each relation's result and arguments.
+        self.members = np.column_stack([result, first, second])
+        self.row_count = int(rows[-1])
+
+    def _store_rows(self) -> None:
+        rows = self.exact_rows
+        lengths = [len(row.parts) for row in rows]
+        fixed = self.column_of[np.fromiter(chain.from_iterable(row.parts for row in rows), np.int64, sum(lengths))]
+        slots: list[int] = []
+        for result, first, second in self.members.tolist():
+            entries, count = ([result, first, second], PRODUCT_SLOTS) if second >= 0 else ([result, first], CURVE_SLOTS)
+            slots += entries * count
+            lengths += [len(entries)] * count
+        index = np.concatenate([fixed, np.array(slots, np.int64)])
+        self.rows = Rows(np.array([0, *lengths], np.int64).cumsum(), index, np.zeros(len(index)))
+        self.rows.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
+        if not np.abs(self.rows.value[: len(fixed)]).min() > 1e-305:
+            raise OverflowError("a coefficient underflows")
+        #: The row of each entry of the fixed rows.
+        self.owners = np.repeat(np.arange(self.fixed_count), lengths[: self.fixed_count])
+
+    def _store_columns(self) -> None:
+        lifted, count, column_of = self.lifted, self.column_count, self.column_of
+        self.box = np.empty((2, count + self.row_count))
+        self.box[LOW], self.box[HIGH] = -np.inf, np.inf
+        self.box[LOW, column_of[list(lifted.lower)]] = [float_below(value) for value in lifted.lower.values()]
+        self.box[HIGH, column_of[list(lifted.upper)]] = [float_above(value) for value in lifted.upper.values()]
+        fixed = slice(count, count + self.fixed_count)
+        self.box[LOW, fixed] = [-math.inf if row.low is None else float_below(row.low) for row in self.exact_rows]
+        self.box[HIGH, fixed] = [math.inf if row.high is None else float_above(row.high) for row in self.exact_rows]
+        self.columns = columns = Columns(count, *np.zeros((5, count), np.int64))
+        columns.integer[:] = [lifted.table[index].integer for index in self.quantities]
+        columns.nonzero[column_of[list(lifted.nonzero)]] = 1
+        columns.restricted[column_of[list(lifted.restricted)]] = 1
+        columns.watched[:] = columns.integer | columns.restricted
+        columns.watched[self.rows.index[self.rows.start[self.fixed_count] :]] = 1
+        columns.watched[self.objective] = 1
+        columns.definition[:] = NONE
+        for i, row in enumerate(self.exact_rows):
+            if row.origin[0] == "definition":
+                columns.definition[column_of[row.origin[1]]] = i  # type: ignore[call-overload]
+        defined = {r.defines: -1 - i for i, r in enumerate(self.exact_relations) if not r.redundant}
+        columns.definition[column_of[list(defined)]] = list(defined.values())
+        whole = np.flatnonzero(columns.integer)
+        self.box[LOW, whole], self.box[HIGH, whole] = np.ceil(self.box[LOW, whole]), np.floor(self.box[HIGH, whole])
+
+    def has_crossed_bounds(self) -> bool:
+        """Whether a variable's typed bounds leave it no value, by less than floats can show."""
+        lifted, (low, high) = self.lifted, self.box[:, : self.variable_count]
+        for j in np.flatnonzero(high - low <= 5e-16 * np.abs(high)).tolist():
+            if j in lifted.lower and j in lifted.upper:
+                least, most = enclosure(lifted.lower[j])[LOW], enclosure(lifted.upper[j])[HIGH]
+                if (math.ceil(least) if lifted.table[j].integer else least) > most:
+                    return True
+        return False
+
+    def _store_uses(self) -> None:
+        """For each column, the fixed rows and the relations (numbered after the rows) that it is in."""
+        ends = self.members.ravel()
+        fixed = self.rows.index[: self.rows.start[self.fixed_count]]
+        columns = np.concatenate([fixed, ends[ends >= 0]])
+        users = np.concatenate([self.owners, self.fixed_count + np.flatnonzero(ends >= 0) // 3])
+        if np.isfinite(self.box[:, : self.variable_count]).all():
+            # A dense row over idle variables is costly to propagate and seldom gives anything after the root.
+            watched = np.bincount(self.owners, self.columns.watched[fixed], self.fixed_count)[: self.dense_count]
+            kept = ~np.isin(users, np.flatnonzero(4 * watched < np.diff(self.rows.start[: self.dense_count + 1])))
+            columns, users = columns[kept], users[kept]
+        offsets = np.concatenate([[0], np.bincount(columns, minlength=self.column_count).cumsum()])
+        #: Column j's users are uses[uses[j] : uses[j + 1]].
+        self.uses = np.concatenate([offsets + len(offsets), users[np.argsort(columns, kind="stable")]])
+
+
+def _exponent(exact: Number) -> float:
+    """α as a float that is whole only if α is."""
+    alpha = float(exact)
+    if alpha % 1 or is_integer(exact):
+        return alpha
+    return math.nextafter(alpha, math.inf if exact > Fraction(alpha) else -math.inf)

@@ -1,0 +1,1 @@
+"""The method of Zhou and Cao (2014)."""

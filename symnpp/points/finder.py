@@ -1,0 +1,96 @@
+"""Turns guesses into feasible points."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.points.local import LocalModel, one_thread
+from symnpp.points.probe import TIGHT, Probe
+from symnpp.runtime.kernel import Floats
+
+#: SLSQP is dense: beyond this many free variables one iteration costs more than many nodes.
+_MAX_FREE = 250
+
+
+class PointFinder(Probe):
+    def first_guess(self) -> Floats | None:
+        model = self.incumbent.model
+        return np.array([model.start.get(name, 0.0) for name in model.variables]) if model.start else None
+
+    def consider(self, x: Floats, tight: float = TIGHT) -> bool:
+        """Offers the point that x rounds to, if it is feasible and better."""
+        worst, delicate = self._judge(x, tight, self.incumbent.value)
+        if not worst <= 1:
+            return False
+        x = self.point[: self.count].copy()
+        if self._offer(delicate):
+            return True
+        return delicate and self._step_inside(x, tight)
+
+    def _offer(self, delicate: bool) -> bool:
+        objective = self.program.objective
+        value, sensitivity = self.point.item(objective), self.sizes.item(objective)
+        return self.incumbent.offer(self.point[: self.count].copy(), value, delicate, sensitivity)
+
+    @np.errstate(all="ignore")
+    def _step_inside(self, x: Floats, tight: float) -> bool:
+        """Rounding may have put x just outside, so tries the same point a few last digits away."""
+        self.effort += 200
+        edge = self.restricted[np.abs(self.point[self.restricted]) < 1e-7]
+        local = LocalModel(self, x, np.flatnonzero(self.continuous))
+        trials = [np.round(x, 9)]
+        if len(edge) and len(local.free):
+            normals = np.array([local.gradient(column) for column in edge])
+            inward = np.zeros_like(x)
+            inward[local.free] = (normals / np.maximum((normals**2).sum(axis=1, keepdims=True), 1e-300)).sum(axis=0)
+            outside = max(0.0, -float(self.point[edge].min()))
+            trials += [x + (1.01 * outside + distance) * inward for distance in (4e-16, 1e-14, 1e-12, 1e-9)]
+        elif len(local.free) and local.newton_step(2e-14):
+            trials.append(local.x)
+        for trial in trials:
+            if self.is_feasible(trial, tight) and self._offer(True):
+                return True
+        return False
+
+    def _start(self, x: Floats) -> Floats:
+        """x within its bounds, with whole integers, and off any zero that the domain forbids."""
+        x = np.nan_to_num(x[: self.count])
+        x = np.where(self.continuous, x, np.round(x))
+        x[(x == 0) & (self.program.columns.nonzero[: self.count] != 0) & self.continuous] = 1e-9
+        return np.clip(x, self.limits[LOW, : self.count], self.limits[HIGH, : self.count])
+
+    @np.errstate(all="ignore")
+    def project(self, x: Floats, tight: float = TIGHT) -> bool:
+        """Takes least-norm Newton steps from x onto the constraints."""
+        x = self._start(x)
+        if not 0 < self.continuous.sum() <= 4 * _MAX_FREE:
+            return self.consider(x, tight)
+        local = LocalModel(self, x, np.flatnonzero(self.continuous))
+        with one_thread():
+            for step in range(8):
+                self.effort += 30
+                if self.is_feasible(local.x, tight) or not local.newton_step(1e-16 * 4**step):
+                    break
+        return self.consider(local.x, tight)
+
+    @np.errstate(all="ignore")
+    def descend(self, x: Floats, box: Floats, only_inside: bool = False) -> bool:
+        """A local solve from x within the box, integers held. With `only_inside`, so are variables at a bound."""
+        x = self._start(x)
+        low, high = (
+            np.maximum(box[LOW, : self.count], self.limits[LOW, : self.count]),
+            np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
+        )
+        movable = self.continuous & (low < high)
+        if only_inside or movable.sum() > 60:
+            movable &= (self.limits[LOW, : self.count] < x) & (x < self.limits[HIGH, : self.count])
+        if not 0 < movable.sum() <= _MAX_FREE:
+            return self.consider(x)
+        local = LocalModel(self, x, np.flatnonzero(movable))
+        with one_thread():
+            iterations = local.minimise(low[movable], high[movable])
+        self.effort += 150 + iterations * (20 + len(local.free) ** 2 * (len(local.free) + len(local.rows)) / 4000)
+        if self.is_feasible(local.x):
+            return self.consider(local.x)
+        return self.point[self.program.objective] < self.incumbent.value and self.project(local.x)

@@ -1,0 +1,151 @@
+"""Looks at points in floating point: their values, and whether they seem feasible."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.model.numbers import Number, enclosure
+from symnpp.points.incumbent import SMALL, Incumbent
+from symnpp.points.values import Evaluation, evaluate
+from symnpp.runtime.kernel import Floats, FloatTable, Ints
+
+#: Points are held to this share of `feas_tol`, so that the objective gains next to nothing from the tolerance.
+TIGHT = 0.005
+#: With the default `feas_tol`, a violation may be this share of the size of its row's terms.
+_SHARE = 2e-7
+
+
+class Probe:
+    def __init__(
+        self, program: Program, incumbent: Incumbent, seconds_left: Callable[[], float], box: FloatTable | None = None
+    ) -> None:
+        self.program, self.incumbent, self.seconds_left = program, incumbent, seconds_left
+        self.count = count = program.variable_count
+        table = program.lifted.table
+        #: The typed bounds, as the nearest floats that print as decimals within them.
+        self.limits = limits = program.box.copy()
+        for side, typed in enumerate((program.lifted.lower, program.lifted.upper)):
+            inexact = [j for j in typed if j < count and not (table[j].integer and abs(limits[side, j]) < 2**53)]
+            limits[side, inexact] = [_inside(typed[j], side) for j in inexact]
+        for j in np.flatnonzero(limits[LOW, :count] > limits[HIGH, :count]).tolist():  # no float lies between them
+            limits[:, j] = limits[LOW, j] if table[j].integer else float(program.lifted.lower[j])
+        self.point, self.sizes = np.zeros((2, program.column_count))
+        self.continuous = program.columns.integer[:count] == 0
+        self.restricted = np.flatnonzero(program.columns.restricted)
+        self.loose = max(0.9 * incumbent.options.largest_violation, 1e-300)
+        #: The share of a row's size that it may be missed by.
+        self.share = _SHARE if incumbent.options.feas_tol is None else 1.0
+        self._given = np.zeros(count)
+        shape = (program.rows, program.columns, program.relations, program.objective)
+        self.evaluation = Evaluation(
+            *shape, limits, program.constraints, _spares(program), self._given, self.point, self.sizes
+        )
+        #: A measure of the work done here, in units of about one simplex pivot.
+        self.effort = 0.0
+        #: The variables' ranges, which follow the search's.
+        self._within = (limits if box is None else box)[:, :count]
+        self._first_box = self._within.copy()
+        if incumbent.measure is None:
+            incumbent.measure = self._objective_size
+
+    def _look(self, x: Floats, rounded: bool, to_beat: float, tight: float) -> tuple[float, float, bool]:
+        self._given[:] = x[: self.count]
+        return evaluate.run(self.evaluation, rounded, to_beat, tight * self.loose, self.loose, self.share)
+
+    def _judge(self, x: Floats, tight: float, to_beat: float) -> tuple[float, bool]:
+        """A row whose terms should all be zero is missed by its whole size, so tiny coordinates are tried at zero."""
+        worst, relative, delicate = self._look(x, True, to_beat, tight)
+        if not worst <= 1 < relative:
+            return max(worst, relative), delicate
+        x = self.point[: self.count].copy()
+        for zeroed in self.with_zeros(x):
+            *violations, delicate = self._look(zeroed, True, to_beat, 1.0)
+            if max(violations) <= 1:
+                return 1.0, delicate
+        self._look(x, True, to_beat, tight)
+        return relative, delicate
+
+    def with_zeros(self, x: Floats) -> Iterator[Floats]:
+        """The point with more and more of its tiny coordinates set to zero."""
+        size, count = np.abs(x), 0
+        size[(size == 0) | (self.limits[LOW, : self.count] > 0) | (self.limits[HIGH, : self.count] < 0)] = np.inf
+        for tiny in (1e-20, 1e-14, 1e-11, 1e-7, 1e-3) if size.min(initial=1.0) < 1e-3 else ():
+            if count < (count := int(np.count_nonzero(size < tiny))):
+                yield np.where(size < tiny, 0.0, x)
+
+    def value_at(self, x: Floats) -> float:
+        """Fills `point`, and returns the objective."""
+        self._look(x, False, -math.inf, 1.0)
+        return self.point.item(self.program.objective)
+
+    def sensitivity(self, x: Floats) -> float:
+        """Fills `sizes`, and returns the objective's."""
+        self._look(x, False, math.inf, 1.0)
+        return self.sizes.item(self.program.objective)
+
+    def typical(self, x: Floats) -> Floats:
+        """Each variable's unit: 1, unless its range, or else its value and a bound that keeps it from 0, are tiny."""
+        low, high = self._within
+        size = np.where((low > 0) | (high < 0), 1e3 * np.abs(x), np.maximum(-low, high))
+        return np.where((size > 0) & (size < 1e-2), size, 1.0)
+
+    def is_feasible(self, x: Floats, tight: float = TIGHT) -> bool:
+        """Fills `point` with what x rounds to, and says whether that looks feasible."""
+        return self._judge(x, tight, math.inf)[0] <= 1
+
+    @np.errstate(all="ignore")
+    def _objective_size(self) -> float:
+        """The most that the objective comes to at a few points of the box, or the first value that is not small."""
+        size, saved = 0.0, self.point.copy()
+        for x in self.samples():
+            if math.isfinite(value := self.value_at(x)) and (size := max(size, abs(value))) >= SMALL:
+                break
+        self.point[:] = saved
+        return size
+
+    def samples(self) -> Iterator[Floats]:
+        """Points spread over the first box, and near its finite end, or near zero, where that is infinite."""
+        low, high = self._first_box
+        anchor = np.clip(0.0, low, high)
+        reach = np.where(high - low < np.inf, np.inf, np.where(anchor == 0, 1.0, np.abs(anchor)))
+        low, high = np.maximum(low, anchor - reach), np.minimum(high, anchor + reach)
+        for step in range(1, 17):
+            share = (step * (np.sqrt(2.0 + 3 * np.arange(self.count)) + 0.1234)) % 1
+            yield low * (1 - share) + high * share
+
+
+def _inside(end: Number, side: int) -> float:
+    nearest = float(end)
+    if isinstance(end, Fraction) and not 10**6 % end.denominator and abs(nearest) < 1e9:
+        return nearest  # it has at most fifteen digits, so it prints as itself
+    printed, exact = Fraction(repr(nearest)), enclosure(end)
+    if printed < exact[HIGH] if side == LOW else printed > exact[LOW]:
+        return math.nextafter(nearest, math.inf if side == LOW else -math.inf)
+    return nearest
+
+
+def _spares(program: Program) -> Ints:
+    """For each constraint, the entry in its row of a variable that can be moved to meet it, or -1.
+
+    A spare variable is continuous and in no form or term. It is in no other row, or else all of its rows are
+    inequalities that the same move helps.
+    """
+    rows, columns, n = program.constraints, program.columns, program.column_count
+    spares, owner = np.full(len(rows), -1, np.int64), program.owners
+    end = program.rows.start[program.fixed_count]
+    index, is_constraint = program.rows.index[:end], np.isin(owner, rows)
+    counted = owner != columns.definition[program.objective]
+    side = np.isfinite(program.box[LOW, n + owner]).astype(int) - np.isfinite(program.box[HIGH, n + owner])
+    helps = side * np.sign(program.rows.value[:end]) * is_constraint
+    uses, agreed = np.bincount(index, counted, n), np.abs(np.bincount(index, helps, n))
+    spare = (columns.watched == 0) & (columns.definition < 0) & ((uses == 1) | (agreed == uses))
+    entries = np.flatnonzero(spare[index] & is_constraint)
+    room = (program.box[HIGH] - program.box[LOW])[index[entries]]
+    entries = entries[np.argsort(room, kind="stable")]
+    spares[np.searchsorted(rows, owner[entries])] = entries
+    return spares

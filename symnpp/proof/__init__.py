@@ -1,1 +1,0 @@
-"""Certificates. `writer` records a search and `check` verifies the record; they share only `layout`."""

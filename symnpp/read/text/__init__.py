@@ -1,0 +1,1 @@
+"""The problem language, from characters to a model. `parse` leads."""

@@ -1,0 +1,291 @@
+"""Gives words, bars and brackets the roles that their neighbours decide, and drops line breaks that end nothing."""
+
+from __future__ import annotations
+
+import itertools
+import re
+
+from symnpp.model import names
+from symnpp.read.limits import MAX_DEPTH
+from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, THE_FUNCTIONS, Source, Token
+
+_PAIRS = {"(": ")", "[": "]", "{": "}"}
+_BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
+#: A line that ends in one of these goes on.
+_UNFINISHED = frozenset(
+    {"SIGN", "_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "SENSE", "DEFINE", "LABEL", "FRACTION"}
+)
+_KINDS = {
+    **dict.fromkeys(("integer", "integers", "int"), "integer"),
+    **dict.fromkeys(("binary", "binaries", "bin"), "binary"),
+    **dict.fromkeys(("free", "real", "continuous", "unrestricted"), "free"),
+}
+#: Words that would otherwise become factors of a product, when they follow an operand or open a statement.
+_PROSE = frozenset("or not if then else for forall all is are mod xor var variable variables find given set".split())
+_TRIGONOMETRY = re.compile(r"(?:a|ar|arc)?(?:sin|cos|tan|cot|sec|csc)h?")
+_MISSING_FUNCTIONS = frozenset(
+    "erf erfc erfinv atan2 floor ceil ceiling round trunc sign sgn signum mod rem pow power cbrt root hypot norm sum "
+    "prod mean log2 log1p lg ld expm1 exp2 exp10 sqr square fabs factorial lgamma loggamma digamma sigmoid logistic "
+    "logit relu softplus heaviside sinc lambertw besselj entropy det maximum minimum".split()
+)
+_EQUATION_NUMBER = re.compile(
+    r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\])?[ \t$]{0,9}(?:[#\n]|\\end|\\\\|\Z))"
+)
+_ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥\\])")
+_LATEX_FACTOR = re.compile(r"[A-Za-z](?:_[0-9]+)?")
+
+
+def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
+    if source.is_latex:
+        tokens = _split_latex_products(source, tokens)
+    return _Roles(source, tokens).run()
+
+
+def _named_after(tokens: list[Token], keywords: tuple[str, ...]) -> set[str]:
+    return {token.value for before, token in itertools.pairwise(tokens) if before.value.lower() in keywords}
+
+
+def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
+    """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too."""
+    alone = {token.value for token in tokens if token.type == "NAME"}
+    kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
+    result = []
+    for token in tokens:
+        parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
+        glued = len(parts) > 1 and "".join(parts) == token.value
+        glued = glued and not (names.is_reserved(token.value) or token.value in kept)
+        if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
+            if "_" not in token.value:
+                source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
+            gaps = [token.gap] + [""] * (len(parts) - 1)
+            result += [
+                Token("NAME", part, token.start, token.end, gap=gap) for part, gap in zip(parts, gaps, strict=True)
+            ]
+        else:
+            if glued and len(parts) == 2 and alone.intersection(parts):
+                source.note(token.start, f"'{token.value}' is read as one variable, not as {'*'.join(parts)}")
+            result.append(token)
+    return result
+
+
+class _Roles:
+    def __init__(self, source: Source, tokens: list[Token]) -> None:
+        self.source, self.tokens = source, tokens
+        self.result: list[Token] = []
+        self.open: list[Token] = []
+        self.intervals: set[Token] = set()
+        #: The last closing bar, if an operand follows it directly.
+        self.doubtful_bar: Token | None = None
+        self.end = Token("NEWLINE", "\n", len(source.text), len(source.text))
+        self.defined = _named_after(tokens, ("let", "param"))
+
+    def run(self) -> list[Token]:
+        skip_to = 0
+        for index, token in enumerate(self.tokens):
+            if token.start < skip_to:
+                continue
+            before = self.result[-1] if self.result else self.end
+            if token.type == "NEWLINE" and (self.open or self._goes_on(before)):
+                continue
+            if token.type == "COLON" and (before.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "LABEL")):
+                continue
+            if token.type == "STOP" and before.type == "SENSE":
+                continue
+            if token.type in ("OPEN", "NUMBER") and not self.open and (skip_to := self._numbering(token, before)):
+                continue
+            if self._wrapped_keyword(index):
+                self.tokens[index + 2].type = "SKIPPED"
+            elif token.type != "SKIPPED":
+                self._give_role(index, token, before)
+                self._separate(token, before)
+                self.result.append(token)
+        if self.open:
+            raise self._unclosed()
+        return self.result
+
+    def _at(self, index: int) -> Token:
+        return self.tokens[index] if index < len(self.tokens) else self.end
+
+    def _goes_on(self, last: Token) -> bool:
+        if last.type == "KIND":  # `integer` heads its names, but `x integer` is complete
+            return len(self.result) < 2 or self.result[-2].type in _BOUNDARIES - {"_COMMA"}
+        return last.type in _UNFINISHED
+
+    def _wrapped_keyword(self, index: int) -> bool:
+        r"""Whether this brace is the one in `\underset{x}{\min}` or `{\rm s.t.}`."""
+        if self.tokens[index].value != "{" or self.open:
+            return False
+        word = self._at(index + 1)
+        return (word.type == "SUBJECT_TO" or word.value.lower() in names.SENSES) and self._at(index + 2).value == "}"
+
+    def _separate(self, token: Token, before: Token) -> None:
+        r"""`x \ge 0 \quad y \ge 0` is two statements, not a product, and so is `x >= 0 integer`."""
+        if token.type == "KIND" and before.type == "NUMBER":
+            self.result.append(Token("_COMMA", ",", token.start, token.start))
+        if token.gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
+            starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap == "wide")
+            if before.type in OPERAND_ENDS and starts:
+                self.result.append(Token("NEWLINE", "\n", token.start, token.start))
+
+    def _numbering(self, token: Token, before: Token) -> int:
+        """Where an equation number such as `(44)` ends, if one starts here; otherwise 0."""
+        text = self.source.text
+        if (number := _EQUATION_NUMBER.match(text, token.start)) and self.result:
+            if before.type in _BOUNDARIES - {"LABEL"} or (before.type in (*OPERAND_ENDS, "KIND") and token.gap):
+                return number.end()
+            if before.type in OPERAND_ENDS and before.end < token.start and before.value not in names.FUNCTION_WORDS:
+                if text[before.end : token.start] == " ":
+                    remedy = "Put * before a factor, and # before an equation number."
+                    raise self.source.ambiguous(token.start, number[0], "a factor", "an equation number", remedy)
+                self.source.note(token.start, "a number in brackets that ends a line is taken as an equation number")
+                return number.end()
+        if before.type in ("NEWLINE", "SUBJECT_TO") and (number := _ITEM_NUMBER.match(text, token.start)):
+            remedy = "Put * after a factor. To number a constraint, use a label such as 'c1:'."
+            raise self.source.ambiguous(token.start, number[0], "a factor", "the number of a constraint", remedy)
+        return 0
+
+    def _give_role(self, index: int, token: Token, before: Token) -> None:
+        if token.type == "BAR":
+            self._bar(index, token, before)
+        if token.type == "NAME":
+            self._word(index, token, before)
+        elif token.type == "RADICAL":
+            token.type, token.value = "FUNCTION" if self._at(index + 1).type == "OPEN" else "PREFIX", "sqrt"
+        elif token.type == "KIND":
+            token.value = "integer" if {"Z", "ℤ"} & set(token.value) else "free"
+            token.value += "+" if set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
+        elif token.type in ("OPEN", "BAR_OPEN"):
+            self._opening(token, before)
+        elif token.type in ("CLOSE", "BAR_CLOSE"):
+            self._closing(token)
+        elif token.type == "NUMBER" and before.type in _BOUNDARIES and self._at(index + 1).type == "COLON":
+            token.type = "LABEL"
+        if self.open and token.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "SEMICOLON", "STOP", "RELATION"):
+            raise self._unclosed(token)
+
+    def _bar(self, index: int, token: Token, before: Token) -> None:
+        closes = before.type in OPERAND_ENDS and bool(self.open) and self.open[-1].type == "BAR_OPEN"
+        token.type = "BAR_CLOSE" if closes else "BAR_OPEN"
+        doubtful = self.doubtful_bar
+        if doubtful and not closes and before.type in OPERAND_ENDS:
+            if self.source.line(doubtful.start) == self.source.line(token.start):
+                typed = self.source.excerpt(doubtful.start, token.end)
+                raise self.source.ambiguous(
+                    doubtful.start, typed, "an absolute value inside another", "a factor between two", "Use abs(...)."
+                )
+        self.doubtful_bar = token if closes and self._at(index + 1).type in OPERAND_STARTS else None
+
+    def _opening(self, token: Token, before: Token) -> None:
+        self.open.append(token)
+        if before.type == "_IN":
+            self.intervals.add(token)
+        if len(self.open) > MAX_DEPTH:
+            raise self.source.error(token.start, f"brackets may be nested at most {MAX_DEPTH} deep")
+
+    def _closing(self, token: Token) -> None:
+        if not self.open:
+            raise self.source.error(token.start, f"'{token.value}' closes nothing", "Remove it, or open it earlier.")
+        opening = self.open.pop()
+        if opening.type == "BAR_OPEN":
+            matches = token.type == "BAR_CLOSE"
+        else:
+            half_open = opening in self.intervals and opening.value + token.value in ("[)", "(]")
+            matches = half_open or _PAIRS[opening.value] == token.value
+        if not matches:
+            place = f"line {self.source.line(opening.start)}, column {self.source.column(opening.start)}"
+            message = f"'{token.value}' does not match the '{opening.value}' at {place}"
+            raise self.source.error(token.start, message, "Close each bracket with one of its own kind.")
+
+    def _unclosed(self, stop: Token | None = None) -> Exception:
+        opening = self.open[-1]
+        message = f"this '{opening.value}' is " + (
+            f"not closed before '{self.source.excerpt(stop.start, stop.end)}'" if stop else "never closed"
+        )
+        remedy = "Add the closing bracket, or remove this one."
+        if stop and stop.type == "RELATION":
+            remedy += " A constraint never stands inside brackets."
+        return self.source.error(opening.start, message, remedy)
+
+    def _word(self, index: int, token: Token, before: Token) -> None:
+        after = self._at(index + 1)
+        word = "" if token.quoted else token.value.lower()
+        opens = before.type in _BOUNDARIES and (not self.open or before.type == "NEWLINE")
+        if word in names.SENSES and (len(word) > 3 or (opens and not self._has_arguments(index + 1))):
+            token.type, token.value = "SENSE", word[:3]
+        elif word == "st" or (word in ("where", "with") and self._is_connective(before, after)):
+            token.type = "SUBJECT_TO"
+        elif word in ("param", "let"):
+            token.type, token.value = "DEFINE", word
+        elif word in _KINDS and (word in ("integer", "binary") or self._is_kind(index, before)):
+            token.type, token.value = "KIND", _KINDS[word]
+        elif after.type == "COLON" and not self.open:
+            token.type = "LABEL"
+        elif word in names.FUNCTION_WORDS and (after.type == "OPEN" or word == token.value or word in names.SENSES):
+            token.type, token.value = "FUNCTION" if after.type == "OPEN" else "PREFIX", word
+        elif word and token.value == "pi":
+            token.type = "PI"
+        elif word and token.value not in self.defined:
+            self._ordinary_word(token, word, before, after)
+
+    def _ordinary_word(self, token: Token, word: str, before: Token, after: Token) -> None:
+        if word == "in" and before.type in OPERAND_ENDS and after.type in ("OPEN", "KIND", "NAME"):
+            token.type = "_IN"
+        elif word == "and" and (self._is_connective(before, after) or before.type in (*OPERAND_ENDS, "KIND")):
+            token.type = "_COMMA"
+        elif before.type == "_IN" and token.value in ("Z", "R"):
+            token.type, token.value = "KIND", "integer" if token.value == "Z" else "free"
+        elif (
+            word in _PROSE
+            and after.type != "OPEN"
+            and self._is_connective(before, after)
+            or (word in ("or", "if") and before.type in OPERAND_ENDS and before.end < token.start)
+        ):
+            remedy = "Write one formula or constraint in each statement; put * between factors."
+            raise self.source.error(token.start, f"the word '{token.value}' is not part of the language", remedy)
+        elif self._is_missing_function(word, after):
+            remedy = f"{THE_FUNCTIONS} For a product, write *."
+            if word.startswith("log"):
+                remedy = "Write log(x)/log(2) for a logarithm to base 2. " + remedy
+            raise self.source.error(token.start, f"the function '{token.value}' is not supported", remedy)
+
+    def _is_missing_function(self, word: str, after: Token) -> bool:
+        applied = after.type in OPERAND_STARTS or after.type == "BAR"
+        applied = applied and after.value.lower() not in (*_KINDS, "in", "and", "st")
+        if _TRIGONOMETRY.fullmatch(word):
+            return applied or (after.type == "_POWER" and not word.endswith("sec") and self._bracket_soon(after))
+        return applied and (word in _MISSING_FUNCTIONS or word.startswith("log_"))
+
+    def _bracket_soon(self, power: Token) -> bool:
+        """Whether an argument follows this exponent, as in `sin^2(x)`."""
+        return bool(
+            re.match(
+                r"(?:\^|\*\*)?\{?[-\d²³⁻¹]+\}? *(?!e-?\d)[(A-Za-z\\]", self.source.text[power.start : power.start + 20]
+            )
+        )
+
+    def _is_connective(self, before: Token, after: Token) -> bool:
+        placed = before.type in OPERAND_ENDS or (before.type in _BOUNDARIES and not self.open)
+        return placed and after.type in OPERAND_STARTS
+
+    def _is_kind(self, index: int, before: Token) -> bool:
+        """`int x` and `x free` declare, though `int` and `free` are otherwise ordinary names."""
+        after = self._at(index + 1)
+        if before.type == "NUMBER":
+            return self.tokens[index].value.lower() in ("integers", "binaries") and after.type in _BOUNDARIES
+        if before.type == "NAME":
+            alone = len(self.result) < 2 or self.result[-2].type in _BOUNDARIES
+            return alone and after.type in _BOUNDARIES
+        return before.type in _BOUNDARIES and not self.open and after.type == "NAME"
+
+    def _has_arguments(self, index: int) -> bool:
+        """Whether a bracket opens here and holds a comma, which makes `min` the function and not the keyword."""
+        depth, spaced = 0, self.tokens[index - 1].end < self._at(index).start
+        while index < len(self.tokens):
+            kind = self.tokens[index].type
+            depth += (kind == "OPEN") - (kind == "CLOSE")
+            decimal = spaced and self._at(index + 1).type == self.tokens[index - 1].type == "NUMBER"
+            decimal = decimal and self.tokens[index - 1].end + 1 == self._at(index + 1).start  # `min (1,5*x)`
+            if depth <= 0 or (depth == 1 and kind == "_COMMA" and not decimal):
+                return depth == 1
+            index += 1
+        return False

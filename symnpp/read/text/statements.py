@@ -1,0 +1,181 @@
+"""Builds a model's statements while Lark reduces: one method for each statement rule of the grammar."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import cast
+
+from symnpp.model.expr import Expr, Named, Num, Param, Var
+from symnpp.model.names import GREEK
+from symnpp.model.numbers import ZERO
+from symnpp.model.typed import Constraint, Declaration, Relation, Statement
+from symnpp.read.limits import MAX_BYTES
+from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
+from symnpp.read.text.lists import Item, Operand, join_lists
+from symnpp.read.text.source import Token
+
+_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+)))")
+_LAYOUT = re.compile(r"`[^`\n]*`|(?:[\s$&]+|#[^\n]*|\\\\)+")
+
+
+@dataclass(slots=True)
+class Draft:
+    """The parts of a model, as they are read."""
+
+    objective: Expr | None = None
+    maximize: bool = False
+    objective_statement: Statement | None = None
+    constraints: list[Constraint] = field(default_factory=list)
+    declarations: list[Declaration] = field(default_factory=list)
+    declared: set[str] = field(default_factory=set)
+    labels: dict[str, int] = field(default_factory=dict)
+
+
+class StatementBuilder(FormulaBuilder):
+    draft: Draft
+
+    def checked(self, part: Part) -> Piece:
+        piece = self.finish(part)
+        self.scope.checked(piece.expr, piece.start)
+        return piece
+
+    def _operand(self, part: Part) -> Operand:
+        return part if isinstance(part, Infinity) else self.checked(part)
+
+    def _statement(self, start: int, end: int, label: Token | None) -> Statement:
+        source = self.scope.source
+        if label is not None:
+            if label.value in self.draft.labels:
+                message = f"this label is already used on line {self.draft.labels[label.value]}"
+                raise source.error(label.start, message, "Give each statement its own label.")
+            self.draft.labels[label.value] = source.line(label.start)
+        text = _LAYOUT.sub(lambda match: match[0] if match[0][0] == "`" else " ", source.text[start:end]).strip()
+        return Statement(text, source.line(label.start if label else start), label.value if label else None)
+
+    def objective(self, parts: list) -> list[Item]:
+        label, sense, inner_label, name, formula, items = parts
+        piece = self.checked(formula)
+        self.draft.objective, self.draft.maximize = piece.expr, sense.value == "max"
+        self.draft.objective_statement = self._statement(sense.start, piece.end, inner_label or label)
+        if name is not None:
+            self._define("let", name, piece)
+        return items or []
+
+    def definition(self, parts: list) -> tuple[Token, Piece]:
+        name, relation, formula = parts
+        if relation.value != "=":
+            raise self.scope.source.error(relation.start, "a definition needs '='", "Write, say, 'param a = 2'.")
+        return name, self.checked(formula)
+
+    def definitions(self, parts: list) -> list[Item]:
+        keyword, (name, piece) = parts
+        self._define(keyword.value, name, piece)
+        return []
+
+    def _define(self, keyword: str, name: Token, piece: Piece) -> None:
+        scope = self.scope
+        if keyword == "param":
+            if not scope.checker.is_constant(piece.expr):
+                remedy = "Use 'let' for a formula with variables, or define those names as params."
+                raise scope.source.error(piece.start, "a param's value cannot contain a variable", remedy)
+            scope.params[name.value] = piece.expr
+        meaning = Param(name.value) if keyword == "param" else Named(name.value, piece.expr)
+        scope.meanings[name.value] = meaning
+        if name.quoted:
+            scope.certain.add(name.value)
+
+    def declaration(self, parts: list) -> list[Item]:
+        label, kind, *names = parts
+        operands: list[Operand] = [self.finish(self.name([name])) for name in names]
+        return [Item(label, [operands], kind.start, names[-1].end, kind=kind.value, closed=True)]
+
+    def items(self, parts: list) -> list[Item]:
+        return list(join_lists(self.scope, parts))
+
+    def chain(self, parts: list) -> Item:
+        operands = [self._operand(part) for part in parts[1::2]]
+        for before, middle in zip(operands, operands[1:-1], strict=False):
+            self._refuse_run_together(before, middle, operands[-1])
+        return Item(parts[0], [[each] for each in operands], operands[0].start, operands[-1].end, parts[2::2])
+
+    def _refuse_run_together(self, before: Operand, middle: Operand, last: Operand) -> None:
+        """`x <= 5 y <= 3` may be two constraints with nothing between them."""
+        source = self.scope.source
+        number = _NUMBER_THEN_NAME.match(source.text, middle.start, middle.end)
+        if not number or (number[1] and number[1] not in GREEK):
+            return
+        if isinstance(before, Piece) and not self.scope.checker.is_constant(before.expr):
+            second = f"'{source.excerpt(before.start, number.end())}' and '{source.excerpt(number.end(), last.end)}'"
+            remedy = "Put * in a product, and ';' or a new line between constraints."
+            raise source.ambiguous(number.end(), source.excerpt(before.start, last.end), "one chain", second, remedy)
+
+    def of_kind(self, parts: list) -> Item:
+        label, subject, kind = parts
+        return Item(label, [[self._operand(subject)]], subject.start, kind.end, kind=kind.value, closed=True)
+
+    def also_of_kind(self, parts: list) -> Item:
+        (kind,) = parts
+        return Item(None, [], kind.start, kind.end, kind=kind.value, closed=True)
+
+    def within(self, parts: list) -> Item:
+        label, subject, opening, low, high, closing = parts
+        low, middle, high = map(self._operand, (low, subject, high))
+        if opening.value == "{":
+            values = [getattr(getattr(end, "expr", None), "value", None) for end in (low, high)]
+            if values != [0, 1]:
+                remedy = "Use 'integer' with bounds, or [low, high] for an interval."
+                raise self.scope.source.error(opening.start, "the only set of values is {0, 1}", remedy)
+            return Item(label, [[middle]], middle.start, closing.end, kind="binary", closed=True)
+        relations = [Token("RELATION", "<=" if t.value in "[]" else "<", t.start, t.end) for t in (opening, closing)]
+        return Item(label, [[low], [middle], [high]], middle.start, closing.end, relations, subject=1, closed=True)
+
+    def record(self, item: Item) -> None:
+        statement = self._statement(item.start, item.end, item.label)
+        if item.kind:
+            self._declare(item.kind, item.layers[0], statement)
+            return
+        if sum(len(layer) > 1 for layer in item.layers) > 1:
+            message = "a statement can hold only one list of names"
+            raise self.scope.source.error(item.start, message, "Put ';' or a new line between constraints.")
+        for lefts, relation, rights in zip(item.layers, item.relations, item.layers[1:], strict=False):
+            if len(lefts) * len(rights) * max(each.end - each.start for each in (lefts[0], rights[0])) > MAX_BYTES:
+                raise self.scope.source.error(item.start, "written out for each name, this list is too long")
+            for left in lefts:
+                for right in rights:
+                    self._relate(left, relation, right, statement)
+
+    def _relate(self, left: Operand, relation: Token, right: Operand, statement: Statement) -> None:
+        direction = relation.value[0]
+        low, high = (left, right) if direction == "<" else (right, left)
+        no_floor, no_ceiling = (
+            isinstance(low, Infinity) and low.negative,
+            isinstance(high, Infinity) and not high.negative,
+        )
+        if direction != "=" and (no_floor or no_ceiling):
+            # The relation always holds, but only where the other side is defined.
+            other = self.finish(high if no_floor else low).expr
+            if isinstance(other, Var):
+                self.draft.declared.add(other.name)
+            else:
+                self.draft.constraints.append(Constraint(other, "<=", other, statement))
+            return
+        if relation.value in ("<", ">"):
+            self.scope.source.note(relation.start, f"'{direction}' is read as '{direction}='")
+        kind = cast(Relation, "=" if direction == "=" else direction + "=")
+        self.draft.constraints.append(Constraint(self.finish(left).expr, kind, self.finish(right).expr, statement))
+
+    def _declare(self, kind: str, operands: list[Operand], statement: Statement) -> None:
+        variables: dict[str, Var] = {}
+        for operand in operands:
+            if not (isinstance(operand, Piece) and isinstance(operand.expr, Var)):
+                remedy = "Declare variables by name, on a line of their own: 'integer x, y'."
+                raise self.scope.source.error(operand.start, "only a variable can be declared", remedy)
+            variables[operand.expr.name] = operand.expr
+        self.draft.declared.update(variables)
+        self.scope.certain.update(name for name in variables if self.scope.uses[name] > 1)
+        if not kind.startswith("free"):
+            self.draft.declarations.append(Declaration(tuple(variables), kind == "binary", statement))
+        if kind.endswith("+"):
+            zero = Num(ZERO)
+            self.draft.constraints += [Constraint(each, ">=", zero, statement) for each in variables.values()]

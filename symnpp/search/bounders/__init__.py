@@ -1,0 +1,33 @@
+"""Ways of bounding a box beside its LP. Each file here defines a `Bounder`; the search calls those that apply."""
+
+from __future__ import annotations
+
+from symnpp.box.nodes import Node
+from symnpp.box.workspace import Workspace
+from symnpp.points.finder import PointFinder
+
+
+class Bounder:
+    """It recognises a structure in `space.program`, and works on the box that `space` holds.
+
+    A step returns False if the box has no point better than the cut-off. Every change goes through `trail.tighten` and
+    is told to `space.observer`, so that the known-solution check and the certificate see it. A checkpoint keeps the
+    attributes that are plain numbers.
+    """
+
+    def __init__(self, space: Workspace, finder: PointFinder) -> None:
+        self.space, self.finder, self.incumbent = space, finder, finder.incumbent
+
+    def applies(self) -> bool:
+        """Asked once, for each program."""
+        return True
+
+    def before_lp(self, node: Node) -> bool:
+        return True
+
+    def after_lp(self, node: Node, visited: int, distance: float) -> bool:
+        """`distance` is what the bound had to gain for the box to close."""
+        return True
+
+    def before_split(self, node: Node) -> bool:
+        return True

@@ -1,0 +1,32 @@
+"""Now and then in the tree, moves the ends of the relations' arguments as far in as the LP allows."""
+
+from __future__ import annotations
+
+import math
+
+from symnpp.box.nodes import Node
+from symnpp.box.root import arguments, tighten_by_lp
+from symnpp.search.bounders import Bounder
+
+#: It may take this share of the pivots, at every so many levels, after so many nodes, for so many microseconds.
+_SHARE, _LEVELS, _AFTER, _BUDGET = 0.15, 4, 50, 2e4
+
+
+class TighteningByLP(Bounder):
+    tightening_pivots = 0
+
+    def applies(self) -> bool:
+        self.columns = arguments(self.space.program)
+        return len(self.columns) > 0
+
+    def after_lp(self, node: Node, visited: int, distance: float) -> bool:
+        space = self.space
+        if node.minus_depth % _LEVELS or visited <= _AFTER or self.incumbent.cutoff == math.inf:
+            return True
+        if self.tightening_pivots >= _SHARE * (pivots := space.lp.pivots):
+            return True
+        alive = tighten_by_lp(space, self.columns, _BUDGET, self.finder.consider) and space.propagate()
+        self.tightening_pivots += space.lp.pivots - pivots + len(self.columns)
+        if alive:
+            space.relax()
+        return alive and space.minimise(distance)

@@ -1,0 +1,114 @@
+"""Every fact in the table of functions, and all that is derived from the facts, against mpmath."""
+
+import math
+import random
+from fractions import Fraction
+
+import mpmath
+import numpy as np
+import pytest
+import sympy
+
+import symnpp
+from symnpp.evaluate.derivatives import Tape
+from symnpp.evaluate.enclosures import BallEvaluator, WideEvaluator, ends
+from symnpp.evaluate.floats import ArrayEvaluator, FloatEvaluator
+from symnpp.evaluate.walk import ExactEvaluator
+from symnpp.functions import ranges
+from symnpp.functions.table import CURVES, FUNCTIONS, KINDS
+from symnpp.model import printing
+from symnpp.read.text.parse import parse_formula
+from symnpp.relax.curves import estimate_curve
+
+EXPONENTS = (2, 3, 4, 5, 9, 0.5, 1.5, 0.1, 2.75, -1, -2, -3, -0.5)
+SHAPES = [(curve.name, float(alpha)) for curve in CURVES for alpha in (EXPONENTS if curve.name == "power" else [1])]
+
+
+@pytest.fixture(autouse=True)
+def many_digits():
+    with mpmath.workdps(60), np.errstate(all="ignore"):
+        yield
+
+
+def reference(name, alpha=1.0):
+    """The function in mpmath, by way of its SymPy form."""
+    if name == "power":
+        return lambda y: mpmath.mpf(y) ** alpha
+    x = sympy.Symbol("x")
+    form = x * sympy.log(x) if name == "xlog" else symnpp.parse(f"minimize {name}(x)").objective
+    function = sympy.lambdify(x, form, "mpmath")
+    return lambda y: function(mpmath.mpf(y))
+
+
+def ranges_with_points(name, alpha):
+    generator, (first, last) = random.Random(f"{name} {alpha}"), CURVES[KINDS[name]].domain(alpha)
+    for _ in range(120):
+        scale = generator.choice((1, 1, 1, 4, 30, 1e-3, 1e-9, 1e5))
+        inner = sorted(min(max(generator.uniform(-1, 1) * scale, first), last) for _ in range(7))
+        low = generator.choice((inner[0], inner[0], inner[0], -math.inf, min(inner[0], 0.0)))
+        high = generator.choice((inner[-1], inner[-1], inner[-1], math.inf, max(inner[-1], 0.0)))
+        if points := [y for y in inner if y]:
+            yield generator, np.float64(low), np.float64(high), points
+
+
+@pytest.mark.parametrize(("name", "alpha"), SHAPES)
+def test_values_derivatives_and_pieces(name, alpha):
+    curve, true = CURVES[KINDS[name]], reference(name, alpha)
+    for y in {y for *_, points in ranges_with_points(name, alpha) for y in points[:1] if 1e-6 < abs(y) < 500}:
+        if y in curve.domain(alpha):
+            continue
+        w, piece = curve.value(alpha, y), curve.piece(alpha, y)
+        slope, curvature = (float(mpmath.diff(true, y, order, h=abs(y) * 1e-15)) for order in (1, 2))
+        assert abs(w - true(y)) <= curve.error(alpha, False) * abs(w) + 1e-300
+        assert curve.slope(alpha, y, w) == pytest.approx(slope, rel=1e-9, abs=1e-25)
+        assert curve.curvature(alpha, y, w) == pytest.approx(curvature, rel=1e-7, abs=1e-20)
+        assert piece.end > y and piece.rise * slope >= -1e-25 and piece.bend * curvature >= -1e-20
+
+
+@pytest.mark.parametrize(("name", "alpha"), SHAPES)
+def test_ranges_and_estimators_lose_no_point(name, alpha):
+    kind, true, rows = KINDS[name], reference(name, alpha), 0
+    for generator, low, high, points in ranges_with_points(name, alpha):
+        values = [true(y) for y in points]
+        least, most = ranges.image(kind, alpha, low, high, -math.inf, math.inf)
+        assert least <= min(values) and max(values) <= most
+        y, w = points[-1], values[-1]
+        below, above = (np.float64(math.nextafter(float(w), end)) for end in (-math.inf, math.inf))
+        first, last = ranges.preimage(kind, alpha, below, generator.choice((above, math.inf)), low, high)
+        assert first <= y <= last
+        for side in (1.0, -1.0):
+            slope, constant = estimate_curve(kind, alpha, False, low, high, side, np.float64(generator.choice(points)))
+            rows += constant > -math.inf
+            assert all(side * w - mpmath.mpf(slope) * y >= constant for y, w in zip(points, values, strict=True))
+    assert rows > 40
+
+
+@pytest.mark.parametrize(("alpha", "point", "envelope"), [(3, 0.0, -0.25), (3, -0.5, -0.625), (3, 0.8, 0.512)])
+def test_an_estimator_across_an_inflection_is_the_envelope(alpha, point, envelope):
+    slope, constant = estimate_curve(KINDS["power"], float(alpha), False, -1.0, 1.0, 1.0, point)
+    assert constant + slope * point == pytest.approx(envelope, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_reading_printing_and_every_arithmetic_agree(name):
+    function, point = FUNCTIONS[name], {"x": 0.375, "y": 0.625}
+    names = list(point)[: function.arity or 2]
+    problem = symnpp.parse(f"minimize {name}({', '.join(names)})")
+    expr = problem._model.objective
+    value = pytest.approx(float(problem.objective.subs(point)), rel=1e-12)
+    exact = {name: Fraction(x) for name, x in point.items()}
+    spellings = [
+        printing.text(expr),
+        printing.latex(expr),
+        *(f"{alias}({', '.join(names)})" for alias in function.aliases),
+    ]
+    assert [FloatEvaluator(point, {})(parse_formula(text)) for text in spellings] == [value] * len(spellings)
+    assert FloatEvaluator(point, {})(symnpp.Problem(problem.objective)._model.objective) == value
+    assert float(ExactEvaluator(exact, {})(expr)) == value and float(ends(WideEvaluator(exact, {})(expr))[0]) == value
+    assert BallEvaluator(point, {})(expr)[0] == value
+    assert ArrayEvaluator({name: np.array([x]) for name, x in point.items()}, {})(expr)[0] == value
+    entry = Tape(problem._model, point, {"x": 1.0})(expr)
+    slope = float(
+        sympy.diff(problem.objective.subs("x", x := sympy.Symbol("x", real=True)), x).subs({x: 0.375, "y": 0.625})
+    )
+    assert entry.value == value and entry.gradient.get(0, 0.0) == pytest.approx(slope)

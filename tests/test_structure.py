@@ -1,0 +1,76 @@
+"""The shape of the project. `lint-imports` checks the layers."""
+
+import ast
+import graphlib
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import symnpp
+
+ROOT = Path(__file__).parent.parent
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "symnpp").rglob("*.py")
+}
+
+
+def imported_by(path):
+    """Imports inside functions, and those only for type checking, count too."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            names = [f"{node.module}.{alias.name}" for alias in node.names]
+            yield from (name if name in MODULES else node.module for name in names)
+
+
+def test_there_is_no_import_circle():
+    graph = {name: MODULES.keys() & set(imported_by(path)) for name, path in MODULES.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES) > 100
+
+
+def test_no_folder_of_code_has_more_than_15_files():
+    folders = {path.parent for name in ("symnpp", "tests", "benchmarks") for path in (ROOT / name).rglob("*.py")}
+    assert [folder for folder in folders if sum(path.is_file() for path in folder.iterdir()) > 15] == []
+
+
+def test_each_folder_of_tests_is_named_after_a_package():
+    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
+    assert folders and all(f"symnpp.{name}" in MODULES for name in folders)
+
+
+def test_every_data_file_goes_into_the_wheel():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    files = [path for name in ("symnpp", "grammar") for path in (ROOT / name).rglob("[!.]*") if path.is_file()]
+    patterns = ["*.py", "__pycache__/*", "built/*", *setup["package-data"]["*"]]
+    assert [path for path in files if not any(map(path.match, patterns))] == []
+
+
+def test_the_released_names_are_all_there():
+    names = "InputError Problem Result Status __version__ canonicalize linear_lower_bound load parse solve verify"
+    assert all(name in symnpp.__all__ and getattr(symnpp, name) for name in names.split())
+
+
+NEW_BOUNDER = """
+from symnpp.box.trail import BY_GROWTH, tighten
+from symnpp.search.bounders import Bounder
+
+class Floor(Bounder):
+    def before_lp(self, node):
+        return not tighten(self.space.region, self.space.objective, 0, -1.0316285, BY_GROWTH, 0.0)
+"""
+WITH_A_NEW_FILE = """
+import sys, symnpp
+from symnpp.search import bounders
+bounders.__path__.extend(sys.argv[1:])
+print(symnpp.solve("minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3", node_limit=3).bound)
+"""
+
+
+def test_a_new_file_is_all_that_a_new_bound_needs(tmp_path):
+    (tmp_path / "floor.py").write_text(NEW_BOUNDER)
+    command = [sys.executable, "-c", WITH_A_NEW_FILE]
+    assert float(subprocess.check_output(command)) < -2
+    assert float(subprocess.check_output([*command, tmp_path])) == -1.0316285
