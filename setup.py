@@ -1,4 +1,4 @@
-"""Builds the package with its kernels compiled. Everything else is in pyproject.toml."""
+"""Builds the package with its kernels compiled and its parser's tables made. Everything else is in pyproject.toml."""
 
 import shutil
 import subprocess
@@ -15,8 +15,9 @@ class WithKernels(build_py):
         root = Path.cwd() if self.editable_mode else Path(self.build_lib).resolve()
         built = root / "symnpp" / "runtime" / "built"
         shutil.rmtree(built, ignore_errors=True)
-        if subprocess.run([sys.executable, "-B", "-m", "symnpp.runtime.compiler", built], cwd=root).returncode:
-            self.warn("the kernels could not be compiled, so the first hard solve will try again")
+        for maker in ("symnpp.read.text.grammar", "symnpp.runtime.compiler"):
+            if subprocess.run([sys.executable, "-B", "-m", maker, built], cwd=root).returncode:
+                self.warn(f"{maker} failed, so the first solve that needs its files will try again")
 
 
 setup(packages=[*find_packages(include=["symnpp*"]), "symnpp.grammar"], cmdclass={"build_py": WithKernels})

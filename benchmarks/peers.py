@@ -19,8 +19,11 @@ Run = Callable[[], dict[str, Any]]
 _SCIP_STATUS = {"gaplimit": "optimal", "timelimit": "time_limit", "inforunbd": "infeasible_or_unbounded"}
 
 
-def scip(path: Path, formulation: str, time_limit: float) -> Run:
-    """`typed` is the formula as written, `lifted` has a variable for each factor, `log` also one for its logarithm."""
+def scip_model(path: Path, formulation: str, time_limit: float) -> tuple[Any, Callable[[float], float]]:
+    """SCIP, ready to solve, and the map from its objective to the problem's.
+
+    `typed` is the formula as written, `lifted` has a variable for each factor, `log` also one for its logarithm.
+    """
     import pyscipopt
 
     solver = pyscipopt.Model()
@@ -35,6 +38,11 @@ def scip(path: Path, formulation: str, time_limit: float) -> Run:
         _build_typed(solver, _load(path))
     else:
         restore = _build_lifted(solver, _load(path), logarithms=formulation == "log")
+    return solver, restore
+
+
+def scip(path: Path, formulation: str, time_limit: float) -> Run:
+    solver, restore = scip_model(path, formulation, time_limit)
 
     def run() -> dict[str, Any]:
         start = time.perf_counter()

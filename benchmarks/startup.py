@@ -1,11 +1,14 @@
-"""How long a user waits: `symnpp solve ex5.txt` from an installed wheel, against importing its libraries.
+"""How long a user waits: `symnpp solve FILE` as a whole process, beside a Python process that runs SCIP.
 
-    python benchmarks/startup.py
+    python benchmarks/startup.py FOLDER
 
-Builds the wheel and installs it in a new environment outside the checkout, which needs a package index.
+Builds the wheel and installs it in a new environment outside the checkout, which needs a package index. SCIP's process
+reads its better formulation from a file in its own format, so it spends nothing on building it.
 """
 
 import argparse
+import csv
+import importlib.metadata
 import json
 import math
 import os
@@ -18,65 +21,87 @@ import time
 import venv
 from pathlib import Path
 
+import peers
 from runner import describe_machine
 from summary import figure, markdown
 
 ROOT = Path(__file__).resolve().parent.parent
-BASELINE = "import sympy, scipy.optimize, numba"
+SCIP = """
+import pyscipopt
+solver = pyscipopt.Model()
+solver.hideOutput()
+solver.readParams("peer.set")
+solver.readProblem("peer.cip")
+solver.optimize()
+assert solver.getStatus() in ("optimal", "gaplimit")
+"""
 
 
 def install(folder: Path) -> Path:
     """Install a wheel built from a copy of the sources, and return the environment's folder of programs."""
     source = folder / "source"
     for name in ("symnpp", "grammar"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "built"))
+    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
     venv.create(folder / "venv", with_pip=True)
     programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
     pip = [programs / "python", "-m", "pip", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
-    subprocess.run([*pip, "install", *folder.glob("*.whl")], check=True)
+    peer = f"pyscipopt=={importlib.metadata.version('pyscipopt')}"
+    subprocess.run([*pip, "install", *folder.glob("*.whl"), peer], check=True)
     shutil.rmtree(source)
     return programs
 
 
-def run(command: list[str | Path], folder: Path, cache: str) -> tuple[float, str]:
+def run(command: list[str | Path], folder: Path, cache: str = "cache") -> tuple[float, str]:
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / cache), "PYTHONPATH": ""}
     start = time.perf_counter()
     done = subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE, text=True)
     return time.perf_counter() - start, done.stdout
 
 
-def measure(programs: Path, folder: Path, repeats: int) -> dict[str, float]:
-    shutil.copy(ROOT / "examples" / "ex5.txt", folder)
-    baseline = [programs / "python", "-c", BASELINE]
-    solve = [programs / "symnpp", "solve", "ex5.txt"]
-    compile_all = [programs / "python", "-c", "import symnpp.runtime.kernel; symnpp.runtime.kernel.compile_all()"]
-    run(baseline, folder, "cache")
-    first = run(solve, folder, "cache")[0]
-    pairs = [(run(baseline, folder, "cache")[0], run(solve, folder, "cache")[0]) for _ in range(repeats)]
-    answer = json.loads(run([*solve, "--json"], folder, "cache")[1])
-    if answer["status"] != "optimal" or not math.isclose(answer["objective"], 288, rel_tol=1e-6):
-        sys.exit(f"the installed wheel gave a wrong answer: {answer}")
-    return {
-        f'`python -c "{BASELINE}"`': statistics.median(pair[0] for pair in pairs),
-        "`symnpp solve ex5.txt`, first run, empty kernel cache": first,
-        "`symnpp solve ex5.txt`, later runs": statistics.median(pair[1] for pair in pairs),
-        "Compiling every kernel, empty cache": run(compile_all, folder, "other-cache")[0],
-        "Loading every kernel from the cache": run(compile_all, folder, "other-cache")[0],
-    }
+def in_turn(commands: list[list[str | Path]], folder: Path, repeats: int) -> list[float]:
+    rounds = [[run(command, folder)[0] for command in commands] for _ in range(repeats)]
+    return [statistics.median(times) for times in zip(*rounds, strict=True)]
+
+
+def measure(programs: Path, folder: Path, path: Path, row: dict[str, str], repeats: int) -> list[float]:
+    """Seconds for symnpp's first run with an empty cache, for its later runs, and for SCIP."""
+    solver, _ = peers.scip_model(path, row.get("scip_form") or "lifted", 600)
+    solver.writeProblem(str(folder / "peer.cip"), verbose=False)
+    solver.writeParams(str(folder / "peer.set"), verbose=False)
+    solve = [programs / "symnpp", "solve", path]
+    first, output = run([*solve, "--json"], folder, f"empty-{path.name}")
+    if row["value"] and not math.isclose(json.loads(output)["objective"], float(row["value"]), rel_tol=1e-4):
+        sys.exit(f"the installed wheel gave a wrong answer on {path}")
+    return [first, *in_turn([solve, [programs / "python", "-c", SCIP]], folder, repeats)]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--repeats", type=int, default=5, help="runs behind each median (default: %(default)s)")
+    parser.add_argument("folder", type=Path, help="family instances and their reference.csv")
+    parser.add_argument("--repeats", type=int, default=3, help="runs behind each median (default: %(default)s)")
     arguments = parser.parse_args()
+    families: dict[str, list[list[float]]] = {}
     with tempfile.TemporaryDirectory() as name:
-        times = measure(install(Path(name)), Path(name), max(1, arguments.repeats))
-    baseline = next(iter(times.values()))
-    rows = [(what, figure(seconds), figure(seconds / baseline)) for what, seconds in times.items()]
-    print(markdown(("Command", "Seconds", "÷ the import"), rows), describe_machine(["symnpp"]), sep="\n")
+        programs = install(folder := Path(name))
+        for row in csv.DictReader((arguments.folder / "reference.csv").read_text(encoding="utf-8").splitlines()):
+            times = measure(programs, folder, arguments.folder.resolve() / row["file"], row, arguments.repeats)
+            families.setdefault(row["file"].partition("-")[0], []).append(times)
+        example = [programs / "symnpp", "solve", ROOT / "examples" / "ex5.txt"]
+        ours, numpy = in_turn([example, [programs / "python", "-c", "import numpy"]], folder, 7 * arguments.repeats)
+    rows = []
+    for family, runs in (families | {"all": sum(families.values(), [])}).items():
+        first, later, scip = map(statistics.geometric_mean, zip(*runs, strict=True))
+        worst = max(times[0] / times[2] for times in runs)
+        rows.append((family, *map(figure, (later, scip, scip / later, first / scip, worst))))
+    print(markdown(("Family", "symnpp (s)", "SCIP (s)", "SCIP ÷ symnpp", "First run ÷ SCIP", "At most"), rows))
+    print(
+        f"ex5.txt: {ours:.3f} s, {ours / numpy:.2f} times `import numpy`",
+        describe_machine(["symnpp", "scip"]),
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

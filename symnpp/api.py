@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import difflib
 import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -146,6 +145,8 @@ def _check_kinds(explain: object, progress: object, **paths: object) -> None:
 
 
 def _unknown_option(name: str) -> InputError:
+    import difflib
+
     known = ["params", *(field.name for field in dataclasses.fields(Options))]
     close = difflib.get_close_matches(name, known, n=1)
     remedy = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."

@@ -25,7 +25,7 @@ from symnpp.read.encodings import decode
 from symnpp.read.text.parse import parse_text
 
 SAMPLES = [
-    path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parents[1].glob("tests/problems/*/*.txt"))
+    path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parents[2].glob("tests/problems/*/*.txt"))
 ]
 NAMES = r"x y x1 x_1 x₂ x_{3} e E beta α \alpha x[1] `min` `a-b` `a\u{60}` `pi` sin free int xy".split()
 NUMBERS = "0 1 2 3 10 0.5 .25 2. 1.1 2e1 1e-9 1e150 1e300 1e-300 999999 123456789.123456789 pi π".split()

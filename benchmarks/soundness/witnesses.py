@@ -4,6 +4,7 @@ import contextlib
 import math
 import multiprocessing
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -131,6 +132,7 @@ def sampled(model: Model, anchor: Mapping[str, Any], count: int = 20_000) -> lis
 def _scip(text: str, seconds: float) -> dict[str, Any]:
     import pyscipopt
 
+    sys.path.append(os.path.dirname(os.path.dirname(__file__)))
     from peers import _build_typed
 
     model, solver = parse_text(text), pyscipopt.Model()

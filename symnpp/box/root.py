@@ -73,7 +73,7 @@ def terms_without_logarithms(program: Program) -> list[int]:
 def arguments(program: Program) -> Ints:
     """The columns that a needed relation takes as an argument."""
     used = program.members[program.relations.needs != 0, 1:]
-    return np.unique(used[used >= 0])
+    return np.flatnonzero(np.bincount(used[used >= 0]))
 
 
 def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+import os
 import sys
 
 from symnpp._version import __version__
@@ -9,7 +11,11 @@ from symnpp.cli.process import run_guarded, show
 
 
 def main() -> int:
-    return run_guarded(lambda: _dispatch(sys.argv[1:]))
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a search uses one, and the others are slow to start
+    gc.set_threshold(100_000)
+    status = run_guarded(lambda: _dispatch(sys.argv[1:]))
+    gc.freeze()  # or Python would look through every object again as it exits
+    return status
 
 
 def _dispatch(arguments: list[str]) -> int:
@@ -20,10 +26,7 @@ def _dispatch(arguments: list[str]) -> int:
         from symnpp.cli.ampl import serve
 
         return serve(arguments[0], arguments[2:])
-    from symnpp.cli.commands import app
+    from symnpp.cli import commands, flags
 
-    try:
-        app(arguments, prog_name="symnpp")
-    except SystemExit as stop:
-        return int(stop.code or 0)
-    return 0
+    given = flags.parse(arguments)
+    return getattr(commands, given.pop("command"))(**given)

@@ -9,6 +9,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator
 from enum import IntEnum
+from typing import TextIO
 
 from symnpp.model.errors import InputError
 
@@ -65,6 +66,13 @@ class OutputClosed(Exception):
 def printable(text: str) -> str:
     """The text without control characters, so that none from a user's file reaches the terminal."""
     return "".join(character if character.isprintable() or character == "\n" else " " for character in text)
+
+
+def terminal_width(stream: TextIO) -> int:
+    """Zero if the stream is not a terminal."""
+    with contextlib.suppress(OSError, ValueError):
+        return os.get_terminal_size(stream.fileno()).columns or 80
+    return 0
 
 
 def tell(text: str) -> None:

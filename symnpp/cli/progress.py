@@ -6,7 +6,7 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
-from symnpp.cli.process import tell
+from symnpp.cli.process import tell, terminal_width
 from symnpp.model.outcome import Progress
 
 _COMPILING = "Compiling numerical kernels. They are kept for later runs, and the time limit does not count this."
@@ -23,28 +23,23 @@ def progress_line(progress: Progress) -> str:
 @contextlib.contextmanager
 def watching() -> Iterator[Callable[[Progress], None]]:
     """The function to pass as the option `progress`."""
-    with _status_line() as update:
-        announced = False
+    shown, announced = "", False
 
-        def watch(progress: Progress) -> None:
-            nonlocal announced
-            if not progress.compiling:
-                update(progress_line(progress))
-            elif not announced:
-                announced = True
-                tell(_COMPILING)
+    def update(line: str) -> None:
+        nonlocal shown
+        if (width := terminal_width(sys.stderr)) and (line or shown):
+            with contextlib.suppress(OSError):
+                print(line[: width - 1].ljust(min(len(shown), width - 1)), end="\r", file=sys.stderr, flush=True)
+            shown = line
 
+    def watch(progress: Progress) -> None:
+        nonlocal announced
+        update("" if progress.compiling else progress_line(progress))
+        if progress.compiling and not announced:
+            announced = True
+            tell(_COMPILING)
+
+    try:
         yield watch
-
-
-@contextlib.contextmanager
-def _status_line() -> Iterator[Callable[[str], None]]:
-    if not sys.stderr.isatty():
-        yield lambda line: None
-        return
-    from rich.console import Console
-    from rich.live import Live
-    from rich.text import Text
-
-    with Live(console=Console(stderr=True), auto_refresh=False, transient=True, redirect_stdout=False) as live:
-        yield lambda line: live.update(Text(line, no_wrap=True, overflow="ellipsis"), refresh=True)
+    finally:
+        update("")

@@ -86,11 +86,13 @@ class Values:
         value, error = self._ball(expr)
         if error <= accuracy * abs(value):
             return value
-        for low, high in self.enclosures(expr):
-            if high - low <= abs(low) / 10**17 + Fraction(1, 10**340):
-                return float((low + high) / 2) + 0.0
-            if low <= 0 <= high and high - low < Fraction(1, 10**80):  # irrational constants that cancel
-                return 0.0
+        low = high = ONE
+        with contextlib.suppress(OutOfReach):
+            for low, high in self.enclosures(expr):
+                if high - low <= abs(low) / 10**17 + Fraction(1, 10**340):
+                    return float((low + high) / 2) + 0.0
+        if low <= 0 <= high and high - low < Fraction(1, 10**80):  # irrational constants that cancel
+            return 0.0
         raise OutOfReach("too many digits cancel")
 
     def violation(self, constraint: Constraint, feas_tol: float) -> float | None:

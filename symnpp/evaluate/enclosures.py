@@ -16,7 +16,7 @@ from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
 from symnpp.functions.ranges import image, within_domain
 from symnpp.functions.table import KINDS
-from symnpp.model.expr import Expr
+from symnpp.model.expr import Expr, Pi
 from symnpp.model.numbers import Number, OutOfReach, Undefined, enclosure, intervals, is_integer
 
 #: A value, and the most by which the exact one differs from it.
@@ -135,11 +135,10 @@ class WideEvaluator(Evaluator[Wide]):
     """Exact while the values are fractions of modest length, and otherwise good to hundreds of digits."""
 
     def number(self, number: Number) -> Wide:
-        return (
-            number
-            if isinstance(number, Fraction)
-            else intervals(_PRECISION).mpf(list(map(interval, enclosure(number))))
-        )
+        if isinstance(number, Fraction):
+            return number
+        context = intervals(_PRECISION)
+        return +context.pi if isinstance(number.tree, Pi) else context.mpf(list(map(interval, enclosure(number))))
 
     def sum(self, weights: Sequence[Fraction], values: list[Wide]) -> Wide:
         total: Wide = Fraction(0)

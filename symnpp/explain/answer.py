@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from symnpp.explain.budget import Budget
 from symnpp.explain.conflict import find_conflict
 from symnpp.explain.findings import Explanation
@@ -13,7 +15,7 @@ from symnpp.runtime.clock import Clock
 
 def explain_outcome(model: Model, options: Options, outcome: Outcome) -> Explanation:
     clock = Clock(None if options.time_limit is None else options.time_limit - outcome.seconds)
-    with clock.running(), clock.interruptible():
+    with clock.running(), clock.interruptible(), np.errstate(all="ignore"):
         return _explain(model, outcome, Budget(options, outcome, clock))
 
 

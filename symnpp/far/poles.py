@@ -118,6 +118,8 @@ class _Solver:
             case Product(over, under):
                 rest = series.product(*([series(arg) for arg in part if arg is not inner] for part in (over, under)))
                 return (target * rest.power(-ONE)).power(ONE if inner in over else -ONE)
+            case Power(base, exponent) if inner is base and has_variable(exponent):
+                return series.call("exp", [series.divide(target.log(), series(exponent))])
             case Power(base, exponent) if inner is base:
                 return target.scaled(Fraction(target.sign())).power(ONE / series.constants(exponent)).scaled(side)
             case Power(base, _):

@@ -29,6 +29,7 @@ from symnpp.model.typed import Model
 from symnpp.paper.relaxation import PaperRelaxation, sigma_vector
 from symnpp.paper.scope import derive_box, factor_signs, require_products_of_forms
 from symnpp.points.incumbent import Incumbent
+from symnpp.points.probe import float_inside
 from symnpp.runtime.clock import Clock
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search.ranges import canonical_with_signs
@@ -46,13 +47,11 @@ class PaperMethod:
         if clock.seconds_left() > 0:  # else some signs were not looked for, and `start` goes no further
             require_products_of_forms(model, self.problem)
         self.polytope = Polytope.of(self.problem)
-        #: The typed bounds, as the nearest floats.
-        self.limits = np.array(
-            [
-                [float(ends.get(name, missing)) for name in model.variables]
-                for ends, missing in ((self.problem.lower, -math.inf), (self.problem.upper, math.inf))
-            ]
-        )
+        #: The typed bounds, as the nearest floats that print as decimals within them.
+        self.limits = [
+            [float_inside(ends[name], side) if name in ends else missing for name in model.variables]
+            for side, ends, missing in ((LOW, self.problem.lower, -math.inf), (HIGH, self.problem.upper, math.inf))
+        ]
         self.numbers = itertools.count()
         self.plain_bound = -math.inf
 
@@ -110,7 +109,9 @@ class PaperMethod:
     def _consider(self, x: Floats) -> None:
         """Step 4."""
         incumbent, objective = self.incumbent, self.model.objective
-        x = np.clip(np.where(np.abs(x - np.round(x)) < 1e-12 * np.abs(x), np.round(x), x), *self.limits)
+        x = np.clip(
+            np.where(np.abs(x - np.round(x)) < 1e-12 * np.abs(x), np.round(x), x), self.limits[LOW], self.limits[HIGH]
+        )
         try:
             value = 0.0 if objective is None else FloatEvaluator(incumbent.named(x), self.model.params)(objective)
         except ArithmeticError:

@@ -11,7 +11,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from symnpp.lifting.arrays import LOW
 from symnpp.points.probe import Probe
@@ -20,9 +19,9 @@ from symnpp.runtime.kernel import Floats, Ints
 
 
 @functools.cache
-def _thread_pools() -> ThreadpoolController:
+def _thread_pools() -> Any:
     importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
-    return ThreadpoolController()
+    return importlib.import_module("threadpoolctl").ThreadpoolController()
 
 
 _lock = threading.Lock()
@@ -108,6 +107,8 @@ class LocalModel:
         for _ in range(3):
             scaled = matrix * scale
             norms = np.maximum(np.abs(scaled).max(axis=1), 1e-300)
+            if not np.isfinite(norms + gap[binding] / norms).all():
+                return False
             step = scale * np.linalg.lstsq(scaled / norms[:, None], gap[binding] / norms, rcond=1e-11)[0]
             blocked = ((at <= low) & (step < 0)) | ((at >= high) & (step > 0))
             if not blocked.any():

@@ -31,7 +31,7 @@ class Probe:
         self.limits = limits = program.box.copy()
         for side, typed in enumerate((program.lifted.lower, program.lifted.upper)):
             inexact = [j for j in typed if j < count and not (table[j].integer and abs(limits[side, j]) < 2**53)]
-            limits[side, inexact] = [_inside(typed[j], side) for j in inexact]
+            limits[side, inexact] = [float_inside(typed[j], side) for j in inexact]
         for j in np.flatnonzero(limits[LOW, :count] > limits[HIGH, :count]).tolist():  # no float lies between them
             limits[:, j] = limits[LOW, j] if table[j].integer else float(program.lifted.lower[j])
         self.point, self.sizes = np.zeros((2, program.column_count))
@@ -119,7 +119,7 @@ class Probe:
             yield low * (1 - share) + high * share
 
 
-def _inside(end: Number, side: int) -> float:
+def float_inside(end: Number, side: int) -> float:
     nearest = float(end)
     if isinstance(end, Fraction) and not 10**6 % end.denominator and abs(nearest) < 1e9:
         return nearest  # it has at most fifteen digits, so it prints as itself
@@ -138,7 +138,7 @@ def _spares(program: Program) -> Ints:
     rows, columns, n = program.constraints, program.columns, program.column_count
     spares, owner = np.full(len(rows), -1, np.int64), program.owners
     end = program.rows.start[program.fixed_count]
-    index, is_constraint = program.rows.index[:end], np.isin(owner, rows)
+    index, is_constraint = program.rows.index[:end], np.isin(owner, rows, kind="table")
     counted = owner != columns.definition[program.objective]
     side = np.isfinite(program.box[LOW, n + owner]).astype(int) - np.isfinite(program.box[HIGH, n + owner])
     helps = side * np.sign(program.rows.value[:end]) * is_constraint

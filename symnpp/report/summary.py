@@ -67,7 +67,7 @@ def one_line(result: Answer) -> str:
         values = [f"{name}={number(value, 7)}" for name, value in result.x.items()]
         more = [f"and {len(values) - _SHOWN_IN_REPR} more"] if len(values) > _SHOWN_IN_REPR else []
         parts.append("at " + ", ".join(values[:_SHOWN_IN_REPR] + more))
-    return f"<Answer {' '.join(parts)}>"
+    return f"<Result {' '.join(parts)}>"
 
 
 def facts(result: Answer) -> list[tuple[str, str]]:
@@ -108,7 +108,7 @@ def explanation_tables(result: Answer, most_rows: int) -> list[Table]:
 def cut(table: Table, most_rows: int) -> Table:
     if len(table.rows) <= most_rows:
         return table
-    caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Answer have them all. {table.caption}"
+    caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Result have them all. {table.caption}"
     return replace(table, rows=table.rows[:most_rows], caption=caption.strip())
 
 

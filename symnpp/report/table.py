@@ -1,68 +1,69 @@
-"""A result for the terminal. Every string goes in as `Text`, so none is read as Rich markup."""
+"""A result as plain text, with a little colour on a terminal. Importing Rich for this took a tenth of a small solve."""
 
 from __future__ import annotations
 
-import io
-
-from rich import box
-from rich.console import Console, Group, RenderableType
-from rich.table import Table
-from rich.text import Text
+import os
+import textwrap
+import unicodedata
 
 from symnpp.answer import Answer
 from symnpp.model.outcome import Status
 from symnpp.report import summary
 
-_COLOURS = {Status.OPTIMAL: "green", Status.INFEASIBLE: "red", Status.UNBOUNDED: "red"}
-_PLAIN_WIDTH = 100
+_BOLD, _DIM, _RED, _GREEN, _YELLOW = "1", "2", "31", "32", "33"
+_COLOURS = {Status.OPTIMAL: _GREEN, Status.INFEASIBLE: _RED, Status.UNBOUNDED: _RED}
 _MOST_ROWS = 40
 
 
-def render(result: Answer) -> RenderableType:
+def plain_text(result: Answer, terminal_width: int = 0) -> str:
     """The status and figures, the point, any explanation, and the notes."""
-    blocks: list[list[RenderableType]] = [[_facts(result)]]
-    if result.message:
-        blocks.append([_text(line) for line in result.message.splitlines()])
-    for table in [summary.point_table(result), *summary.explanation_tables(result, _MOST_ROWS)]:
-        if table is not None:
-            blocks.append(_table(table))
-    if result.notes:
-        blocks.append([Text.assemble(("Note: ", "yellow"), _text(note)) for note in result.notes])
-    return Group(*[part for block in blocks for part in (Text(), *block)][1:])
+    width = max(terminal_width or 100, 40)
+    coloured = terminal_width and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
+
+    def styled(text: str, *codes: str) -> str:
+        return f"\x1b[{';'.join(codes)}m{text}\x1b[0m" if coloured and codes else text
+
+    def prose(text: str, *codes: str) -> list[str]:
+        return [styled(line, *codes) for line in _wrapped(text, width)]
+
+    status = f"{styled(result.status.value, _BOLD, _COLOURS.get(result.status, _YELLOW))} ({summary.meaning(result)})"
+    facts = [("status", status), *summary.facts(result)]
+    indent = max(len(name) for name, _ in facts)
+    blocks = [[f"{name:{indent}}  {styled(value, *[_BOLD] * (name == 'objective'))}" for name, value in facts]]
+    blocks.append([line for part in result.message.splitlines() for line in prose(part)])
+    for table in filter(None, [summary.point_table(result), *summary.explanation_tables(result, _MOST_ROWS)]):
+        blocks.append(prose(table.title, _BOLD) + _grid(table, width) + prose(table.caption, _DIM))
+    blocks.append([line for note in result.notes for line in prose(f"Note: {note}", _YELLOW)])
+    return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
-def plain_text(result: Answer) -> str:
-    output = io.StringIO()
-    console = Console(file=output, width=_PLAIN_WIDTH, color_system=None, force_jupyter=False, legacy_windows=False)
-    console.print(render(result))
-    return "\n".join(line.rstrip() for line in output.getvalue().splitlines())
+def _wrapped(text: str, width: int) -> list[str]:
+    text = summary.printable(text)
+    return [text] if 0 < len(text) <= width else textwrap.wrap(text, width, break_on_hyphens=False)
 
 
-def _text(text: str, style: str = "") -> Text:
-    return Text(summary.printable(text), style)
+def _cells(text: str) -> int:
+    """The columns of a terminal that a text takes."""
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def _facts(result: Answer) -> Table:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(no_wrap=True)
-    grid.add_column(overflow="fold")
-    status = (result.status.value, f"bold {_COLOURS.get(result.status, 'yellow')}")
-    grid.add_row(Text("status"), Text.assemble(status, f" ({summary.meaning(result)})"))
-    for name, value in summary.facts(result):
-        grid.add_row(Text(name), Text(value, "bold" if name == "objective" else ""))
-    return grid
-
-
-def _table(table: summary.Table) -> list[RenderableType]:
-    parts: list[RenderableType] = [_text(table.title, "bold")]
-    if table.rows:
-        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="")
-        for column, heading in enumerate(table.headings):
-            numeric = column in table.numeric
-            grid.add_column(Text(heading), justify="right" if numeric else "left", no_wrap=numeric, overflow="fold")
-        for row in table.rows:
-            grid.add_row(*map(_text, row))
-        parts.append(grid)
-    if table.caption:
-        parts.append(_text(table.caption, "dim"))
-    return parts
+def _grid(table: summary.Table, width: int) -> list[str]:
+    """Where the columns do not fit, the widest of those that hold words are wrapped."""
+    if not table.rows:
+        return []
+    widths = [max(map(_cells, column)) for column in zip(table.headings, *table.rows, strict=True)]
+    words = [column for column in range(len(widths)) if column not in table.numeric]
+    for _ in range(sum(widths) + 3 * len(widths) - 3 - width):
+        widest = max(words, key=widths.__getitem__)
+        widths[widest] -= widths[widest] > 8
+    lines = []
+    for row in (table.headings, *table.rows):
+        wrapped = list(map(_wrapped, row, widths))
+        for depth in range(max(map(len, wrapped))):
+            parts = [cell[depth] if depth < len(cell) else "" for cell in wrapped]
+            gaps = [" " * (room - _cells(part)) for part, room in zip(parts, widths, strict=True)]
+            padded = (parts[k] + gap if k in words else gap + parts[k] for k, gap in enumerate(gaps))
+            lines.append("   ".join(padded).rstrip())
+        if row is table.headings:
+            lines.append("─" * (sum(widths) + 3 * len(widths) - 3))
+    return lines

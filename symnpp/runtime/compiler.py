@@ -13,7 +13,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
-from symnpp.runtime import kernel, native
+from symnpp.runtime import kernel, native, store
 
 for _name in [name for name in os.environ if name.startswith("NUMBA_")]:
     del os.environ[_name]
@@ -124,21 +124,17 @@ def _object(text: str, entry: str, symbol: str, processor: str) -> bytes:
 
 
 def build(folder: Path, processors: list[str]) -> None:
-    """Each file appears in one step, so other processes may read or write the folder meanwhile."""
     package = native.HERE.parent
     for path in sorted(package.rglob("*.py")):
         if b"\n@Kernel\n" in path.read_bytes().replace(b"\r", b""):
             importlib.import_module(".".join([package.name, *path.relative_to(package).with_suffix("").parts]))
-    folder.mkdir(parents=True, exist_ok=True)
     for function in [each.function for each in kernel.kernels]:
         names = {processor: native.file_name(function, processor) for processor in processors}
-        if all(native.code_in(name, [folder, native.HERE / "built"]) for name in names.values()):
+        if all(store.read(name, [folder, store.BUILT]) for name in names.values()):
             continue
         text, entry = _translated(function)
         for processor, name in names.items():
-            partial = folder / f"{name}.{os.urandom(4).hex()}.part"
-            partial.write_bytes(native.sealed(name, _object(text, entry, native.symbol(function), processor)))
-            partial.replace(folder / name)
+            store.write(name, _object(text, entry, native.symbol(function), processor), folder)
 
 
 if __name__ == "__main__":

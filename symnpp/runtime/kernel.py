@@ -7,7 +7,6 @@ annotations are its signature. The functions that it calls are compiled with it,
 from __future__ import annotations
 
 import ctypes
-import dataclasses
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -27,7 +26,7 @@ ARRAYS = {"Floats": ("float64", 1), "Ints": ("int64", 1), "FloatTable": ("float6
 #: A record's block starts with so many words for a kernel's result. Then each field has an address and two lengths.
 RESULT_WORDS, FIELD_WORDS = 6, 3
 #: Seconds of interpreted work after which machine code is loaded, and after which it is compiled if there is none.
-_WORTH_LOADING, _WORTH_COMPILING = 0.015, 2.0
+_WORTH_LOADING, _WORTH_COMPILING = 0.03, 2.0
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -37,8 +36,8 @@ _R = TypeVar("_R")
 class Record:
     """Named arrays, whole numbers and other records, which a kernel gets through one pointer. Only arrays change."""
 
-    def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(cls, frozen=True, eq=False, repr=False)  # type: ignore[call-overload]
+    def __init__(self, *values: Any, **named: Any) -> None:
+        vars(self).update(zip(self.__annotations__, values, strict=not named), **named)
 
     def __getattr__(self, name: str) -> Any:
         """`_block` and its `_address` are made when machine code first asks for them."""

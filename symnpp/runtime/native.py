@@ -1,8 +1,7 @@
 """Finds, checks and loads the kernels' machine code, without Numba.
 
-Each kernel is one object file. Its name holds a digest of all the source that went into it and the processor that it
-needs, and its end a checksum, so that no other code is ever run. A wheel brings the files in `built`; any that are
-missing or damaged are compiled into the user's cache.
+Each kernel is one object file in the `store`. Its name holds a digest of all the source that went into it, and the
+processor that it needs, so that no other code is ever run. One that is missing or damaged is compiled into the cache.
 """
 
 from __future__ import annotations
@@ -11,7 +10,6 @@ import atexit
 import contextlib
 import ctypes
 import functools
-import hashlib
 import os
 import struct
 import sys
@@ -21,6 +19,7 @@ from pathlib import Path
 from types import FunctionType
 from typing import Any
 
+from symnpp.runtime import store
 from symnpp.runtime.clock import Clock
 
 Function = Callable[..., Any]
@@ -63,21 +62,20 @@ def _layout(owner: Any) -> str:
 
 
 @functools.cache
-def _source(path: str | Path) -> bytes:
-    return hashlib.sha256(Path(path).read_bytes()).digest()
+def _source(path: str) -> str:
+    return store.digest(Path(path).read_bytes())
 
 
 @functools.cache
 def symbol(function: Function) -> str:
-    files, words = {HERE / name for name in ("kernel.py", "native.py", "compiler.py")}, [_layout(function)]
+    files, words = {str(HERE / name) for name in ("kernel.py", "native.py", "compiler.py")}, [_layout(function)]
     for name, value in reached(function):
         if isinstance(value, int | float):
             words.append(f"{name}={value!r}")
         else:
-            files.add(Path(sys.modules[value.__module__].__file__ or ""))
+            files.add(sys.modules[value.__module__].__file__ or "")
             words.append(f"{name}={value.__module__}.{value.__qualname__}")
-    digest = hashlib.sha256(b"".join(sorted(map(_source, files))) + " ".join(words).encode())
-    return f"{function.__name__}_{digest.hexdigest()[:20]}"
+    return f"{function.__name__}_{store.digest(' '.join(sorted(map(_source, files)) + words).encode())}"
 
 
 def processors() -> list[str]:
@@ -87,10 +85,6 @@ def processors() -> list[str]:
 
 def file_name(function: Function, processor: str) -> str:
     return f"{symbol(function)}.{_llvm().get_process_triple().partition('-')[0]}-{sys.platform}-{processor}.o"
-
-
-def sealed(name: str, code: bytes) -> bytes:
-    return code + hashlib.sha256(name.encode() + code).digest()
 
 
 @functools.cache
@@ -122,34 +116,20 @@ def _engine() -> tuple[Any, str]:
     return engine, processor
 
 
-def _cache() -> Path:
-    caches = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return Path(caches) / "symnpp"
-
-
-def code_in(name: str, folders: list[Path]) -> bytes | None:
-    for folder in folders:
-        with contextlib.suppress(OSError):
-            content = (folder / name).read_bytes()
-            if sealed(name, content[:-32]) == content:
-                return content[:-32]
-    return None
-
-
 def load(functions: list[Function], builder: Clock | None) -> list[Function | None]:
     """Each kernel as machine code, or None. Given a clock, it compiles what is missing, off that clock."""
     try:
         engine, processor = _engine()
-        names, folders = [file_name(function, processor) for function in functions], [HERE / "built", _cache()]
+        names, folders = [file_name(function, processor) for function in functions], [store.BUILT, store.cache()]
     except (ImportError, OSError, RuntimeError, AttributeError):
         return [None] * len(functions)
-    if builder and not all(code_in(name, folders) for name in names):
+    if builder and not all(store.read(name, folders) for name in names):
         start = time.perf_counter()
         try:
             folders.append(_build(processor, builder))
         finally:
             builder.leave_out(time.perf_counter() - start)
-    codes = [code_in(name, folders) for name in names]
+    codes = [store.read(name, folders) for name in names]
     for code in filter(None, codes):
         engine.add_object_file(_llvm().ObjectFileRef.from_data(code))
     engine.finalize_object()
@@ -163,7 +143,7 @@ def _build(processor: str, running: Clock) -> Path:
     import subprocess
     import tempfile
 
-    folder = _cache()
+    folder = store.cache()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

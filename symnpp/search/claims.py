@@ -47,7 +47,7 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
             outcome.max_violation, bound = typed.violation, min(bound, typed.objective)
             outcome.notes = _about_violation(typed)
             if closed:
-                outcome.notes += tree.method.remarks() or _about_gap(incumbent, typed.objective, bound)
+                outcome.notes += tree.method.remarks() + _about_gap(incumbent, typed.objective, bound)
     elif status == Status.OPTIMAL:
         outcome.status = Status.INFEASIBLE
     if outcome.status == Status.PRECISION_LIMIT and bound == -math.inf and (ray := tree.method.ray()):

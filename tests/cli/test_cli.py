@@ -34,7 +34,19 @@ def strict(text):
 def test_version_imports_no_library():
     done = subprocess.run([sys.executable, "-X", "importtime", "-m", "symnpp", "-v"], capture_output=True, text=True)
     assert done.stdout == f"symnpp {symnpp.__version__}\n"
-    assert not any(name in done.stderr for name in ("typer", "rich", "numpy", "lark", "sympy"))
+    assert not any(name in done.stderr for name in ("argparse", "numpy", "lark", "sympy"))
+
+
+@pytest.mark.parametrize(("text", "more"), [(EX5.read_text(), set()), (generate("powers-4-20x20", 1), {"llvmlite"})])
+def test_a_plain_solve_imports_only_what_it_needs(text, more, tmp_path):
+    (tmp_path / "problem.txt").write_text(text)
+    run("solve", tmp_path / "problem.txt")  # in a checkout that was not built, this fills the cache
+    code = "import sys; old = set(sys.modules); from symnpp.cli import main; main(); print(*set(sys.modules) - old)"
+    output = subprocess.check_output([sys.executable, "-c", code, "solve", tmp_path / "problem.txt"], text=True)
+    modules = set(output.splitlines()[-1].split())
+    packages = {name.partition(".")[0] for name in modules if name[0] != "_"} - sys.stdlib_module_names
+    assert {"symnpp", "numpy", *more} <= packages <= {"symnpp", "numpy", "llvmlite"}
+    assert not modules & {"symnpp.certificate", "symnpp.checkpoint", "symnpp.paper", "symnpp.parallel"}
 
 
 def test_table_survives_a_narrow_encoding():

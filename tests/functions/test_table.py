@@ -44,7 +44,8 @@ def ranges_with_points(name, alpha):
     generator, (first, last) = random.Random(f"{name} {alpha}"), CURVES[KINDS[name]].domain(alpha)
     for _ in range(120):
         scale = generator.choice((1, 1, 1, 4, 30, 1e-3, 1e-9, 1e5))
-        inner = sorted(min(max(generator.uniform(-1, 1) * scale, first), last) for _ in range(7))
+        ends = generator.choice(((-1, 1), (-1, 1), (0.1, 1), (-1, -0.1)))
+        inner = sorted(min(max(generator.uniform(*ends) * scale, first), last) for _ in range(7))
         low = generator.choice((inner[0], inner[0], inner[0], -math.inf, min(inner[0], 0.0)))
         high = generator.choice((inner[-1], inner[-1], inner[-1], math.inf, max(inner[-1], 0.0)))
         if points := [y for y in inner if y]:

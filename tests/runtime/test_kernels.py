@@ -12,9 +12,10 @@ import pytest
 import symnpp
 from generate import generate
 from symnpp.box.propagate import propagate
-from symnpp.runtime import kernel, native
+from symnpp.runtime import kernel, native, store
 
 TOY = """
+from __future__ import annotations
 from symnpp.runtime.kernel import Floats, Kernel, Record
 
 STEP = {}
@@ -69,10 +70,10 @@ def test_an_unwritable_cache_is_done_without(toy, tmp_path):
 
 def test_code_for_another_processor_is_not_taken_for_this_ones(tmp_path):
     ours, theirs = (native.file_name(propagate.function, processor) for processor in ("x86-64", "x86-64-v3"))
-    (tmp_path / ours).write_bytes(native.sealed(theirs, b"code"))
-    assert native.code_in(ours, [tmp_path]) is None
-    (tmp_path / ours).write_bytes(native.sealed(ours, b"code"))
-    assert native.code_in(ours, [tmp_path]) == b"code"
+    store.write(theirs, b"code", tmp_path)
+    assert store.read(theirs, [tmp_path]) == b"code"
+    (tmp_path / theirs).rename(tmp_path / ours)
+    assert store.read(ours, [tmp_path]) is None
 
 
 def test_where_no_code_can_be_loaded_the_solver_still_works():

@@ -12,7 +12,9 @@ import pytest
 
 import symnpp
 from symnpp import engine
+from symnpp.cli import commands
 from symnpp.lifting import polynomials
+from symnpp.lifting.arrays import Rows
 from symnpp.lp import dense, equations, exact
 from symnpp.lp.highs import HighsLP
 from symnpp.lp.simplex import FAILED, OPTIMAL
@@ -116,7 +118,7 @@ def test_highs_heeds_ctrl_c(interrupted, monkeypatch):
         stop_on_entering(monkeypatch, clock, "seconds_left")
         monkeypatch.setattr(running, "seconds_left", lambda: math.inf)
     with running.running():
-        status = HighsLP().solve(*rows, box, np.ones(size), np.zeros(size), np.zeros(size))
+        status = HighsLP().solve(Rows(*rows), box, np.ones(size), np.zeros(size), np.zeros(size))
     assert status == (FAILED if interrupted else OPTIMAL)
 
 
@@ -146,17 +148,13 @@ def test_an_interrupted_explanation_says_so(monkeypatch):
 
 
 def test_verify_out_of_time_is_no_verdict(tmp_path):
-    from typer.testing import CliRunner
-
-    from symnpp.cli.commands import app
-
     problem, proof = tmp_path / "problem.txt", tmp_path / "proof"
     problem.write_text(HARD)
     symnpp.solve(problem, certificate=proof)
     late, early = (symnpp.verify(problem, proof, time_limit=limit) for limit in (0, 1e6))
     assert (late.ok, late.timed_out, early.ok, early.timed_out) == (False, True, True, False)
     assert late.message.startswith("Not checked")
-    assert CliRunner().invoke(app, ["verify", str(problem), str(proof), "--time-limit", "0"]).exit_code == 5
+    assert commands.verify(str(problem), str(proof), [], time_limit=0) == 5
     with pytest.raises(symnpp.InputError, match="time_limit"):
         symnpp.verify(problem, proof, time_limit=-1)
 

@@ -101,3 +101,27 @@ def test_a_bound_that_is_no_float_is_met_from_inside(text, tmp_path):
 def test_a_whole_exponent_that_hides_negative_bases_gets_a_note():
     assert "x^n varies" in symnpp.parse("minimize x^n; -2 <= x <= 2; 1 <= n <= 3; integer n").notes[0]
     assert symnpp.parse("minimize 2^n + n^2 + n^x; 1 <= x, n <= 3; integer n").notes == ()
+
+
+@pytest.mark.parametrize(
+    "text", ["minimize 1/(2 - x^y); 1 <= x <= 3; 1 <= y <= 2", "minimize log(z - y^z); 0 <= y <= 1"]
+)
+def test_a_pole_behind_a_variable_exponent_is_followed(text):
+    assert solve(text, node_limit=None).status == "unbounded"
+
+
+def test_a_newton_step_that_overflows_is_not_taken():
+    assert solve("maximize x; x <= 1; x/y >= 1e160", node_limit=None).bound == 1
+
+
+def test_the_papers_point_lies_within_its_bounds():
+    assert solve("minimize x; 1/3 <= x <= 1", method="paper").x == {"x": 0.33333333333333337}
+
+
+def test_a_tiny_objective_beside_constants_that_cancel_is_not_zero():
+    assert solve("minimize exp(-x) + pi*y - pi; y = 1; x = 250").objective == pytest.approx(math.exp(-250), abs=0)
+
+
+def test_an_infimum_that_rests_on_the_absolute_gap_gets_both_notes():
+    first, second = solve("minimize 1e-7 + 1/log(x)^3; x >= 2", node_limit=None).notes
+    assert "attained" in first and "abs_gap" in second

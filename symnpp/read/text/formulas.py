@@ -1,4 +1,4 @@
-"""Builds as-typed trees while Lark reduces: one method for each formula rule of the grammar."""
+"""Builds as-typed trees while the parser reduces: one method for each formula rule of the grammar."""
 
 from __future__ import annotations
 

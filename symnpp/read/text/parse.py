@@ -9,8 +9,6 @@ import threading
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lark.exceptions import UnexpectedToken
-
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Param, variables_in
 from symnpp.model.typed import Model
@@ -18,7 +16,7 @@ from symnpp.read.check import with_domain_notes
 from symnpp.read.limits import MAX_BYTES
 from symnpp.read.text import layout
 from symnpp.read.text.definitions import in_reading_order
-from symnpp.read.text.grammar import Grammar
+from symnpp.read.text.grammar import Grammar, Unexpected
 from symnpp.read.text.roles import assign_roles
 from symnpp.read.text.scan import scan
 from symnpp.read.text.scope import Scope
@@ -110,12 +108,12 @@ def _collector_paused() -> Iterator[None]:
 
 def _parse(source: Source, tokens: list[Token], start: str) -> Any:
     try:
-        return _grammar().parser.parse(tokens, start=start)  # type: ignore[arg-type]
-    except UnexpectedToken as error:
-        raise _syntax_error(source, tokens, error.token) from None
+        return _grammar().parse(tokens, start)
+    except Unexpected as error:
+        raise _syntax_error(source, tokens, error.args[0]) from None
 
 
-def _syntax_error(source: Source, tokens: list[Token], token: Any) -> InputError:
+def _syntax_error(source: Source, tokens: list[Token], token: Token) -> InputError:
     at_end = token.type == "$END"
     before = tokens[-1] if at_end else tokens[max(tokens.index(token) - 1, 0)]
     last = source.excerpt(before.start, before.end)

@@ -6,7 +6,6 @@ import bisect
 import functools
 import re
 from dataclasses import dataclass
-from typing import ClassVar
 
 from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model.errors import InputError
@@ -33,14 +32,6 @@ class Token:
     quoted: bool = False
     #: What comes just before: "wide" for a wide space, `$` or the like, "&" for an alignment mark, or "".
     gap: str = ""
-
-    # Lark copies these from the last token to its end marker.
-    start_pos: ClassVar[None] = None
-    end_pos: ClassVar[None] = None
-    line: ClassVar[None] = None
-    end_line: ClassVar[None] = None
-    column: ClassVar[None] = None
-    end_column: ClassVar[None] = None
 
 
 class Source:

@@ -1,4 +1,4 @@
-"""Builds a model's statements while Lark reduces: one method for each statement rule of the grammar."""
+"""Builds a model's statements while the parser reduces: one method for each statement rule of the grammar."""
 
 from __future__ import annotations
 
