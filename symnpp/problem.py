@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
+from symnpp.model.logic import choice_of
 from symnpp.model.symbolic import Converter
 from symnpp.model.typed import Model
 from symnpp.read.encodings import read_text
@@ -79,12 +80,14 @@ class Problem:
 
     @property
     def constraints(self) -> tuple[sympy.Rel, ...]:
-        """One SymPy relation for each constraint and each bound."""
+        """One SymPy relation for each constraint and each bound, or an `Or` of them for a choice."""
         import sympy
 
         relations, convert = {"<=": sympy.Le, ">=": sympy.Ge, "=": sympy.Eq}, self._to_sympy
         return tuple(
-            relations[each.relation](convert(each.left), convert(each.right), evaluate=False)
+            convert(each.left)
+            if choice_of(each)
+            else relations[each.relation](convert(each.left), convert(each.right), evaluate=False)
             for each in self._model.constraints
         )
 

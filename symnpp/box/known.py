@@ -59,6 +59,9 @@ class KnownSolution(Observer):
         if problem.scale is not None:
             scale = ExactEvaluator(self.point, self.params)(problem.scale)
             self.point |= {name: self.point[name] / scale for name in problem.scaled}
+        for name, period in problem.periods.items():
+            turns = ExactEvaluator({}, {}).floor((self.point[name] - problem.lower[name]) / period)
+            self.point[name] = self.point[name] - turns * period
 
     def _value(self, index: int, values: dict[int, Number]) -> Number:
         quantity = self.space.program.lifted.table[index]

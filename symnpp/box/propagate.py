@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from symnpp.box.deduce import squeeze
 from symnpp.box.trail import EMPTY, Region, record, tighten
-from symnpp.functions.ranges import image, preimage
+from symnpp.functions.ranges import STAIRS, image, preimage, value_at
 from symnpp.functions.rounding import FEW_ROUNDINGS, INF, outward, times
 from symnpp.functions.table import PRODUCT
 from symnpp.lifting.arrays import HIGH, LOW, Relations
@@ -62,6 +62,8 @@ def _through_relation(region: Region, relations: Relations, r: int, share: float
             least, most = image(kind, alpha, box[LOW, a], box[HIGH, a], box[LOW, w], box[HIGH, w])
         elif kind < PRODUCT:
             least, most = preimage(kind, alpha, box[LOW, w], box[HIGH, w], box[LOW, a], box[HIGH, a])
+            if STAIRS[kind] and region.columns.integer[a] and abs(most) < 4e15:
+                most -= 1.0 if value_at(kind, alpha, most) > box[HIGH, w] else 0.0
         elif place == 0:
             least, most = _product_range(box, a, b)
         else:

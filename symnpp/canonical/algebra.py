@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from symnpp.canonical.terms import Auxiliary, Condition, Form, Function, Monomial
 from symnpp.evaluate.walk import exact_call
+from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, Undefined, accumulate, checked, is_integer, sign
 
@@ -34,6 +35,10 @@ def multiple(c: dict[Any, Number], other: dict[Any, Number]) -> Number | None:
     first = next(iter(c))
     ratio = c[first] / other[first]
     return ratio if all(value == ratio * other[name] for name, value in c.items()) else None
+
+
+def key_of(function: Function) -> Hashable:
+    return function.constant, frozenset(function.linear.items()), frozenset(function.terms.items())
 
 
 class Algebra:
@@ -106,7 +111,7 @@ class Algebra:
         if function.terms and not _is_nonlinear_sum(function):
             ((monomial, t),) = function.terms.items()
             return t, monomial
-        scale, form = self._form(self._affine(function))
+        scale, form = self._form(self.affine(function))
         return scale, ((form, ONE),)
 
     def _function(self, t: Number, monomial: Monomial) -> Function:
@@ -227,19 +232,24 @@ class Algebra:
                 return self._nowhere_defined()
         if function in ("min", "max") and len(args) == 1:
             return args[0]
-        affine = [self._affine(arg) for arg in args]
+        affine = [self.affine(arg) for arg in args]
         if function == "log":
             scale, form = self._form(affine[0])
             form = self._oriented(form, sign(scale))
             self._require(form, ">")
             return Function(numbers.log(abs(scale)), self._lift("log", Function(form.d, form.c)).linear)
+        for a, b, relation in FUNCTIONS[function].needs:
+            side = Function(ONE * b)
+            self.add(side, ONE * a, affine[0])
+            scale, form = self._form(side)
+            self._require(self._oriented(form, sign(scale)), ">" if relation == ">" else ">=")
         return self._lift(function, *affine)
 
-    def _affine(self, function: Function) -> Function:
+    def affine(self, function: Function) -> Function:
         return self._lift("value", function) if function.terms else function
 
     def _lift(self, kind: str, *args: Function) -> Function:
-        key = (kind, *((f.constant, frozenset(f.linear.items()), frozenset(f.terms.items())) for f in args))
+        key = (kind, *map(key_of, args))
         if key not in self._lifted:
             name = self._lifted[key] = next(self._names)
             self.auxiliaries[name] = (

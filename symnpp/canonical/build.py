@@ -7,12 +7,12 @@ from fractions import Fraction
 from typing import Literal
 
 from symnpp.canonical.algebra import Algebra, SignOracle
+from symnpp.canonical.branches import Branches
 from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
-from symnpp.evaluate.walk import Evaluator
 from symnpp.functions import definition
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Num, Var
-from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, sign
+from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, is_integer, sign
 from symnpp.model.typed import Constraint, Model, Statement
 
 
@@ -24,7 +24,7 @@ def canonicalize_model(model: Model, signs: SignOracle | None = None) -> Canonic
     return _Builder(model, signs).build()
 
 
-class _Builder(Evaluator[Function]):
+class _Builder(Branches):
     """The arithmetic of canonical functions."""
 
     def __init__(self, model: Model, signs: SignOracle | None) -> None:
@@ -129,17 +129,23 @@ class _Builder(Evaluator[Function]):
         return self.algebra.product([first, second])
 
     def product(self, over: list[Function], under: Iterable[Function]) -> Function:
-        return self.algebra.product(over + [self.power(divisor, -ONE) for divisor in under])
+        return self.algebra.product(self.as_guarded(over) + [self.power(divisor, -ONE) for divisor in under])
 
     def divide(self, top: Function, bottom: Function) -> Function:
         """For a function's formula, in which a constant divisor is not zero."""
         return self.times(Function(ONE / bottom.constant), top) if bottom.is_constant else super().divide(top, bottom)
 
     def power(self, base: Function, alpha: Number) -> Function:
+        if sign(alpha) < 0 or not is_integer(alpha):
+            base = self.guarded(base, ((1, 0, ">=" if sign(alpha) > 0 else "!=" if is_integer(alpha) else ">"),))
         return self.algebra.power(base, alpha)
 
+    def is_positive(self, value: Function) -> bool:
+        least = None if value.terms else Form(value.linear, value.constant, -1).extreme(self.lower, self.upper)
+        return least is not None and sign(least) > 0
+
     def curve(self, function: definition.Function, value: Function) -> Function:
-        return self.algebra.call(function.name, [value])
+        return self.algebra.call(function.name, [self.guarded(value, function.needs)])
 
     def absolute(self, value: Function) -> Function:
         return self.algebra.call("abs", [value])

@@ -12,6 +12,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.periods import with_one_period
 from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var
@@ -82,11 +83,11 @@ class _Laws:
 
     def _call(self, kind: str, laws: list[_Law]) -> _Law:
         law = _joined(laws, laws[0].shift)
-        if kind == "exp":
+        if kind not in ("value", "abs", "min", "max", "log", "step"):
             _require_invariant(law)
         elif kind != "value" and any(each.shift for each in laws):
             raise _NoLaw(laws)
-        return _Law(ZERO, law.degree, law.names) if kind == "log" else law
+        return _Law(ZERO, law.degree * (kind == "log"), law.names) if kind in ("log", "step") else law
 
 
 def _joined(laws: list[_Law], shift: Number) -> _Law:
@@ -165,8 +166,8 @@ def _scale(problem: CanonicalProblem, names: tuple[str, ...], stops: list[tuple[
 
 
 def searched_form(model: Model) -> CanonicalProblem:
-    """The canonical form, loosened if its numbers are rounded, and with its scale fixed if it has none."""
+    """The canonical form, loosened if its numbers are rounded, with its scale fixed if it has none, and one period."""
     model = loosened(model)
     problem = canonicalize_model(model)
     names = scaled_variables(problem)
-    return (with_fixed_scale(model, problem, names) if names else None) or problem
+    return with_one_period((with_fixed_scale(model, problem, names) if names else None) or problem)

@@ -107,6 +107,8 @@ class CanonicalProblem:
     #: If the last constraint only fixes a scale: the variables that scale, and the formula that it sets to 1.
     scaled: tuple[str, ...] = ()
     scale: Expr | None = None
+    #: The variables whose bounds were narrowed to one period, with their periods.
+    periods: dict[str, Number] = field(default_factory=dict)
 
     @property
     def has_nonlinear_rows(self) -> bool:

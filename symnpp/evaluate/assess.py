@@ -16,6 +16,7 @@ from typing import NamedTuple
 from symnpp.evaluate.enclosures import BallEvaluator, WideEvaluator, ends, interval
 from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import Expr, Named, Num, Sum, Var
+from symnpp.model.logic import compared
 from symnpp.model.numbers import ONE, OutOfReach, enclosure, float_above
 from symnpp.model.rounded import slack
 from symnpp.model.typed import Constraint, Model
@@ -120,7 +121,7 @@ class Values:
         sides = (constraint.left, constraint.right)
         if not (violation or constraint in self.faint) or {type(side) for side in sides} == {Var, Num}:
             return 0.0
-        terms = [term for side in sides for term in _terms(side)]
+        terms = [term for side in sides for part in compared(side) for term in _terms(part)]
         if constraint in self.faint:
             with contextlib.suppress(ArithmeticError):
                 left, right, *parts = (interval(self._wide(expr)) for expr in (*sides, *terms))

@@ -39,11 +39,12 @@ class Entry:
 
 
 class Corner(NamedTuple):
-    """An `abs`, `min` or `max` near where it changes branch."""
+    """A formula near where it changes branch."""
 
     expr: Expr
     entry: Entry
     distance: float
+    shape: str
 
 
 class Edge(NamedTuple):
@@ -63,6 +64,8 @@ class Tape(Evaluator[Entry]):
         self.entries: list[Entry] = []
         self.corners: list[Corner] = []
         self.edges: list[Edge] = []
+        #: The differences that decided the `if` that is being recorded.
+        self._compared: list[Entry] = []
         #: The formula that is being recorded.
         self._expr: Expr = Pi()
         variables = {name: Entry(value, size=abs(value)) for name, value in point.items()}
@@ -95,7 +98,25 @@ class Tape(Evaluator[Entry]):
     def curve(self, function: Function, value: Entry) -> Entry:
         assert function.curve is not None
         y, w = value.value, curve_value(function, value.value)
-        return self._apply(value, w, float(function.curve.slope(1.0, y, w)), float(function.curve.curvature(1.0, y, w)))
+        entry = self._apply(
+            value, w, float(function.curve.slope(1.0, y, w)), float(function.curve.curvature(1.0, y, w))
+        )
+        if function.curve.is_stairs:
+            jump = min((function.curve.inverse(1.0, w + up, y) for up in (0, 1)), key=lambda jump: abs(jump - y))
+            return self._beside(entry, self.combine([(value, 1.0), (self.number(Fraction(jump)), -1.0)]), "a jump")
+        return entry
+
+    def sign(self, value: Entry) -> int:
+        self._compared.append(value)
+        return (value.value > 0) - (value.value < 0)
+
+    def choose(self, condition: Expr, branches: Sequence[Expr]) -> Entry:
+        outer, self._compared = self._compared, []
+        entry = self.combine([(super().choose(condition, branches), 1.0)])
+        for lead in self._compared:
+            entry = self._beside(entry, lead, "a jump or a corner")
+        self._compared = outer
+        return entry
 
     def combine(self, terms: Sequence[tuple[Entry, float]]) -> Entry:
         return self._add(sum(entry.value * weight for entry, weight in terms), terms)
@@ -180,10 +201,14 @@ class Tape(Evaluator[Entry]):
         ranked = sorted(values, key=lambda entry: entry.value, reverse=side > 0)
         entry = self.combine([(ranked[0], 1.0)])
         for other in ranked[1:]:
-            lead = self.combine([(ranked[0], 1.0), (other, -1.0)])
-            distance = abs(lead.value) / (lead.size + lead.slope) if lead.value else 0.0
-            if lead.degree and distance <= _FARTHEST_CORNER:
-                self.corners.append(Corner(self._expr, entry, distance))
-            elif distance <= _EDGE:
-                entry = self._without_rate(entry, lead)
+            entry = self._beside(entry, self.combine([(ranked[0], 1.0), (other, -1.0)]), "a corner")
+        return entry
+
+    def _beside(self, entry: Entry, lead: Entry, shape: str) -> Entry:
+        """`entry`, which changes branch where `lead` is zero."""
+        distance = abs(lead.value) / (lead.size + lead.slope) if lead.value else 0.0
+        if lead.degree and distance <= _FARTHEST_CORNER:
+            self.corners.append(Corner(self._expr, entry, distance, shape))
+        elif distance <= _EDGE:
+            return self._without_rate(entry, lead)
         return entry

@@ -80,6 +80,8 @@ class BallEvaluator(Evaluator[Ball]):
 
     def curve(self, function: Function, value: Ball) -> Ball:
         (y, error), kind = value, KINDS[function.name]
+        if not error < math.inf:
+            raise OutOfReach(_UNDECIDED)
         low, high = (math.nextafter(y + side * error, side * math.inf) if error else y for side in (-1, 1))
         if within_domain(kind, 1.0, low, high) != (low, high):
             raise OutOfReach(_UNDECIDED)
@@ -88,6 +90,11 @@ class BallEvaluator(Evaluator[Ball]):
 
     def extreme(self, values: list[Ball], side: int) -> Ball:
         return (max if side > 0 else min)(values)[0], sum(error for _, error in values)
+
+    def sign(self, value: Ball) -> int:
+        if value != (0.0, 0.0) and not abs(value[0]) > value[1]:
+            raise OutOfReach(_UNDECIDED)
+        return (value[0] > 0) - (value[0] < 0)
 
 
 #: A fraction, or one of mpmath's intervals.
@@ -164,10 +171,18 @@ class WideEvaluator(Evaluator[Wide]):
         return interval(base) ** whole
 
     def curve(self, function: Function, value: Wide) -> Wide:
-        assert function.enclose is not None
-        if function.needs and _sign(value) < (function.needs == ">"):
-            raise Undefined("a logarithm or a fractional power of a number that is not positive")
-        return function.enclose(intervals(_PRECISION), interval(value))
+        if any(_sign(value * a + b) < (relation == ">") for a, b, relation in function.needs):
+            raise Undefined(f"{function.name} of a number outside its domain")
+        if function.enclose:
+            known = dict(function.rational_points).get(value) if isinstance(value, Fraction) else None  # type: ignore[call-overload]
+            return function.enclose(intervals(_PRECISION), interval(value)) if known is None else Fraction(known)
+        low, high = (self.constants.curve(function, end) for end in ends(value))  # stairs only rise
+        if low != high:
+            raise OutOfReach(_UNDECIDED)
+        return low
+
+    def sign(self, value: Wide) -> int:
+        return _sign(value)
 
     def extreme(self, values: list[Wide], side: int) -> Wide:
         pick = max if side > 0 else min

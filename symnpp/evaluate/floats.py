@@ -12,7 +12,9 @@ import numpy as np
 
 from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
-from symnpp.model.numbers import Number, Undefined
+from symnpp.model.expr import Call, Expr
+from symnpp.model.logic import COMPARISONS
+from symnpp.model.numbers import ONE, Number, Undefined
 
 
 def curve_value(function: Function, y: float) -> float:
@@ -63,6 +65,9 @@ class FloatEvaluator(Evaluator[Any]):
     def extreme(self, values: list[Any], side: int) -> Any:
         return max(values) if side > 0 else min(values)
 
+    def sign(self, value: Any) -> int:
+        return int(value > 0) - int(value < 0)
+
 
 class ArrayEvaluator(FloatEvaluator):
     """Coordinates may be arrays. A value is NaN where it is undefined or too large."""
@@ -85,7 +90,25 @@ class ArrayEvaluator(FloatEvaluator):
         """By NumPy's function of that name, if it has one."""
         assert function.curve is not None
         by_element = np.vectorize(functools.partial(function.curve.value, 1.0), otypes=[float])
-        return finite(getattr(np, function.name, by_element)(value))
+        first, last = function.curve.domain(1.0)
+        inside = (first <= value) & (value <= last)
+        return finite(np.where(inside, getattr(np, function.name, by_element)(value), np.nan))
+
+    def _truth(self, condition: Expr) -> Any:
+        """1, 0, or NaN where it is undefined."""
+        assert isinstance(condition, Call)
+        if condition.function in ("and", "or"):
+            goes_on, (truth, *others) = condition.function == "and", map(self._truth, condition.args)
+            return functools.reduce(lambda so_far, other: np.where(so_far == goes_on, other, so_far), others, truth)
+        difference = self.sum([ONE, -ONE], [*map(self, condition.args)])
+        return np.isin(np.sign(difference), COMPARISONS[condition.function]) + 0.0 * difference
+
+    def choose(self, condition: Expr, branches: Sequence[Expr]) -> Any:
+        truth = self._truth(condition)
+        return np.select([truth == 1, truth == 0][: len(branches)], [*map(self, branches)], np.nan)
+
+    def least_excess(self, alternatives: Sequence[Expr]) -> Any:
+        return functools.reduce(np.fmin, map(self.excess, alternatives))
 
     def extreme(self, values: list[Any], side: int) -> Any:
         return functools.reduce(np.maximum if side > 0 else np.minimum, values)

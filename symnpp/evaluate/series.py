@@ -212,7 +212,32 @@ class PathEvaluator(Evaluator[Series]):
         return base.power(alpha)
 
     def curve(self, function: Function, value: Series) -> Series:
-        return getattr(value, function.name)()
+        if function.name in ("exp", "log"):
+            return getattr(value, function.name)()
+        if function.name == "step":
+            return Series.constant(ONE * (value.sign() >= 0))
+        if function.identity:
+            return function.identity(self, value)
+        assert function.curve is not None
+        limit = dict(value.terms).get(CONSTANT, ZERO)
+        small = value - Series.constant(limit)
+        size = small._size()
+        if size is not None and compare(size, CONSTANT) >= 0:
+            if function.needs:
+                raise OutOfReach("the argument is not seen to stay within the domain")
+            if function.curve.is_stairs:
+                return value if value.is_whole() else value + Series((), CONSTANT)
+            return Series((), CONSTANT)  # the others are bounded
+        at = self.constants.curve(function, limit)
+        if function.curve.is_stairs:
+            return Series.constant(at - (at == limit and small.sign() < 0))
+        assert function.derivatives is not None
+        slope, curvature = function.derivatives(self.constants, limit) if size is not None else (ZERO, ZERO)
+        rest = (small * small).scaled(curvature / 2) + Series((), small.power(3 * ONE)._size())
+        return Series.constant(at) + small.scaled(slope) + rest
+
+    def sign(self, value: Series) -> int:
+        return value.sign()
 
     def extreme(self, values: list[Series], side: int) -> Series:
         return (max if side > 0 else min)(values, key=functools.cmp_to_key(_compare_values))

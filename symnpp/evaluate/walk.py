@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
@@ -11,7 +14,8 @@ from symnpp.functions.definition import Function
 from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
-from symnpp.model.numbers import ONE, Number, Undefined
+from symnpp.model.logic import COMPARISONS
+from symnpp.model.numbers import ONE, Number, OutOfReach, Undefined
 
 Value = TypeVar("Value")
 
@@ -46,8 +50,16 @@ class Evaluator(ABC, Generic[Value]):
                 return self.variable_power(self(base), self(exponent))
             case Power(base, exponent):
                 return self.power(self(base), self.constants(exponent))
-            case Call(function, args):
+            case Call(function, args) if function in FUNCTIONS:
                 return self.call(function, [*map(self, args)])
+            case Call("if", (condition, *branches)):
+                return self.choose(condition, branches)
+            case Call("any", alternatives):
+                return self.least_excess(alternatives)
+            case Call("among", (subject, *values)):
+                return self._beside_nearest(self(subject), sorted(set(map(self.constants, values))))
+            case Call():
+                return self.number(ONE * self.holds(expr))
             case Named(_, body):
                 if expr not in self._named:
                     self._named[expr] = self(body)
@@ -72,6 +84,59 @@ class Evaluator(ABC, Generic[Value]):
     @abstractmethod
     def extreme(self, values: list[Value], side: int) -> Value:
         """The largest for side +1, and the least for -1."""
+
+    def sign(self, value: Value) -> int:
+        """It raises if it cannot tell. An arithmetic that has none overrides `choose` and `least_excess`."""
+        raise NotImplementedError
+
+    def is_positive(self, value: Value) -> bool:
+        """A hint for a formula that is then simpler."""
+        return False
+
+    def holds(self, condition: Expr) -> bool:
+        assert isinstance(condition, Call)
+        if condition.function in ("and", "or"):
+            return (all if condition.function == "and" else any)(map(self.holds, condition.args))
+        return self.sign(self.sum([ONE, -ONE], [*map(self, condition.args)])) in COMPARISONS[condition.function]
+
+    def choose(self, condition: Expr, branches: Sequence[Expr]) -> Value:
+        for branch in branches[not self.holds(condition) :]:
+            return self(branch)
+        raise Undefined("none of the cases holds")
+
+    def excess(self, condition: Expr) -> Value:
+        """How far a condition is from holding, with a strict comparison taken as its closure."""
+        assert isinstance(condition, Call)
+        if condition.function == "and":
+            return self.extreme([*map(self.excess, condition.args)], 1)
+        if condition.function == "or":
+            return self.least_excess(condition.args)
+        side = -ONE if condition.function[0] == ">" else ONE
+        difference = self.sum([side, -side], [*map(self, condition.args)])
+        return self.absolute(difference) if condition.function == "=" else difference
+
+    def least_excess(self, alternatives: Sequence[Expr]) -> Value:
+        values = []
+        for alternative in alternatives:
+            with contextlib.suppress(Undefined):
+                values.append(self.excess(alternative))
+        if not values:
+            raise Undefined("no alternative is defined")
+        return self.extreme(values, -1)
+
+    def _beside_nearest(self, value: Value, members: list[Number]) -> Value:
+        """The nearest member is the least, and one more gap for each midpoint that the value has passed."""
+        parts = [value, self.number(-members[0])]
+        for low, high in itertools.pairwise(members):
+            passed = self.step(self.sum([ONE, -ONE / 2], [value, self.number(low + high)]))
+            parts.append(self.times(self.number(low - high), passed))
+        return self.sum([ONE] * len(parts), parts)
+
+    def pi(self) -> Value:
+        return self.number(numbers.pi())
+
+    def step(self, value: Value) -> Value:
+        return self.call("step", [value])
 
     def call(self, name: str, args: list[Value]) -> Value:
         function = FUNCTIONS[name]
@@ -131,7 +196,29 @@ class ExactEvaluator(Evaluator[Number]):
         return top / bottom
 
     def curve(self, function: Function, value: Number) -> Number:
-        return numbers.call(function, value)
+        known = function.exact and function.exact(self, value)
+        return numbers.call(function, value) if known is None else known
+
+    enclosed = staticmethod(numbers.call)
+
+    def sign(self, value: Number) -> int:
+        return numbers.sign(value)
+
+    def is_positive(self, value: Number) -> bool:
+        return numbers.sign(value) > 0
+
+    def floor(self, value: Number) -> Number:
+        nearest = Fraction(round(numbers.enclosure(value)[0]))
+        return nearest - (value < nearest)
+
+    def half_turns(self, angle: Number) -> Fraction | None:
+        """The angle over π, if that is seen to be a fraction."""
+        if isinstance(angle, Fraction):
+            return None if angle else angle
+        guess = Fraction(float(angle) / math.pi).limit_denominator(10_000)
+        with contextlib.suppress(OutOfReach):
+            return None if angle - guess * numbers.pi() else guess
+        return None
 
     def extreme(self, values: list[Number], side: int) -> Number:
         return max(values) if side > 0 else min(values)

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.evaluate.opened import opened_nodes
 from symnpp.explain.budget import Budget
 from symnpp.explain.findings import Explanation
 from symnpp.functions.table import FUNCTIONS
@@ -165,7 +166,7 @@ def _is_bound(part: _Part) -> bool:
 
 def _has_domain(formulas: list[Expr]) -> bool:
     """False when the formulas are certainly defined everywhere."""
-    return any(_restricts(node) for node in walk(formulas))
+    return any(_restricts(node) for node in opened_nodes(formulas))
 
 
 def _restricts(node: Expr) -> bool:
@@ -176,8 +177,9 @@ def _restricts(node: Expr) -> bool:
             return False
         case Power():
             return has_variable(node)
-        case Call(function):
-            return bool(FUNCTIONS[function].needs) and has_variable(node)
+        case Call(function, args):
+            is_partial = FUNCTIONS[function].needs if function in FUNCTIONS else function == "if" and len(args) == 2
+            return bool(is_partial) and has_variable(node)
     return False
 
 
@@ -190,7 +192,8 @@ def _domain_remark(part: _Part) -> str:
     subject = "The objective" if part.domains else f"The constraint ({_name(part)})"
     return (
         f"{subject} is in the conflict only because it must be defined: a point is infeasible if it gives a zero "
-        "denominator, a negative number under a root or fractional power, or the logarithm of zero or less."
+        "denominator, a negative number under a root or fractional power, the logarithm of zero or less, or any other "
+        "argument outside its function's domain."
     )
 
 

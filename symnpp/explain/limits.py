@@ -8,6 +8,7 @@ from collections.abc import Container
 from symnpp.explain.findings import Limit
 from symnpp.model import printing
 from symnpp.model.expr import Expr, has_variable
+from symnpp.model.logic import choice_of
 from symnpp.model.typed import Constraint, Model, Statement
 
 
@@ -53,6 +54,7 @@ def _groups(model: Model, rows: list[int]) -> list[tuple[str, list[int]]]:
     by_subject: dict[str | int, list[int]] = {}
     for index in rows:
         subject, limit = _sides(model.constraints[index])
+        subject = choice.args[0] if (choice := choice_of(model.constraints[index])) else subject
         by_subject.setdefault(index if has_variable(limit) else printing.text(subject), []).append(index)
     return [(subject if isinstance(subject, str) else "", group) for subject, group in by_subject.items()]
 
@@ -61,7 +63,7 @@ def _text(constraints: tuple[Constraint, ...]) -> str:
     first, last = constraints[0], constraints[-1]
     if len(constraints) == 2 and printing.text(first.right) == printing.text(last.left):
         return f"{_text((first,))} {last.relation} {printing.text(last.right)}"
-    return ", ".join(f"{printing.text(each.left)} {each.relation} {printing.text(each.right)}" for each in constraints)
+    return ", ".join(map(printing.constraint_text, constraints))
 
 
 def _unused(key: str, taken: Container[str]) -> str:

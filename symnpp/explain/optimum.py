@@ -13,6 +13,7 @@ from symnpp.explain.rates import Rates, rates_at
 from symnpp.explain.ties import find_rivals
 from symnpp.model import printing
 from symnpp.model.expr import Expr, Named, Param, Sum, variables_in
+from symnpp.model.logic import choice_of
 from symnpp.model.typed import Model
 
 #: Seconds that refining a point may take even when the search has used up the time limit.
@@ -69,7 +70,9 @@ def _missing_rate_remarks(model: Model, limits: list[Limit], rates: Rates) -> li
     whole = [limit.key for limit in missing if integers and integers.issuperset(_variables(limit))]
     if whole:
         remarks.append(f"There is no shadow price for a limit on integer variables alone: {_listed(whole)}.")
-    if others := [limit.key for limit in missing if limit.key not in whole]:
+    if choices := [limit.key for limit in missing if choice_of(limit.constraints[0]) and limit.key not in whole]:
+        remarks.append(f"A choice has no single limit, and so no shadow price: {_listed(choices)}.")
+    if others := [limit.key for limit in missing if limit.key not in whole + choices]:
         remarks.append(
             f"The optimum is degenerate, so there is no single shadow price for {_listed(others)}: "
             "tightening and loosening change the optimum at different rates, or one of them is impossible."

@@ -23,6 +23,7 @@ from symnpp.explain.scales import small_scales, usual_scales
 from symnpp.explain.slack import held_at, settle
 from symnpp.model import printing
 from symnpp.model.expr import Expr
+from symnpp.model.logic import choice_of
 from symnpp.model.options import Options
 from symnpp.model.typed import Model
 from symnpp.runtime import clock
@@ -122,7 +123,8 @@ def _read_off(
     for limit in limits:
         rows = np.array(limit.rows)
         signs = [1.0 if (each.relation == ">=") != constant_is_on_left(each) else -1.0 for each in limit.constraints]
-        prices[limit.key] = rate(0.0, rows, tight[rows] * np.array(signs) / here.lengths[rows], 0.0)
+        price = rate(0.0, rows, tight[rows] * np.array(signs) / here.lengths[rows], 0.0)
+        prices[limit.key] = None if tight[rows].any() and choice_of(limit.constraints[0]) else price
     rows, noise = np.flatnonzero(tight), balance.noise[here.width :]
     sensitivities = {
         name: rate(here.objective_by_param[column], rows, here.rows_by_param[rows, column], noise[column])
@@ -178,7 +180,7 @@ def _non_smooth(expr: Expr, shape: str) -> str:
 def _corner(here: Conditions, closeness: float) -> str:
     corners = [corner for corner in here.tape.corners if corner.distance <= closeness]
     counted = here.entries_that_count(closeness) if corners else {}
-    return next((_non_smooth(corner.expr, "a corner") for corner in corners if corner.entry in counted), "")
+    return next((_non_smooth(corner.expr, corner.shape) for corner in corners if corner.entry in counted), "")
 
 
 def _steep_edge(here: Conditions, balance: Balance) -> str:

@@ -8,10 +8,12 @@ is tiny. A `direction` is +1 for an upper end and -1 for a lower one, and each r
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
-from symnpp.functions.ranges import bound_at, value_at
+from symnpp.evaluate.walk import Evaluator
+from symnpp.functions.definition import Function
+from symnpp.functions.ranges import bound_at, image, value_at
 from symnpp.functions.rounding import FEW_ROUNDINGS, INF, LARGEST, ROUNDED_POWER, TINY, outward, times
 from symnpp.functions.table import KINDS
 from symnpp.model.numbers import Number, float_above, float_below, is_integer
@@ -45,10 +47,11 @@ def _over(first: Order, second: Order) -> Order:
     return first[0] - second[0], first[1] - second[1], first[2] - second[2]
 
 
-class Magnitudes:
+class Magnitudes(Evaluator[Range]):
     """Every result holds for all R >= start, which must be at least 3, so that ln ln R is positive."""
 
     def __init__(self, start: float) -> None:
+        super().__init__({}, {})
         self.start = start
 
     def _peak(self, order: Order) -> float:
@@ -90,7 +93,7 @@ class Magnitudes:
     def add(self, values: list[Range]) -> Range:
         return self._total((low for low, _ in values), -1.0), self._total((high for _, high in values), 1.0)
 
-    def multiply(self, first: Range, second: Range) -> Range:
+    def times(self, first: Range, second: Range) -> Range:
         corners = [(a, b, (u[0] + v[0], u[1] + v[1], u[2] + v[2])) for a, u in set(first) for b, v in set(second)]
         low, high = (self._furthest([(times(a, b, way), order) for a, b, order in corners], way) for way in (-1.0, 1.0))
         return low, high
@@ -115,8 +118,26 @@ class Magnitudes:
         size = _raised(small, alpha, -1.0), _raised(large, alpha, 1.0)
         return _negated(size) if odd and base[0][0] < 0 else size
 
-    def exp(self, value: Range) -> Range:
-        return self._exp(value[0], -1.0), self._exp(value[1], 1.0)
+    def number(self, number: Number) -> Range:
+        return exactly(number)
+
+    def sum(self, weights: Sequence[Fraction], values: list[Range]) -> Range:
+        return self.add([self.times(exactly(weight), value) for weight, value in zip(weights, values, strict=True)])
+
+    def extreme(self, values: list[Range], side: int) -> Range:
+        """The hull."""
+        return self._furthest([low for low, _ in values], -1.0), self._furthest([high for _, high in values], 1.0)
+
+    def curve(self, function: Function, value: Range) -> Range:
+        if own := {"exp": self._exp, "log": self._log}.get(function.name):
+            return own(value[0], -1.0), own(value[1], 1.0)
+        if function.identity:
+            return function.identity(self, value)
+        if function.name == "floor":
+            return self.add([value, between(-1.0, 0.0)])
+        low, high = self.coefficient(value[0], CONSTANT, -1.0), self.coefficient(value[1], CONSTANT, 1.0)
+        least, most = image(KINDS[function.name], 1.0, low, high, -INF, INF)
+        return between(float(least), float(most)) if least <= most else between(-INF, INF)
 
     def _exp(self, end: End, direction: float) -> End:
         """The end is first restated as c, c·ln R or c·R."""
@@ -130,9 +151,6 @@ class Magnitudes:
             return 1.0, (Fraction(c), 0, 0) if order == LINEAR else (0, Fraction(c), 0)
         c = self.coefficient(end, CONSTANT, direction)
         return float(bound_at(KINDS["exp"], 1.0, c, direction)), CONSTANT
-
-    def log(self, value: Range) -> Range:
-        return self._log(value[0], -1.0), self._log(value[1], 1.0)
 
     def _log(self, end: End, direction: float) -> End:
         """ln c + q·R + p·ln R + r·ln ln R, where ln ln R lies between 0 and ln R."""

@@ -9,9 +9,11 @@ from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 
 from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.evaluate.opened import opened, opened_nodes
 from symnpp.evaluate.series import STEP, PathEvaluator, Series
+from symnpp.functions.definition import POSITIVE
 from symnpp.functions.table import FUNCTIONS
-from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, children, has_variable, variables_in, walk
+from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, children, has_variable, variables_in
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach
 from symnpp.model.typed import Model
 
@@ -28,7 +30,7 @@ def poles_near(model: Model, point: Mapping[str, float]) -> list[tuple[Expr, flo
     """The formulas that must not be zero and nearly are, with their values."""
     roots = [*filter(None, [model.objective]), *(side for row in model.constraints for side in (row.left, row.right))]
     evaluate, found = FloatEvaluator(point, model.params), []
-    for divisor in filter(has_variable, itertools.chain.from_iterable(map(_divisors, walk(roots)))):
+    for divisor in filter(has_variable, itertools.chain.from_iterable(map(_divisors, opened_nodes(roots)))):
         with contextlib.suppress(ArithmeticError):
             if abs(value := evaluate(divisor)) < _NEAR:
                 found.append((divisor, value))
@@ -39,7 +41,7 @@ def _divisors(expr: Expr) -> tuple[Expr, ...]:
     match expr:
         case Product(_, under):
             return under
-        case Call(function, args) if FUNCTIONS[function].needs == ">":
+        case Call(function, args) if function in FUNCTIONS and FUNCTIONS[function].needs == POSITIVE:
             return args
         case Power(base, exponent) if has_variable(exponent) or _is_negative(exponent):
             return (base,)
@@ -101,6 +103,7 @@ class _Solver:
         self.series, self.floats = along(path), FloatEvaluator(lead, model.params)
 
     def solved(self, expr: Expr, target: Series) -> Series:
+        expr = opened(expr)
         inside = [child for child in children(expr) if self.name in variables_in([child])]
         if len(inside) > 1:
             return self._as_if_linear(expr, target)
@@ -124,8 +127,8 @@ class _Solver:
                 return target.scaled(Fraction(target.sign())).power(ONE / series.constants(exponent)).scaled(side)
             case Power(base, _):
                 return target.log() * series(base).log().power(-ONE)
-            case Call(function) if undo := FUNCTIONS[function].undo:
-                return undo(series, target, int(side))
+            case Call(function) if function in FUNCTIONS and (undo := FUNCTIONS[function].undo):
+                return undo(series, target, self.floats(inner))
         raise OutOfReach("no inverse is known")
 
     def _as_if_linear(self, expr: Expr, target: Series) -> Series:

@@ -138,12 +138,8 @@ class Tails:
         if quantity.kind == "sum":
             return arithmetic.add([exactly(quantity.constant), *_scaled(quantity.parts, values, arithmetic)])
         if quantity.kind == "term":
-            product, *factors = (arithmetic.power(values[part], alpha) for part, alpha in quantity.parts.items())
-            for factor in factors:
-                product = arithmetic.multiply(product, factor)
-            return product
-        function = {"exp": arithmetic.exp, "log": arithmetic.log, "abs": arithmetic.absolute}[quantity.kind]
-        return function(values[next(iter(quantity.parts))])
+            return arithmetic.product([arithmetic.power(values[part], a) for part, a in quantity.parts.items()], ())
+        return arithmetic.call(quantity.kind, [values[next(iter(quantity.parts))]])
 
 
 def _faces(ends: list[tuple[int, int]]) -> list[Cell]:
@@ -152,7 +148,7 @@ def _faces(ends: list[tuple[int, int]]) -> list[Cell]:
 
 
 def _scaled(parts: Parts, values: list[Range], arithmetic: Magnitudes) -> list[Range]:
-    return [values[part] if a == 1 else arithmetic.multiply(exactly(a), values[part]) for part, a in parts.items()]
+    return [values[part] if a == 1 else arithmetic.times(exactly(a), values[part]) for part, a in parts.items()]
 
 
 def _within(value: Range, low: float, high: float, arithmetic: Magnitudes) -> Range | None:

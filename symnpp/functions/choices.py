@@ -12,8 +12,9 @@ ABS = Function(
     r"\left|{}\right|",
     sympy="Abs",
     nl=15,
+    aliases=("fabs",),
     formula=lambda on, x: on.absolute(x),
-    undo=lambda on, w, side: on.sum([Fraction(side)], [w]),
+    undo=lambda on, w, near: on.sum([Fraction(-1 if near < 0 else 1)], [w]),
     curve=Curve(
         "abs",
         lambda alpha, y: abs(y),
@@ -28,15 +29,17 @@ MIN = Function(
     "min",
     sympy="Min",
     nl=11,
+    aliases=("minimum",),
     arity=None,
     formula=lambda on, *args: on.extreme(list(args), -1),
-    undo=lambda on, w, side: w,
+    undo=lambda on, w, near: w,
 )
 MAX = Function(
     "max",
     sympy="Max",
     nl=12,
+    aliases=("maximum",),
     arity=None,
     formula=lambda on, *args: on.extreme(list(args), 1),
-    undo=lambda on, w, side: w,
+    undo=lambda on, w, near: w,
 )

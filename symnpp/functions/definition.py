@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +13,11 @@ from symnpp.functions.rounding import FEW_ROUNDINGS, INF
 
 #: How a piece ends.
 SMOOTH, CORNER, POLE = range(3)
+#: A domain: each (a, b, relation) compares a·x + b with zero.
+Needs = tuple[tuple[int, int, str], ...]
+POSITIVE: Needs = ((1, 0, ">"),)
+NOT_NEGATIVE: Needs = ((1, 0, ">="),)
+WITHIN_ONE: Needs = ((1, 1, ">="), (-1, 1, ">="))
 
 
 class Piece(NamedTuple):
@@ -20,6 +27,34 @@ class Piece(NamedTuple):
     rise: float
     bend: float
     joint: int
+
+
+def s_shaped(y: float, bend: float) -> Piece:
+    """Of a rising curve that has this bend above zero, and the other below."""
+    return Piece(0.0, 1.0, -bend, SMOOTH) if y < 0 else Piece(INF, 1.0, bend, SMOOTH)
+
+
+@functools.lru_cache(maxsize=16)
+def _plain_context(precision: int, thread: int) -> Any:
+    """One for each thread, as mpmath's functions raise its precision while they work."""
+    from mpmath.ctx_mp import MPContext
+
+    context = MPContext()
+    context.prec = precision
+    return context
+
+
+def by_its_ends(name: str) -> Callable[[Any, Any], Any]:
+    """Encloses an odd and rising function of mpmath's, which is given 40 more bits than are relied on."""
+
+    def enclose(context: Any, y: Any) -> Any:
+        if not abs(y).b < context.mpf(2) ** 2000:
+            raise OverflowError("an argument is too large to work with")
+        plain = _plain_context(context.prec + 40, threading.get_ident())
+        values = [plain.sign(end) * getattr(plain, name)(abs(end)) for end in map(plain.make_mpf, y._mpi_)]
+        return context.mpf(values) * (1 + context.mpf([-1, 1]) / 2**context.prec)
+
+    return enclose
 
 
 def _never(alpha: float, y: float) -> bool:
@@ -72,6 +107,12 @@ class Curve:
     edge_slope: Callable[[float], float] = _steep
     #: Where to put a tangent that cuts off (y, w), if the curve is far steeper at y than it need be.
     cutting_point: Callable[[float, float, float], float] = _where_it_is
+    #: No value lies outside this range.
+    span: tuple[float, float] = (-INF, INF)
+    #: If it repeats. Then its slope and curvature are at most 1 in size.
+    period: float = 0.0
+    #: Its values are whole and rise by one at each jump, and `inverse` is the least y at which the value reaches w.
+    is_stairs: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +123,7 @@ class Function:
     """
 
     name: str
-    #: For a format with `str.format`, whose one field is the arguments. By default they are in brackets after `\name`.
+    #: For a format with `str.format`, whose one field is the arguments. By default they are in brackets after the name.
     latex: str = ""
     #: The name of SymPy's class for it, if it has one, and the number of its operator in .nl files.
     sympy: str = ""
@@ -92,13 +133,18 @@ class Function:
     aliases: tuple[str, ...] = ()
     #: None is one or more.
     arity: int | None = 1
-    #: What the argument must be beside zero, as ">" or ">=", if anything.
-    needs: str = ""
+    #: A curve's domain. A formula has that of its operations.
+    needs: Needs = ()
     curve: Curve | None = None
     #: With a curve: its value on one of mpmath's intervals, given their context; and the rational points of its graph.
     enclose: Callable[[Any, Any], Any] | None = None
     rational_points: tuple[tuple[int, int], ...] = ()
+    #: Given the exact arithmetic and a number: any other value that is known exactly, or None.
+    exact: Callable[[Any, Any], Any] | None = None
+    #: For growth far out and beside poles: a formula in exponentials, or the first two derivatives at an exact number.
+    identity: Callable[[Any, Any], Any] | None = None
+    derivatives: Callable[[Any, Any], tuple[Any, Any]] | None = None
     #: Given an arithmetic (an `Evaluator`) and the arguments in it.
     formula: Callable[..., Any] | None = None
-    #: Given an arithmetic, a value in it and the argument's sign: an argument that gives the value.
-    undo: Callable[[Any, Any, int], Any] | None = None
+    #: Given an arithmetic, a value in it and a float: an argument near the float that gives about that value.
+    undo: Callable[[Any, Any, float], Any] | None = None

@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from symnpp.functions.definition import SMOOTH, Curve, Function, Piece
+from symnpp.functions.definition import NOT_NEGATIVE, POSITIVE, SMOOTH, Curve, Function, Piece
 from symnpp.functions.rounding import INF
 
 #: Where y·ln y is least.
 _VALLEY = 1 / math.e
 
 
-def _exp(alpha: float, y: float) -> float:
+def exp_of(alpha: float, y: float) -> float:
     return np.float64(math.exp(y) if y < 709.78 else INF)
 
 
@@ -38,10 +39,10 @@ EXP = Function(
     nl=44,
     enclose=_enclosed_exp,
     rational_points=((0, 1),),
-    undo=lambda on, w, side: on.call("log", [w]),
+    undo=lambda on, w, near: on.call("log", [w]),
     curve=Curve(
         "exp",
-        _exp,
+        exp_of,
         lambda alpha, y, w: w,
         lambda alpha, y, w: w,
         lambda alpha, y: Piece(INF, 1.0, 1.0, SMOOTH),
@@ -58,10 +59,10 @@ LOG = Function(
     sympy="log",
     nl=43,
     aliases=("ln",),
-    needs=">",
+    needs=POSITIVE,
     enclose=lambda context, y: context.log(y),
     rational_points=((1, 0),),
-    undo=lambda on, w, side: on.call("exp", [w]),
+    undo=lambda on, w, near: on.call("exp", [w]),
     curve=Curve(
         "log",
         _log,
@@ -69,22 +70,25 @@ LOG = Function(
         lambda alpha, y, w: -1 / y / y if y > 0 else -INF,
         lambda alpha, y: Piece(INF, 1.0, -1.0, SMOOTH),
         domain=lambda alpha: (0.0, INF),
-        inverse=lambda alpha, w, y: _exp(alpha, w),
+        inverse=lambda alpha, w, y: exp_of(alpha, w),
         is_exact=lambda alpha, y: y == 1,
         strength=lambda alpha: 1.0,
         edge_slope=lambda alpha: 1e12,
-        cutting_point=lambda alpha, y, w: max(y, 0.01 * _exp(alpha, w)),
+        cutting_point=lambda alpha, y, w: max(y, 0.01 * exp_of(alpha, w)),
     ),
 )
+
+
+def _to_base(on: Any, x: Any, base: int) -> Any:
+    return on.divide(on.call("log", [x]), on.call("log", [on.number(Fraction(base))]))
+
 
 LOG10 = Function(
     "log10",
     r"\log_{{10}}\left({}\right)",
     nl=42,
     as_sympy=lambda sympy, evaluate, x: sympy.log(x, 10) if evaluate else sympy.log(x, evaluate=False) / sympy.log(10),
-    needs=">",
-    formula=lambda on, x: on.divide(on.call("log", [x]), on.call("log", [on.number(Fraction(10))])),
-    undo=lambda on, w, side: on.variable_power(on.number(Fraction(10)), w),
+    formula=lambda on, x: _to_base(on, x, 10),
     curve=Curve(
         "log10",
         lambda alpha, y: math.log10(y) if y > 0 else -INF,
@@ -94,6 +98,22 @@ LOG10 = Function(
         domain=lambda alpha: (0.0, INF),
         is_exact=lambda alpha, y: y == 1,
     ),
+)
+
+LOG2 = Function(
+    "log2",
+    r"\log_{{2}}\left({}\right)",
+    sympy="log2",
+    aliases=("log_2",),
+    as_sympy=lambda sympy, evaluate, x: sympy.log(x, 2) if evaluate else sympy.log(x, evaluate=False) / sympy.log(2),
+    formula=lambda on, x: _to_base(on, x, 2),
+)
+
+LOG1P = Function(
+    "log1p",
+    sympy="log1p",
+    as_sympy=lambda sympy, evaluate, x: sympy.log(1 + x, evaluate=evaluate),
+    formula=lambda on, x: on.call("log", [on.sum([Fraction(1)] * 2, [x, on.number(Fraction(1))])]),
 )
 
 #: y·ln y, which the lifting finds in products.
@@ -108,4 +128,14 @@ XLOG = Curve(
     strength=lambda alpha: 1.0,
     edge_slope=lambda alpha: math.log(1e-12) + 1,
     cutting_point=lambda alpha, y, w: max(y, min(-0.1 * w, 0.1)),
+)
+
+XLOGX = Function(
+    "xlogx",
+    as_sympy=lambda sympy, evaluate, x: sympy.Piecewise((0, sympy.Eq(x, 0)), (x * sympy.log(x), True)),
+    needs=NOT_NEGATIVE,
+    enclose=lambda context, y: y * context.log(y) if y.b else y,
+    rational_points=((0, 0), (1, 0)),
+    identity=lambda on, x: on.times(x, on.call("log", [x])),
+    curve=dataclasses.replace(XLOG, name="xlogx"),
 )

@@ -6,8 +6,10 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.functions.definition import POLE, SMOOTH, Curve, Function, Piece
+from symnpp.functions.definition import POLE, SMOOTH, Curve, Function, Piece, by_its_ends, s_shaped
 from symnpp.functions.rounding import FEW_ROUNDINGS, INF, ROUNDED_POWER
+
+_ONE = Fraction(1)
 
 
 def _size(alpha: float, y: float) -> float:
@@ -71,7 +73,30 @@ SQRT = Function(
     r"\sqrt{{{}}}",
     nl=39,
     as_sympy=lambda sympy, evaluate, x: sympy.sqrt(x, evaluate=evaluate),
-    needs=">=",
     formula=lambda on, x: on.power(x, Fraction(1, 2)),
-    undo=lambda on, w, side: on.times(w, w),
+)
+
+HYPOT = Function(
+    "hypot",
+    sympy="hypot",
+    as_sympy=lambda sympy, evaluate, *args: sympy.sqrt(sympy.Add(*(x**2 for x in args)), evaluate=evaluate),
+    arity=None,
+    formula=lambda on, *args: on.power(on.sum([_ONE] * len(args), [on.power(x, 2 * _ONE) for x in args]), _ONE / 2),
+)
+
+CBRT = Function(
+    "cbrt",
+    as_sympy=lambda sympy, evaluate, x: sympy.sign(x) * sympy.cbrt(abs(x), evaluate=evaluate),
+    enclose=by_its_ends("cbrt"),
+    exact=lambda on, x: on.sign(x) * on.power(abs(x), _ONE / 3),
+    identity=lambda on, x: on.times(on.call("sign", [x]), on.power(on.absolute(x), _ONE / 3)),
+    curve=Curve(
+        "cbrt",
+        lambda alpha, y: np.copysign(_size(1 / 3, y), y),
+        lambda alpha, y, w: w / y / 3 if y else INF,
+        lambda alpha, y, w: -2 / 9 * w / y / y if y else INF,
+        lambda alpha, y: s_shaped(y, -1.0),
+        is_exact=lambda alpha, y: y == 0 or abs(y) == 1,
+        error=lambda alpha, back: ROUNDED_POWER,
+    ),
 )

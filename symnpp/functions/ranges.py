@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from symnpp.functions.definition import CORNER, POLE, SMOOTH
 from symnpp.functions.rounding import INF, LARGEST, outward
 from symnpp.functions.table import CURVES
@@ -23,6 +25,22 @@ error_of = dispatch([curve.error for curve in CURVES])
 strength_of = dispatch([curve.strength for curve in CURVES])
 edge_slope_of = dispatch([curve.edge_slope for curve in CURVES])
 cutting_point = dispatch([curve.cutting_point for curve in CURVES])
+#: By kind, with places for products and quotients.
+PERIODS = (*(curve.period for curve in CURVES), 0.0, 0.0)
+STAIRS = (*(curve.is_stairs for curve in CURVES), False, False)
+_LEAST, _MOST = (tuple(curve.span[side] for curve in CURVES) for side in (0, 1))
+#: Beyond this, floats are too far apart to tell the pieces of a period.
+_FAR = 1e14
+
+
+def doubt_at(kind: int, y: float) -> float:
+    """A period's pieces end within δ = 2.5e-16·|y| of where they should, which changes no bound by more than 4δ²."""
+    return 2.5e-31 * y * y if PERIODS[kind] else 0.0
+
+
+def repeats_on(kind: int, low: float, high: float, periods: float) -> bool:
+    """Whether a range holds so many periods, or is too far out to tell."""
+    return PERIODS[kind] > 0 and not (high - low < periods * PERIODS[kind] and max(-low, high) < _FAR)
 
 
 def within_domain(kind: int, alpha: float, low: float, high: float) -> tuple[float, float]:
@@ -42,7 +60,8 @@ def bound_at(kind: int, alpha: float, y: float, direction: float) -> float:
     value = value_at(kind, alpha, y)
     if is_exact_at(kind, alpha, y):
         return value if value * direction > -INF else -direction * LARGEST
-    moved = outward(value, error_of(kind, alpha, False), direction)
+    moved = outward(value, error_of(kind, alpha, False), direction) + direction * doubt_at(kind, y)
+    moved = min(max(moved, _LEAST[kind]), _MOST[kind])
     return moved if (moved < 0) == (math.copysign(1.0, value) < 0) else 0.0
 
 
@@ -59,6 +78,8 @@ def _is_hole(kind: int, alpha: float, y: float) -> bool:
 
 def image(kind: int, alpha: float, low: float, high: float, least: float, most: float) -> tuple[float, float]:
     """The hull of the values on [low, high] that lie within [least, most]. Its ends cross if there are none."""
+    if repeats_on(kind, low, high, 1.0):
+        return max(least, _LEAST[kind]), min(most, _MOST[kind])
     left, high = within_domain(kind, alpha, low, high)
     bottom, top = INF, -INF
     while left <= high and not (left == high and _is_hole(kind, alpha, left)):
@@ -75,6 +96,10 @@ def image(kind: int, alpha: float, low: float, high: float, least: float, most: 
 
 def _crossing(kind: int, alpha: float, left: float, right: float, rise: float, w: float, direction: float) -> float:
     """A bound on the point of a piece at which the value is w, from the right for direction +1."""
+    if STAIRS[kind]:  # on the right this is the closure
+        return (
+            inverse_at(kind, alpha, np.floor(w) + 1 if direction > 0 else w, left) if abs(w) < 4e15 else direction * INF
+        )
     y = inverse_at(kind, alpha, w, left)
     if not math.isnan(y):
         if (is_exact_at(kind, alpha, y) and value_at(kind, alpha, y) == w) or (w == 0 and math.isinf(y)):
@@ -96,6 +121,16 @@ def _crossing(kind: int, alpha: float, left: float, right: float, rise: float, w
 
 def preimage(kind: int, alpha: float, least: float, most: float, low: float, high: float) -> tuple[float, float]:
     """The hull of the points of [low, high] whose values lie within [least, most]."""
+    if PERIODS[kind] and least <= _LEAST[kind] and most >= _MOST[kind]:
+        return low, high
+    if not repeats_on(kind, low, high, 2.5):
+        return _preimage(kind, alpha, least, most, low, high)
+    reach = 1.1 * PERIODS[kind]
+    first = _preimage(kind, alpha, least, most, low, min(low + reach, high))[0] if abs(low) < _FAR else low
+    return first, _preimage(kind, alpha, least, most, max(high - reach, low), high)[1] if abs(high) < _FAR else high
+
+
+def _preimage(kind: int, alpha: float, least: float, most: float, low: float, high: float) -> tuple[float, float]:
     left, high = within_domain(kind, alpha, low, high)
     first, last = INF, -INF
     while left <= high and not (left == high and _is_hole(kind, alpha, left)):
@@ -122,6 +157,8 @@ def shape_on(kind: int, alpha: float, low: float, high: float) -> tuple[float, f
 
     y is the first corner or pole inside the range and `joint` its kind, or else they are NaN and SMOOTH.
     """
+    if repeats_on(kind, low, high, 1.0):
+        return 0.0, 0.0, math.nan, SMOOTH
     left, high = within_domain(kind, alpha, low, high)
     piece = piece_at(kind, alpha, left)
     rise, bend, where, joint = piece.rise, piece.bend if piece.bend else math.nan, math.nan, SMOOTH

@@ -1,6 +1,6 @@
 """Floating-point operations with a stated direction of error.
 
-The allowances assume that the C library's functions are within two units in the last place.
+The allowances assume that the C library's functions are within four units in the last place, at any argument.
 """
 
 from __future__ import annotations

@@ -15,6 +15,7 @@ from itertools import chain
 
 import numpy as np
 
+from symnpp.functions.ranges import STAIRS
 from symnpp.functions.table import PRODUCT
 from symnpp.lifting.lift import LiftedProblem, within_reach
 from symnpp.lifting.relations import Splitter
@@ -100,6 +101,8 @@ class Program:
         #: Each relation's result and arguments.
         self.members = np.column_stack([result, first, second])
         self.row_count = int(rows[-1])
+        #: The relations that jump.
+        self.stairs = np.flatnonzero(np.array(STAIRS)[kind])
 
     def _store_rows(self) -> None:
         rows = self.exact_rows

@@ -12,12 +12,14 @@ from functools import cached_property
 
 from symnpp.canonical.logarithms import Split, split_logarithms
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Condition, Form, Function
+from symnpp.functions.table import is_stairs
 from symnpp.lifting.polynomials import Expansion, Rewriter
 from symnpp.lifting.quantities import Parts, Quantities
 from symnpp.model.errors import InputError
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, accumulate, is_integer, sign
 
 _HALF = Fraction(1, 2)
+_MOST_LINKED = 50
 
 
 @contextlib.contextmanager
@@ -121,6 +123,7 @@ class _Lifter:
         self.lower = {self.index[name]: value for name, value in canonical.lower.items()}
         self.upper = {self.index[name]: value for name, value in canonical.upper.items()}
         self.forms: dict[Form, int] = {}
+        self._stairs = defaultdict[int, list[tuple[str, int]]](list)
         self.rewriter = Rewriter(self.table, self._unbounded)
 
     def lift(self) -> LiftedProblem:
@@ -305,6 +308,8 @@ class _Lifter:
             assert auxiliary.value is not None
             return table.sum(*self._function(auxiliary.value, 0))
         result, *others = (table.sum(*self._function(arg, 0)) for arg in auxiliary.args)
+        if is_stairs(auxiliary.kind):
+            result = self._under_stairs(auxiliary.kind, table.as_sum(result))
         if auxiliary.kind != "min" and auxiliary.kind != "max":
             return table.call(auxiliary.kind, result)
         for other in others:  # max(a, b) = (a + b + |a - b|)/2
@@ -314,6 +319,19 @@ class _Lifter:
                 accumulate(parts, distance, _HALF if auxiliary.kind == "max" else -_HALF)
                 result = table.sum(parts)
         return result
+
+    def _under_stairs(self, kind: str, argument: int) -> int:
+        """Arguments that jump at the same place get a row between them, which keeps that place exact."""
+        root, scale, shift = self.table.root(argument)
+        links: list[tuple[Parts, Number]] = []
+        for other_kind, other in self._stairs[root][-_MOST_LINKED:]:
+            _, other_scale, other_shift = self.table.root(other)
+            rest = shift - (ratio := scale / other_scale) * other_shift
+            if other != argument and (not rest or "floor" in (kind, other_kind)):
+                links.append(({argument: ONE, other: -ratio}, rest))
+        self.rewriter.identities += links[:2]
+        self._stairs[root].append((kind, argument))
+        return argument
 
     def _through_known_sum(self, parts: Parts, constant: Number) -> tuple[Parts, Number]:
         if found := self.table.along(parts):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 
 from symnpp.canonical.algebra import direction_key, multiple
+from symnpp.functions.table import is_stairs
 from symnpp.model.numbers import ONE, ZERO, Number, accumulate
 
 #: A quantity's index in its table -> a coefficient or an exponent.
@@ -88,7 +89,10 @@ class Quantities(list[Quantity]):
         return self._known.get(("term", ZERO, frozenset(parts.items())))
 
     def call(self, kind: str, part: int) -> int:
-        return self._once(Quantity(kind, {part: ONE}, integer=kind == "abs" and self[part].integer))
+        return self._once(Quantity(kind, {part: ONE}, integer=is_stairs(kind) or kind == "abs" and self[part].integer))
+
+    def as_sum(self, index: int) -> int:
+        return self._once(self.new_sum({index: ONE}, ZERO)) if self[index].kind == "variable" else index
 
     def is_log(self, index: int, of: int) -> bool:
         return self[index].kind == "log" and of in self[index].parts

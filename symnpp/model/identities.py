@@ -6,6 +6,7 @@ powers of atoms, by rules that hold for real numbers wherever the constant is de
     ("pi",);
     ("exp", product), so that exp(c·product) is its power c;
     ("log", atom), for a positive atom;
+    ("call", name, terms), for any other function;
     ("whole", terms), a sum that cannot be taken apart, whose exponent is kept below 1.
 An atom only ever gets a fractional exponent or a logarithm when it is positive.
 """
@@ -178,6 +179,8 @@ class _Prover:
                 return self._exp(inner(arg))
             case Call("log", (arg,)):
                 return self._log(inner(arg))
+            case Call(function, (arg,)):
+                return self._product({("call", function, frozenset(inner(arg).items())): _ONE})
         raise _GiveUp
 
     def add(self, parts: Iterable[tuple[Fraction, _Terms]]) -> _Terms:

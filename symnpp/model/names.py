@@ -6,10 +6,12 @@ import re
 import unicodedata
 from collections.abc import Container
 
-from symnpp.functions.table import SPELLINGS
-
 SENSES = frozenset({"min", "minimize", "minimise", "max", "maximize", "maximise"})
-FUNCTION_WORDS = frozenset(SPELLINGS)
+#: The functions whose names are reserved. The others' are ordinary names unless an argument follows.
+FUNCTION_WORDS = frozenset({"sqrt", "exp", "log", "ln", "log10", "abs", "min", "max"})
+LATEX_COMMANDS = FUNCTION_WORDS | set(
+    "sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan lg sgn erf".split()
+)
 #: Words that are never names, in any case.
 KEYWORDS = SENSES | {"st", "param", "let", "integer", "binary"}
 GREEK = frozenset(
@@ -22,7 +24,7 @@ _ESCAPE = re.compile(r"\\u\{([0-9a-f]{1,5}|10[0-9a-f]{4})\}")
 _APPLIED = re.compile(r"(sqrt|exp|log|ln|abs|sin|cos|tan)([xyz].*)")
 _LONGEST_GLUED = 40
 #: Ordinary names that some neighbours turn into keywords.
-_JOINING_WORDS = frozenset({"and", "subject", "such"})
+_JOINING_WORDS = frozenset({"and", "or", "subject", "such"})
 
 
 def is_reserved(name: str) -> bool:

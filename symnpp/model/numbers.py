@@ -239,8 +239,8 @@ def call(function: Function, number: Number) -> Number:
     """For a function that can be enclosed."""
     if function.enclose is None:
         raise TypeError(f"{function.name} has no enclosure")
-    if function.needs and sign(number) < (function.needs == ">"):
-        raise Undefined("the logarithm of a number that is not positive")
+    if any(sign(number * a + b) < (relation == ">") for a, b, relation in function.needs):
+        raise Undefined(f"{function.name} of a number outside its domain")
     for x, value in function.rational_points:
         if number == x:
             return Fraction(value)

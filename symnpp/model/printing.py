@@ -10,6 +10,7 @@ from fractions import Fraction
 from symnpp.functions.table import FUNCTIONS
 from symnpp.model import names
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, variables_in
+from symnpp.model.logic import COMPARISONS, choice_of, step_as_condition
 from symnpp.model.typed import Constraint, Model, Statement
 
 #: How tightly a printed formula holds together.
@@ -30,6 +31,11 @@ _LATEX_ESCAPES = {
 def text(expr: Expr) -> str:
     """A `let` or a param appears by its name."""
     return _Text().show(expr)
+
+
+def constraint_text(constraint: Constraint) -> str:
+    left = text(constraint.left)
+    return left if choice_of(constraint) else f"{left} {constraint.relation} {text(constraint.right)}"
 
 
 def latex(expr: Expr) -> str:
@@ -94,7 +100,8 @@ def number_text(value: Fraction) -> str:
 
 
 class _Text:
-    relations: Mapping[str, str] = {"<=": "<=", ">=": ">=", "=": "="}
+    relations: Mapping[str, str] = {relation: relation for relation in COMPARISONS}
+    words: Mapping[str, str] = {"and": " and ", "or": " or ", "any": " or "}
 
     def __init__(self, lets: Mapping[Named, str] | None = None, in_use: set[str] | None = None) -> None:
         self.lets, self.in_use = lets or {}, in_use or set()
@@ -122,6 +129,17 @@ class _Text:
                 return self.power(base, exponent), _POWER
             case Call("min" | "max", (only,)):
                 return self._printed(only)
+            case Call("step", (arg,)):
+                return self._printed(step_as_condition(arg))
+            case Call("if", (condition, *branches)):
+                return self.cases(self.show(condition), [*map(self.show, branches)]), _ATOM
+            case Call("among", (subject, *members)):
+                return self.member(self.show(subject), ", ".join(map(self.show, members))), _SUM
+            case Call("and" | "or" | "any" as word, parts):
+                levels = [_ATOM if getattr(part, "function", "") in ("and", "or") else _SUM for part in parts]
+                return self.words[word].join(map(self.show, parts, levels)), _SUM
+            case Call(relation, (left, right)) if relation in self.relations:
+                return f"{self.show(left)} {self.relations[relation]} {self.show(right)}", _SUM
         return self.call(expr.function, [self.show(arg) for arg in expr.args]), _ATOM
 
     def _sum(self, expr: Sum) -> tuple[str, int]:
@@ -170,9 +188,16 @@ class _Text:
     def call(self, function: str, args: list[str]) -> str:
         return f"{function}({', '.join(args)})"
 
+    def cases(self, condition: str, branches: list[str]) -> str:
+        return self.call("if", [condition, *branches])
+
+    def member(self, subject: str, members: str) -> str:
+        return f"{subject} in {{{members}}}"
+
 
 class _Latex(_Text):
-    relations = {"<=": r"\leq", ">=": r"\geq", "=": "="}
+    relations = {"<=": r"\leq", ">=": r"\geq", "=": "=", "<": r"\lt", ">": r"\gt"}
+    words = {"and": r" \text{ and } ", "or": r" \text{ or } ", "any": r" \text{ or } "}
 
     def name(self, name: str) -> str:
         parts = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+)|\[([0-9,]+)\])?", name)
@@ -213,7 +238,15 @@ class _Latex(_Text):
         return f"{self.show(base, _ATOM)}^{{{self.show(exponent)}}}"
 
     def call(self, function: str, args: list[str]) -> str:
-        return (FUNCTIONS[function].latex or rf"\{function}\left({{}}\right)").format(", ".join(args))
+        name = rf"\{function}" if function in names.LATEX_COMMANDS - {"erf"} else rf"\operatorname{{{{{function}}}}}"
+        return (FUNCTIONS[function].latex or name + r"\left({}\right)").format(", ".join(args))
+
+    def cases(self, condition: str, branches: list[str]) -> str:
+        rows = map(" & ".join, zip(branches, (rf"\text{{if }} {condition}", r"\text{otherwise}"), strict=False))
+        return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+    def member(self, subject: str, members: str) -> str:
+        return rf"{subject} \in \{{{members}\}}"
 
 
 def _escaped(words: str) -> str:
@@ -272,6 +305,9 @@ def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
     for constraint in model.constraints:
         groups.setdefault(constraint.statement, []).append(constraint)
     for statement, group in groups.items():
+        if choice_of(group[0]):
+            yield from ((statement, printer.show(each.left)) for each in group)
+            continue
         for layers, relations in chains(group):
             shown = [", ".join(map(printer.show, layer)) for layer in layers]
             steps = [

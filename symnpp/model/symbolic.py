@@ -75,7 +75,9 @@ class Converter:
 
     def _call(self, expr: Call, args: list[Any], size: int) -> Any:
         sympy, small = self.sympy, size < _MOST_NODES_IN_A_CALL
-        if FUNCTIONS[expr.function].arity is None:
+        if expr.function not in FUNCTIONS or expr.function == "step":
+            return self._logic(expr.function, args)
+        if expr.function in ("min", "max"):
             extreme = getattr(sympy, FUNCTIONS[expr.function].sympy)
             if size >= _MOST_NODES:  # even unevaluated, the constructor would count every node to sort the arguments
                 unsorted = sympy.Expr.__new__(extreme, *args)
@@ -88,6 +90,18 @@ class Converter:
             if function.as_sympy
             else getattr(sympy, function.sympy)(*args, evaluate=small)
         )
+
+    def _logic(self, word: str, args: list[Any]) -> Any:
+        sympy = self.sympy
+        if word == "step":
+            return self._logic("if", [self._logic(">=", [args[0], 0]), 1, 0])
+        if word == "if":
+            return sympy.Piecewise(*zip(args[1:], (args[0], True), strict=False))
+        if word == "among":
+            return sympy.Or(*(sympy.Eq(args[0], member) for member in args[1:]))
+        if word in ("and", "or", "any"):
+            return (sympy.And if word == "and" else sympy.Or)(*args)
+        return sympy.Rel(*args, "==" if word == "=" else word)
 
 
 def _product_bits(expr: Expr, args: list[Any]) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from symnpp.evaluate.assess import Values
 from symnpp.evaluate.enclosures import WideEvaluator, interval
+from symnpp.functions.ranges import inverse_at
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.lifting.wording import column_text
 from symnpp.points.finder import PointFinder
@@ -24,6 +25,8 @@ from symnpp.runtime.kernel import Floats, Ints
 _MOST, _FAR, _NEAR = 4, 5.0, 1e-2
 #: A point that is this far along gets a local solve for its other variables, if it has few.
 _VERY_FAR, _FEW = 1e4, 20
+
+_JUMPS = "a formula jumps"
 
 #: Moves a point by a stretch, and names the variables that must then stay.
 Move = Callable[[float], tuple[Floats, Ints]]
@@ -40,8 +43,8 @@ def about_attainment(finder: PointFinder) -> list[str]:
             "The objective is too small for floating point wherever it was tried, so this answer rests on abs_gap and "
             "says nothing about the best point. Optimise its logarithm instead."
         ]
-    for way, move, far in itertools.chain(_ways_out(finder, incumbent.x), _ways_to_a_hole(finder, incumbent.x)):
-        if _keeps_improving(finder, move, far):
+    for way, move, far in itertools.chain(_ways_out(finder, incumbent.x), _ways_to_an_edge(finder, incumbent.x)):
+        if _keeps_improving(finder, move, far) if far else _trend(finder, move, (1e-4, 1e-2, 1.0), False) == [True] * 2:
             word = "supremum" if incumbent.model.maximize else "infimum"
             return [
                 f"The {word} does not seem to be attained: the objective keeps improving as {way}. "
@@ -76,22 +79,27 @@ def _ways_out(finder: PointFinder, x: Floats) -> Iterator[tuple[str, Move, float
         yield " and ".join(ways) + " without limit", move, abs(x[group[0]])
 
 
-def _ways_to_a_hole(finder: PointFinder, x: Floats) -> Iterator[tuple[str, Move, float]]:
-    holes, free = np.flatnonzero(finder.program.columns.nonzero), np.flatnonzero(finder.continuous)
-    finder.value_at(x)
-    values = finder.point.copy()
+def _ways_to_an_edge(finder: PointFinder, x: Floats) -> Iterator[tuple[str, Move, float]]:
+    """A jump is too near to come any nearer, which a distance of 0 stands for."""
+    program, free = finder.program, np.flatnonzero(finder.continuous)
+    finder.sensitivity(x)
+    values, holes = finder.point.copy(), np.flatnonzero(program.columns.nonzero)
     holes = holes[np.abs(values[holes]) < _NEAR]
-    for column in holes[np.argsort(np.abs(values[holes]))[:_MOST]].tolist() if len(free) else ():
+    edges = [(j, 0.0, "a formula is undefined") for j in holes[np.argsort(np.abs(values[holes]))[:_MOST]].tolist()]
+    for kind, (w, y, _) in zip(program.relations.kind[program.stairs], program.members[program.stairs], strict=True):
+        if (jump := inverse_at(kind, 1.0, values[w] + 1, 0.0)) - values[y] < 1e-7 * (finder.sizes[y] + 1):
+            edges.append((y, jump, _JUMPS))
+    for column, edge, what in edges[: 2 * _MOST] if len(free) else ():
         slope = np.zeros_like(x)
         slope[free] = LocalModel(finder, x, free).gradient(column)
         if 0 < slope @ slope < np.inf:
-            step = values[column] * slope / (slope @ slope)
+            step = (values[column] - edge) * slope / (slope @ slope)
 
             def move(stretch: float, step: Floats = step) -> tuple[Floats, Ints]:
                 return x - step + step / stretch, np.flatnonzero(step)
 
-            way = f"{column_text(finder.program, column)} nears 0, where a formula is undefined"
-            yield way, move, 1 / abs(values[column])
+            way = f"{column_text(program, column)} nears {edge + 0.0:g}, where {what}"
+            yield way, move, 0.0 if what == _JUMPS else 1 / abs(values[column])
 
 
 def _keeps_improving(finder: PointFinder, move: Move, far: float) -> bool:

@@ -63,21 +63,23 @@ class PointFinder(Probe):
     @np.errstate(all="ignore")
     def project(self, x: Floats, tight: float = TIGHT) -> bool:
         """Takes least-norm Newton steps from x onto the constraints."""
-        x = self._start(x)
+        x, given = self._start(x), x
         if not 0 < self.continuous.sum() <= 4 * _MAX_FREE:
             return self.consider(x, tight)
-        local = LocalModel(self, x, np.flatnonzero(self.continuous))
+        local = LocalModel(self, x, np.flatnonzero(self.continuous), given)
         with one_thread():
             for step in range(8):
                 self.effort += 30
-                if self.is_feasible(local.x, tight) or not local.newton_step(1e-16 * 4**step):
+                if (local.keeps_its_levels() and self.is_feasible(local.x, tight)) or not local.newton_step(
+                    1e-16 * 4**step
+                ):
                     break
         return self.consider(local.x, tight)
 
     @np.errstate(all="ignore")
     def descend(self, x: Floats, box: Floats, only_inside: bool = False) -> bool:
         """A local solve from x within the box, integers held. With `only_inside`, so are variables at a bound."""
-        x = self._start(x)
+        x, given = self._start(x), x
         low, high = (
             np.maximum(box[LOW, : self.count], self.limits[LOW, : self.count]),
             np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
@@ -87,10 +89,12 @@ class PointFinder(Probe):
             movable &= (self.limits[LOW, : self.count] < x) & (x < self.limits[HIGH, : self.count])
         if not 0 < movable.sum() <= _MAX_FREE:
             return self.consider(x)
-        local = LocalModel(self, x, np.flatnonzero(movable))
+        local = LocalModel(self, x, np.flatnonzero(movable), given)
         with one_thread():
             iterations = local.minimise(low[movable], high[movable])
         self.effort += 150 + iterations * (20 + len(local.free) ** 2 * (len(local.free) + len(local.rows)) / 4000)
+        if not local.keeps_its_levels():
+            return self.project(local.point)
         if self.is_feasible(local.x):
             return self.consider(local.x)
         return self.point[self.program.objective] < self.incumbent.value and self.project(local.x)

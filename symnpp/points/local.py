@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from symnpp.functions.ranges import inverse_at
 from symnpp.lifting.arrays import LOW
 from symnpp.points.probe import Probe
 from symnpp.points.values import Differentiation, differentiate
@@ -45,9 +46,12 @@ def one_thread() -> Iterator[None]:
 
 
 class LocalModel:
-    """The problem near a point, as a smooth function of some of the variables."""
+    """The problem near a point, as a smooth function of some of the variables.
 
-    def __init__(self, probe: Probe, x: Floats, free: Ints) -> None:
+    Stairs are held at their values in `lifted`, which has every column, or else at x. Their arguments are constrained.
+    """
+
+    def __init__(self, probe: Probe, x: Floats, free: Ints, lifted: Floats | None = None) -> None:
         program = probe.program
         self.probe, self.x, self.free, self.rows = probe, x.copy(), free, program.constraints
         self.point, place = np.zeros(program.column_count), np.full(probe.count, -1, np.int64)
@@ -57,10 +61,11 @@ class LocalModel:
         self._work = Differentiation(probe.evaluation, self.point, place, self.gradients)
         #: Sums that the domain keeps non-negative count as constraints.
         self.edges = probe.restricted[(probe.restricted >= probe.count) & (probe.limits[LOW, probe.restricted] == 0)]
-        self.lines = np.concatenate([self.derived + np.arange(len(self.rows)), self.edges - probe.count])
         self.low, self.high = probe.limits[:, np.concatenate([program.column_count + self.rows, self.edges])]
         probe.sensitivity(x)
         self.low[len(self.rows) :] = 1e-12 * np.fmin(probe.sizes[self.edges], 1.0)
+        self._hold_stairs(lifted if lifted is not None and len(lifted) > probe.count else probe.point)
+        self.lines = np.concatenate([self.derived + np.arange(len(self.rows)), self.edges - probe.count])
         lengths = program.rows.start[self.rows + 1] - program.rows.start[self.rows]
         self.owner = np.repeat(np.arange(len(self.rows)), lengths)
         entries = np.arange(len(self.owner)) + np.repeat(
@@ -71,11 +76,30 @@ class LocalModel:
         self._differentiated = False
         self.move(x[free])
 
+    def _hold_stairs(self, lifted: Floats) -> None:
+        """A level's upper end belongs to the next, so a margin is kept from it."""
+        probe, stairs = self.probe, self.probe.program.stairs
+        self._stairs, arguments = probe.program.members[stairs, :2].T
+        self._levels = np.rint(lifted[self._stairs])
+        self._steps = slice(len(self.low), None)
+        if len(stairs):
+            pairs = list(zip(probe.program.relations.kind[stairs].tolist(), self._levels.tolist(), strict=True))
+            low, self._next = (np.array([inverse_at(kind, 1.0, w + up, 0.0) for kind, w in pairs]) for up in (0, 1))
+            margin = 1e-10 * np.fmax(probe.sizes[arguments], probe.typical(self.x).min())
+            self.edges = np.concatenate([self.edges, arguments])
+            self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, self._next - margin])
+
+    def keeps_its_levels(self) -> bool:
+        values = self.values[self._steps]
+        return not len(values) or bool(((self.low[self._steps] <= values) & (values < self._next)).all())
+
     def move(self, free_values: Floats) -> None:
         if free_values.tobytes() != self._at:
             self._at, self._differentiated = free_values.tobytes(), False
             self.x[self.free] = free_values
+            self.probe.levels[self._stairs] = self._levels
             self.probe.value_at(self.x)
+            self.probe.levels[self._stairs] = np.nan
             self.point[:] = self.probe.point
             sums = np.bincount(self.owner, self.value * self.point[self.index], len(self.rows))
             self.values = np.concatenate([sums, self.point[self.edges]])
@@ -94,6 +118,9 @@ class LocalModel:
         """Aims a little inside each inequality, as a huge one cannot be met to within an absolute tolerance."""
         sizes = np.abs(self.values)
         sizes[: len(self.rows)] = np.bincount(self.owner, np.abs(self.value * self.point[self.index]), len(self.rows))
+        if len(self._stairs):
+            self.probe.sensitivity(self.x)
+            sizes[self._steps] = self.probe.sizes[self.edges[-len(self._stairs) :]]
         inside = np.where(self.low < self.high - 1e-12 * sizes, margin * sizes, 0.0)
         gap = np.clip(self.values, self.low + inside, self.high - inside) - self.values
         at, typical = self.x[self.free], self.probe.typical(self.x)[self.free]

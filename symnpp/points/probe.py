@@ -8,8 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.model.expr import Var
+from symnpp.model.logic import choice_of
 from symnpp.model.numbers import Number, enclosure
+from symnpp.model.typed import Model
 from symnpp.points.incumbent import SMALL, Incumbent
 from symnpp.points.values import Evaluation, evaluate
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
@@ -40,10 +44,11 @@ class Probe:
         self.loose = max(0.9 * incumbent.options.largest_violation, 1e-300)
         #: The share of a row's size that it may be missed by.
         self.share = _SHARE if incumbent.options.feas_tol is None else 1.0
-        self._given = np.zeros(count)
+        self._given, self.levels = np.zeros(count), np.full(program.column_count, np.nan)
+        self._catalogues = _catalogues(incumbent.model)
         shape = (program.rows, program.columns, program.relations, program.objective)
         self.evaluation = Evaluation(
-            *shape, limits, program.constraints, _spares(program), self._given, self.point, self.sizes
+            *shape, limits, program.constraints, _spares(program), self.levels, self._given, self.point, self.sizes
         )
         #: A measure of the work done here, in units of about one simplex pivot.
         self.effort = 0.0
@@ -55,6 +60,8 @@ class Probe:
 
     def _look(self, x: Floats, rounded: bool, to_beat: float, tight: float) -> tuple[float, float, bool]:
         self._given[:] = x[: self.count]
+        for j, members in self._catalogues if rounded else ():
+            self._given[j] = members[np.abs(members - x[j]).argmin()]
         return evaluate.run(self.evaluation, rounded, to_beat, tight * self.loose, self.loose, self.share)
 
     def _judge(self, x: Floats, tight: float, to_beat: float) -> tuple[float, bool]:
@@ -117,6 +124,16 @@ class Probe:
         for step in range(1, 17):
             share = (step * (np.sqrt(2.0 + 3 * np.arange(self.count)) + 0.1234)) % 1
             yield low * (1 - share) + high * share
+
+
+def _catalogues(model: Model) -> list[tuple[int, Floats]]:
+    """The variables that must have one of some values."""
+    constant, choices = FloatEvaluator({}, model.params), filter(None, map(choice_of, model.constraints))
+    return [
+        (model.variables.index(each.args[0].name), np.array([*map(constant, each.args[1:])]))
+        for each in choices
+        if isinstance(each.args[0], Var)
+    ]
 
 
 def float_inside(end: Number, side: int) -> float:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from symnpp.box.prices import defined_value
-from symnpp.functions.ranges import finite_slope
+from symnpp.functions.ranges import STAIRS, finite_slope, value_at
 from symnpp.functions.rounding import INF
 from symnpp.functions.table import KINDS, PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW, Columns, Relations, Rows
@@ -26,6 +26,8 @@ class Evaluation(Record):
     #: The constraints' rows, and in each the entry of a variable that can be moved to meet it, or -1.
     checked: Ints
     spare: Ints
+    #: For each column of stairs: the value that a local solve holds it at, or NaN.
+    levels: Floats
     #: The variables as given. Then each column's value, and what that would be if nothing cancelled.
     given: Floats
     point: Floats
@@ -91,7 +93,7 @@ def evaluate(
         elif r < 0:
             at = _sum(work, -1 - r)
         else:
-            at = defined_value(relations, point, r)
+            at = defined_value(relations, point, r) if math.isnan(work.levels[j]) else work.levels[j]
         point[j] = at
         delicate = delicate or (columns.restricted[j] != 0 and abs(at) < 1e-7) or 0 < abs(at) < 1e-150
         if not math.isfinite(at) or (columns.restricted[j] and at < limits[LOW, j] - 1e-7):
@@ -107,6 +109,10 @@ def evaluate(
         elif j >= variables:
             gained = _sensitivity(relations, point, sizes, -1 - row)
             size = gained if relations.kind[-1 - row] == _LOG else max(size, gained)
+            if STAIRS[relations.kind[-1 - row]]:
+                kind, y = relations.kind[-1 - row], relations.first[-1 - row]
+                below, above = point[y] - 1e-13 * sizes[y], point[y] + 1e-13 * sizes[y]
+                delicate = delicate or value_at(kind, 1.0, below) != value_at(kind, 1.0, above)
         sizes[j] = size
     for mending in range(2):
         if not point[objective] < to_beat:

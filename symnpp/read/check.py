@@ -9,7 +9,21 @@ from fractions import Fraction
 from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model import numbers, printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr, Num, Param, Power, Product, Sum, Var, children, has_variable, variables_in, walk
+from symnpp.model.expr import (
+    Call,
+    Expr,
+    Num,
+    Param,
+    Power,
+    Product,
+    Sum,
+    Var,
+    children,
+    has_variable,
+    variables_in,
+    walk,
+)
+from symnpp.model.logic import LAZY
 from symnpp.model.numbers import Number, Undefined
 from symnpp.model.typed import Model, Statement
 from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
@@ -43,35 +57,37 @@ class Checker:
         self.params = params
         self._constants = _Constants(params)
         self._heights: dict[Expr, int] = {}
+        self._undefined: set[Expr] = set()
 
     def is_constant(self, expr: Expr) -> bool:
         """Whether a formula that has been checked has no variable."""
         return expr in self._constants.values
 
-    def check(self, expr: Expr, depth: int = 0) -> int:
-        """The formula's height. Raises `Fault`."""
+    def check(self, expr: Expr, depth: int = 0, lazy: bool = False) -> int:
+        """The formula's height. Raises `Fault`. A `lazy` formula may be one that is never needed."""
         try:
             height = self._heights.get(expr)
             if depth + (height or 0) > MAX_DEPTH:
                 raise Fault(TOO_DEEP, "Give an inner part a variable of its own, defined by an equality.")
             if height is None:
                 parts = (self.params[expr.name],) if isinstance(expr, Param) else children(expr)
-                height = 0
+                height, rest_is_lazy = 0, lazy or (isinstance(expr, Call) and expr.function in LAZY)
                 for part in parts:
-                    height = max(height, 1 if type(part) is Var else 1 + self.check(part, depth + 1))
-                self._check_constants(expr, parts)
+                    inner = lazy if part is parts[0] else rest_is_lazy
+                    height = max(height, 1 if type(part) is Var else 1 + self.check(part, depth + 1, inner))
+                self._check_constants(expr, parts, lazy)
                 self._heights[expr] = height
         except Fault as fault:
             fault.nodes.append(expr)
             raise
         return height
 
-    def _check_constants(self, expr: Expr, parts: tuple[Expr, ...]) -> None:
+    def _check_constants(self, expr: Expr, parts: tuple[Expr, ...], lazy: bool) -> None:
         known = self._constants.values
         try:
             if isinstance(expr, Num):
                 known[expr] = numbers.checked(expr.value)
-            elif not isinstance(expr, Var) and all(part in known for part in parts):
+            elif not isinstance(expr, Var) and all(part in known or part in self._undefined for part in parts):
                 self._constants(expr)
             elif isinstance(expr, Product):
                 over, under = (tuple(part for part in side if part in known) for side in (expr.over, expr.under))
@@ -84,6 +100,9 @@ class Checker:
                     if part in known:
                         numbers.checked(known[part] * weight)
         except Undefined as error:
+            if lazy:
+                self._undefined.update(() if has_variable(expr) else [expr])
+                return
             raise Fault(f"this is never defined: {error}", "Correct the constant.") from None
         except ArithmeticError as error:
             raise Fault(str(error), "Rescale or simplify the constant.") from None

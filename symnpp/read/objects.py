@@ -12,13 +12,14 @@ from fractions import Fraction
 from typing import Any
 
 from symnpp.functions.table import FUNCTIONS, listed
-from symnpp.model import numbers, printing
+from symnpp.model import logic, numbers, printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var
+from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var, has_variable
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH
+from symnpp.read.text.advice import WORDS
 
 _FUNCTIONS = {each.sympy: name for name, each in FUNCTIONS.items() if each.sympy}
 _RELATIONS: dict[str, Relation] = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "==": "="}
@@ -142,11 +143,15 @@ class _Reader:
         if isinstance(relation, sympy.And):
             labels = [label and f"{label}[{index}]" for index in range(len(relation.args))]
             return [row for pair in zip(relation.args, labels, strict=True) for row in self.constraints(*pair)]
+        if isinstance(relation, sympy.Or | sympy.Contains):
+            return [self._choice(self._node(relation, 0)[0], label)]
         if isinstance(relation, bool):
             remedy = "Write sympy.Eq(a, b) for an equality; Python's == compares two formulas at once."
             raise InputError(f"a constraint is just {relation}", remedy=remedy)
         if not isinstance(relation, sympy.Rel) or relation.rel_op not in _RELATIONS:
-            remedy = "Text goes to symnpp.parse." if isinstance(relation, str) else "Use <=, >= or sympy.Eq."
+            remedy = "Text goes to symnpp.parse." if isinstance(relation, str) else "Use <=, >=, sympy.Eq or sympy.Or."
+            if isinstance(relation, sympy.Ne):
+                raise InputError("a constraint cannot be 'not equal'", remedy="Write sympy.Or(x <= a - 1, x >= a + 1).")
             raise InputError(f"a constraint must be a SymPy relation, not {type(relation).__name__}", remedy=remedy)
         kind = _RELATIONS[relation.rel_op]
         if kind != "=" and (relation.gts is sympy.oo or relation.lts is -sympy.oo):
@@ -155,6 +160,21 @@ class _Reader:
         if relation.rel_op in ("<", ">"):
             self.notes[f"'{relation.rel_op}' is read as '{kind}'"] = None
         return [_constraint(self.formula(relation.lhs), kind, self.formula(relation.rhs), label)]
+
+    def _choice(self, condition: Expr, label: str | None) -> Constraint:
+        assert isinstance(condition, Call)
+        parts = (
+            [part for part in condition.args if isinstance(part, Call)] if condition.function == "or" else [condition]
+        )
+        row = logic.either(parts, Statement(""))
+        if all(
+            part.function == "=" and part.args[0] is parts[0].args[0] and not has_variable(part.args[1])
+            for part in parts
+        ):
+            row = logic.among(parts[0].args[0], [part.args[1] for part in parts], Statement(""))
+        elif logic.is_strict(condition):
+            self.notes["'<' and '>' in a constraint are read as '<=' and '>='"] = None
+        return _constraint(row.left, row.relation, row.right, label)
 
     def assumed_signs(self) -> Iterator[Constraint]:
         """SymPy has simplified with these signs, and may have dropped `x >= 0` as true, so they are constraints."""
@@ -197,7 +217,7 @@ class _Reader:
             return Num(_exact(_python_number(value))), 1
         if id(value) in self._known:
             _, expr, size = self._known[id(value)]
-            if size <= _LARGEST_REPEATED:
+            if size <= _LARGEST_REPEATED or logic.is_condition(expr):
                 return expr, size
             self._counts["shared"] += 1
             expr, size = Named(f"part_{self._counts['shared']}", expr), 1
@@ -210,10 +230,22 @@ class _Reader:
     def _arguments(self, value: Any) -> tuple[Any, ...]:
         import sympy
 
+        if isinstance(value, sympy.Piecewise):
+            return tuple(part for case in value.args for part in case.args if part is not sympy.true)
+        if isinstance(value, sympy.Contains) and isinstance(value.args[1], sympy.FiniteSet):
+            return value.args[0], *value.args[1].args
+        if isinstance(value, sympy.Heaviside):
+            return (value.rewrite(sympy.Piecewise),)
+        if isinstance(value, sympy.ITE):
+            return (value.to_nnf(),)
         known = value.is_Add or value.is_Mul or value.is_Pow or value in (sympy.pi, sympy.E)
-        if not known and not isinstance(value, tuple(getattr(sympy, name) for name in _FUNCTIONS)):
+        known = known or isinstance(value, sympy.Rel | sympy.And | sympy.Or | sympy.Not)
+        if not known and not (type(value).__name__ in _FUNCTIONS and type(value).__module__.startswith("sympy")):
             what = str(value) if value.is_Atom else type(value).__name__
-            remedy = f"Formulas may use + - * / **, sqrt, {listed(list(_FUNCTIONS))}, with finite real numbers."
+            remedy = (
+                f"Formulas may use + - * / **, sqrt, {listed([*_FUNCTIONS, 'Piecewise'])}, with finite real numbers."
+            )
+            remedy = WORDS.get(what.lower(), remedy)
             raise InputError(f"SymPy's {what} is not supported", remedy=remedy)
         return tuple(sorted(value.args, key=_term_order) if value.is_Add else value.args)
 
@@ -246,11 +278,32 @@ def _combined(value: Any, parts: list[Expr]) -> Expr:
         return Call("sqrt", (parts[0],)) if exponent == Fraction(1, 2) else Power(parts[0], parts[1])
     if not parts:
         return Pi() if str(value) == "pi" else Call("exp", (Num(ONE),))
+    if type(value).__name__ not in _FUNCTIONS:
+        return _logic(value, parts)
     calls = [Call("log", (part,)) for part in parts]
     function = _FUNCTIONS[type(value).__name__]
     if function == "log" and len(parts) == 2:
         return Product((calls[0],), (calls[1],))
     return Call(function, tuple(parts))
+
+
+def _logic(value: Any, parts: list[Expr]) -> Expr:
+    kind = type(value).__name__
+    if value.is_Relational:
+        compared = Call("=" if value.rel_op in ("==", "!=") else value.rel_op, tuple(parts))
+        return logic.negated(compared) if value.rel_op == "!=" else compared
+    if kind == "Contains":
+        return logic.joined("or", [Call("=", (parts[0], member)) for member in parts[1:]])
+    if kind in ("Heaviside", "ITE"):
+        return parts[0]
+    if not all(map(logic.is_condition, parts[1::2] if kind == "Piecewise" else parts)):
+        raise InputError("a condition must be made of relations", remedy="For a binary variable z, write z >= 1.")
+    if kind != "Piecewise":
+        return logic.negated(parts[0]) if kind == "Not" else logic.joined(kind.lower(), parts)
+    rest = parts[len(parts) // 2 * 2 :]
+    for branch, condition in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
+        rest = [Call("if", (condition, branch, *rest))]
+    return rest[0]
 
 
 def _product(parts: list[Expr]) -> Expr:
@@ -271,5 +324,5 @@ def _product(parts: list[Expr]) -> Expr:
 
 
 def _constraint(left: Expr, relation: Relation, right: Expr, label: str | None) -> Constraint:
-    text = f"{printing.text(left)} {relation} {printing.text(right)}"
+    text = printing.constraint_text(Constraint(left, relation, right, Statement("")))
     return Constraint(left, relation, right, Statement(text, None, label))

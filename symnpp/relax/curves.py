@@ -18,17 +18,21 @@ import numpy as np
 
 from symnpp.functions.definition import POLE
 from symnpp.functions.ranges import (
+    STAIRS,
     curvature_at,
+    doubt_at,
     error_of,
+    inverse_at,
     is_exact_at,
     piece_at,
+    repeats_on,
     shape_on,
     slope_at,
     strength_of,
     value_at,
     within_domain,
 )
-from symnpp.functions.rounding import INF, TINY
+from symnpp.functions.rounding import FEW_ROUNDINGS, INF, TINY
 
 #: Steeper rows only upset the LP.
 _MAX_SLOPE = 1e14
@@ -36,7 +40,7 @@ _MAX_SLOPE = 1e14
 
 def convex_side(kind: int, alpha: float, low: float, high: float) -> float:
     """The side that tangents bound: +1 or -1, or 0 if both have some."""
-    bend = shape_on(kind, alpha, low, high)[1]
+    bend = 0.0 if STAIRS[kind] else shape_on(kind, alpha, low, high)[1]
     return 1.0 if math.isnan(bend) else bend
 
 
@@ -58,6 +62,36 @@ def estimate_curve(
     kind: int, alpha: float, whole: bool, low: float, high: float, side: float, point: float
 ) -> tuple[float, float]:
     """The slope and constant of the row that is tightest near `point`. The constant is -∞ when there is none."""
+    if STAIRS[kind]:
+        return _of_stairs(kind, low, high, side, point)
+    if repeats_on(kind, low, high, 2.0):
+        return 0.0, -INF
+    slope, constant = _of_pieces(kind, alpha, whole, low, high, side, point)
+    return slope, constant - 2 * doubt_at(kind, max(-low, high))
+
+
+def _of_stairs(kind: int, low: float, high: float, side: float, point: float) -> tuple[float, float]:
+    """The hull has its corners at the range's ends, and at its first jump and its last."""
+    bottom, top = value_at(kind, 1.0, low), value_at(kind, 1.0, high)
+    if max(-bottom, top) > 1e14:
+        return side, -1.0 if side > 0 else 0.0
+    if not (bottom < top and high - low < INF):
+        return 0.0, side * (bottom if side > 0 else top)
+    first, last = inverse_at(kind, 1.0, bottom + 1, low), inverse_at(kind, 1.0, top, low)
+    if side > 0:
+        steepest = 1 / (high - last) if last < high else 1.0 if first < last else 0.0
+        slope = 0.0 if point <= first else 1.0 if point < last else steepest
+    else:
+        slope = 0.0 if point >= last else -1.0 if point > first else -1 / (first - low)
+    slope, raised = slope if abs(slope) < _MAX_SLOPE else 0.0, 0.0 if side > 0 else 1.0
+    ends = min(_offset(side * bottom, slope, low, FEW_ROUNDINGS), _offset(side * top, slope, high, FEW_ROUNDINGS))
+    at_first = _offset(side * (bottom + raised), slope, first, FEW_ROUNDINGS)
+    return slope, min(ends, at_first, _offset(side * (top - 1 + raised), slope, last, FEW_ROUNDINGS)) - TINY
+
+
+def _of_pieces(
+    kind: int, alpha: float, whole: bool, low: float, high: float, side: float, point: float
+) -> tuple[float, float]:
     low, high = within_domain(kind, alpha, low, high)
     _, bend, _, joint = shape_on(kind, alpha, low, high)
     point, strength = min(max(point, low), high), strength_of(kind, alpha)

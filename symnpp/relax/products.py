@@ -23,6 +23,10 @@ def estimate_product(box: FloatTable, a: int, b: int, corner: int) -> tuple[floa
     a0 = box[LOW if corner % 2 == 0 else HIGH, a]
     b0 = box[LOW if corner == 0 or corner == 3 else HIGH, b]
     side = 1.0 if corner < 2 else -1.0
+    if box[LOW, a] == box[HIGH, a] and not _is_near(box, b, b0):  # with one factor fixed, any corner will do
+        b0 = 0.0
+    elif box[LOW, b] == box[HIGH, b] and not _is_near(box, a, a0):
+        a0 = 0.0
     if not (_is_near(box, a, a0) and _is_near(box, b, b0)):
         return side, 0.0, 0.0, -INF
     return side, side * b0, side * a0, times(-side * a0, b0, -1.0)

@@ -13,6 +13,7 @@ from itertools import islice
 
 from symnpp.model import printing
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children
+from symnpp.model.logic import is_condition, step_as_condition
 from symnpp.report.summary import printable
 
 #: A formula with more names and numbers than this may break across lines.
@@ -21,6 +22,7 @@ _WIDEST = 22
 _MOST_TERMS = 30
 _SUBSCRIPTED = re.compile(r"([^\W\d_]+)_?([0-9]+)")
 _SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠"}
+_FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _DOT = '<mo form="infix" lspace="0.15em" rspace="0.15em">·</mo>'
 _THIN = '<mspace width="0.12em"></mspace>'
 _MINUS = '<mo form="prefix" lspace="0" rspace="0">−</mo>'
@@ -188,8 +190,13 @@ def _power(base: Expr, exponent: Expr) -> list[str]:
 
 def _call(expr: Call) -> list[str]:
     wide = _is_wide(expr)
-    if expr.function == "abs":
-        return _fenced(expr.args[0], "|", "|")
+    if expr.function in _FENCES:
+        return _fenced(expr.args[0], *_FENCES[expr.function])
+    if expr.function == "step":
+        return _pieces(step_as_condition(expr.args[0]))
+    if is_condition(expr):
+        parts = [_fenced(arg) if getattr(arg, "function", "") in ("and", "or") else _pieces(arg) for arg in expr.args]
+        return [piece for part in parts for piece in (_operator(_SYMBOLS.get(expr.function, expr.function)), *part)][1:]
     if expr.function == "sqrt" and not wide:
         return [f"<msqrt>{_row(expr.args[0])}</msqrt>"]
     pieces = [piece for arg in expr.args for piece in (_COMMA, *_pieces(arg))][1:]

@@ -77,11 +77,13 @@ def _read_field(context: Any, builder: Any, record: RecordType, pointer: Any, na
     return array._getvalue()
 
 
-def _branches(choices: Any, number: int = 0) -> Any:
-    this = choices[number]
-    if number == len(choices) - 1:
-        return lambda wanted, *args: this(*args)
-    rest = extending.register_jitable(**_OPTIONS)(_branches(choices, number + 1))
+def _branches(choices: Any, numbers: list[int] | None = None) -> Any:
+    """A chain of tests, which ends in the function that most choices share."""
+    usual = max(choices, key=choices.count)
+    if not (numbers := [k for k, each in enumerate(choices) if each is not usual] if numbers is None else numbers):
+        return lambda wanted, *args: usual(*args)
+    number, this = numbers[0], choices[numbers[0]]
+    rest = extending.register_jitable(**_OPTIONS)(_branches(choices, numbers[1:]))
     return lambda wanted, *args: this(*args) if wanted == number else rest(wanted, *args)
 
 

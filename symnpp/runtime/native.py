@@ -28,7 +28,8 @@ HERE = Path(__file__).parent
 #: What a processor must have to run the faster of the two builds for x86-64.
 _LEVEL_3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave".split()
 #: All that machine code may call. Adding to it is safe only for functions of the C library.
-C_FUNCTIONS = "exp exp2 log log10 pow sqrt fmod floor ceil rint trunc round ldexp memset memcpy memmove".split()
+C_FUNCTIONS = """exp exp2 log log10 pow sqrt sin cos sincos asin atan sinh cosh tanh erf
+fmod floor ceil rint trunc round ldexp memset memcpy memmove""".split()
 _CODES = {"int": "q", "float": "d", "bool": "?"}
 _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "bool": ctypes.c_bool}
 
@@ -43,7 +44,7 @@ def reached(function: Function) -> Iterator[tuple[str, Any]]:
         used += [(name, current.__globals__[name]) for name in current.__code__.co_names if name in current.__globals__]
         for name, value in used:
             ours = isinstance(value, FunctionType | type) and value.__module__.startswith("symnpp")
-            if ours or isinstance(value, int | float):
+            if ours or isinstance(value, int | float | tuple):
                 yield name, value
             if ours and isinstance(value, FunctionType) and value not in seen:
                 seen.add(value)
@@ -70,7 +71,7 @@ def _source(path: str) -> str:
 def symbol(function: Function) -> str:
     files, words = {str(HERE / name) for name in ("kernel.py", "native.py", "compiler.py")}, [_layout(function)]
     for name, value in reached(function):
-        if isinstance(value, int | float):
+        if isinstance(value, int | float | tuple):
             words.append(f"{name}={value!r}")
         else:
             files.add(sys.modules[value.__module__].__file__ or "")
@@ -111,7 +112,7 @@ def _engine() -> tuple[Any, str]:
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(processor))
     library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
     for name in C_FUNCTIONS:  # LLVM ends the process if it cannot find one
-        if not llvm.address_of_symbol(name):
+        if not llvm.address_of_symbol(name) and hasattr(library, name):  # it uses sincos only where there is one
             llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     return engine, processor
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from symnpp.functions.ranges import shape_on, value_at
+from symnpp.functions.ranges import STAIRS, shape_on, value_at
 from symnpp.functions.rounding import INF
 from symnpp.functions.table import PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Relations
@@ -99,6 +99,9 @@ def _score_relations(work: Branching, scale: float) -> None:
         felt = work.prices[w] if kind != QUOTIENT else -work.prices[a] / (x[b] if x[b] else 1e-9)
         score = error * max(0.0, min(felt if true > x[w] else -felt, 1e100))
         score += scale * error / (error + abs(x[w]) + min(root[HIGH, w] - root[LOW, w], 1.0) + 1e-100)
+        if STAIRS[kind]:  # only a split of its value separates the two sides of a jump
+            work.score[w], work.kink[w] = work.score[w] + score, min(true, np.rint(x[w])) + 0.5
+            continue
         first = _relative_width(root, box, a)
         second = _relative_width(root, box, b) if kind >= PRODUCT else 0.0
         if first + second > 0:
@@ -110,6 +113,12 @@ def _score_relations(work: Branching, scale: float) -> None:
             work.kink[a] = shape_on(kind, relations.alpha[r], box[LOW, a], box[HIGH, a])[2]
 
 
+def _is_decision(work: Branching, j: int) -> bool:
+    """An integer variable, or the value of stairs."""
+    r = -1 - work.columns.definition[j]
+    return work.columns.integer[j] != 0 and (j < work.variables or (r >= 0 and STAIRS[work.relations.kind[r]]))
+
+
 @Kernel
 def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, float, float]:
     """(column, point, promise below, promise above). The column is -1 if none can be split.
@@ -119,11 +128,11 @@ def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, flo
     A promise is an integer's distance to its new bound, or else the negative of the column's error.
     """
     relations, root, box, x = work.relations, work.root, work.box, work.x
-    columns, history, variables = work.columns, work.history, work.variables
+    columns, history = work.columns, work.history
     best, best_score, best_point = -1, 0.0, 0.0
-    for j in range(variables if solved else 0):
+    for j in range(columns.count if solved else 0):
         below = x[j] - np.floor(x[j])
-        if columns.integer[j] and 1e-7 < below < 1 - 1e-7 and box[LOW, j] < x[j] < box[HIGH, j] and abs(x[j]) < 1e9:
+        if _is_decision(work, j) and 1e-7 < below < 1 - 1e-7 and box[LOW, j] < x[j] < box[HIGH, j] and abs(x[j]) < 1e9:
             down, up = below * _expected(history, HIGH, j), (1 - below) * _expected(history, LOW, j)
             score = max(down, 1e-3 * up) * max(up, 1e-3 * down) + 1e-100 * below * (1 - below)
             if score > best_score:
@@ -149,9 +158,9 @@ def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, flo
         if best >= 0 or attempt:
             break
         for j in range(columns.count):
-            work.score[j] = _relative_width(root, box, j) if j < variables and columns.integer[j] else 0.0
+            work.score[j] = _relative_width(root, box, j) if _is_decision(work, j) else 0.0
         for r in range(relations.count):
             for j in (relations.first[r], relations.second[r] if relations.second[r] >= 0 else relations.first[r]):
-                work.score[j] = _relative_width(root, box, j)
+                work.score[j] = work.score[j] if STAIRS[relations.kind[r]] else _relative_width(root, box, j)
     promise = -work.score[best] if best >= 0 and not attempt else 0.0
     return best, best_point, promise, promise

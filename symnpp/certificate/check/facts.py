@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from symnpp.canonical.logarithms import Split
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Form, Function
-from symnpp.certificate.check.formulas import Atoms, Formula
+from symnpp.certificate.check.formulas import Atoms, Formula, Monomial
 from symnpp.model.numbers import ONE, Number, is_integer
 
 _HALF = Fraction(1, 2)
@@ -18,6 +18,8 @@ class Facts:
         self.atoms = atoms = Atoms(10**6 + 1000 * _size(problem))
         self.nonnegative: set[int] = {atoms.zero}
         self.nonzero: set[int] = set()
+        #: The calls that the problem makes, each of which has a value.
+        self.defined: set[Monomial] = set()
         #: The atom of each side of each constraint, with the constraint's text.
         self.constraints: dict[int, str] = {}
         self._forms: dict[Form, int] = {}
@@ -92,7 +94,10 @@ class Facts:
             if split := self._splits.get(auxiliary.name):
                 return atoms.logarithm_as(result, self._split(split))
         if auxiliary.kind not in ("min", "max"):
-            return atoms.call(auxiliary.kind, result)
+            self.defined.update(call := atoms.call(auxiliary.kind, result))
+            if auxiliary.kind == "xlogx":
+                self._note(atoms.name(result), True, False)
+            return call
         for other in others:  # max(a, b) and min(a, b) are (a + b ± |a - b|)/2
             distance = atoms.call("abs", atoms.sum([(ONE, result), (-ONE, other)]))
             half = _HALF if auxiliary.kind == "max" else -_HALF

@@ -1,6 +1,6 @@
 """Decides whether two formulas are equal wherever both are defined, expanding as little as it can.
 
-A formula is a sum of monomials in *atoms*. An atom is a variable, the exp, log or abs of an atom, or a *bracket*: a
+A formula is a sum of monomials in *atoms*. An atom is a variable, a function of an atom, or a *bracket*: a
 formula held whole. Equal formulas get the same atom. To find it, each atom is given an arbitrary value; these values
 only suggest candidates, and `equal` alone decides.
 """

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import re
@@ -11,6 +12,7 @@ from typing import Any
 from flint import arb
 
 from symnpp.certificate.check.balls import Ball, ball, up
+from symnpp.certificate.check.waves import SHAPES
 from symnpp.certificate.layout import Rejected
 from symnpp.evaluate.enclosures import WideEvaluator, ends
 from symnpp.evaluate.walk import ExactEvaluator
@@ -19,6 +21,14 @@ from symnpp.model.numbers import ONE, OutOfReach, Undefined, enclosure, is_integ
 from symnpp.model.typed import Model
 
 _DECIMAL = re.compile(r"-?[0-9]{1,40}(\.[0-9]{1,40})?(e[-+]?[0-9]{1,3})?")
+#: Where a ball is too wide for one of these, as at a jump or the end of a domain, exact arithmetic takes over.
+_OTHERS: dict[str, Any] = {name: shape.value for name, shape in SHAPES.items()} | {
+    **{name: getattr(arb, name) for name in ("tan", "acos", "log1p", "floor", "ceil")},
+    "sign": arb.sgn,
+    "log2": lambda x: x.log() / arb(2).log(),
+    "xlogx": lambda x: x * x.log(),
+    "hypot": lambda *args: sum((x * x for x in args), arb(0)).sqrt(),
+}
 
 
 def check_point(model: Model, entries: dict[str, Any], tolerance: float) -> tuple[Ball, float]:
@@ -57,11 +67,7 @@ class _Values:
         value = self(expr)
         if value.is_finite() and (value > 0 or value < 0 or abs(value) <= unless_below):
             return value
-        try:
-            return ball(self.exact(expr))
-        except OutOfReach:  # as a product beyond 1e300 is
-            low, high = ends(WideEvaluator(self.exact.point, self.params)(expr))
-            return ball(low).union(ball(high))
+        return self._exactly(expr)
 
     def __call__(self, expr: Expr) -> Ball:
         match expr:
@@ -85,7 +91,51 @@ class _Values:
                 return self(arg).exp() if function == "exp" else abs(self(arg))
             case Call("min" | "max" as function, args):
                 return functools.reduce(arb.min if function == "min" else arb.max, map(self, args))
-        return ball(self.exact(expr))
+            case Call("if", (condition, *branches)):
+                for branch in branches[not self._holds(condition) :]:
+                    return self(branch)
+                raise Undefined("none of the cases holds")
+            case Call("any" | "or", alternatives):
+                return self._least_excess(alternatives)
+            case Call("and", parts):
+                return functools.reduce(arb.max, map(self, parts))
+            case Call("<" | "<=" | "=" | ">=" | ">" as relation, (left, right)):
+                difference = self.signed(Sum((ONE, -ONE), (left, right)), 1e-40)
+                return {"<": difference, ">": -difference, "=": abs(difference)}[relation[0]]
+            case Call("among", (subject, *members)):
+                return functools.reduce(arb.min, (self(Call("=", (subject, member))) for member in members))
+            case Call("atan2", (y, x)):
+                if (top := self.signed(y)) < 0 or top > 0:
+                    return arb.atan2(top, self.signed(x))
+            case Call(function, args) if function in _OTHERS:
+                if (value := _OTHERS[function](*map(self, args))).is_finite() and value.rad() <= 1e-30 * abs(value):
+                    return value
+        return self._exactly(expr)
+
+    def _exactly(self, expr: Expr) -> Ball:
+        try:
+            return ball(self.exact(expr))
+        except OutOfReach:  # as a product beyond 1e300 is
+            low, high = ends(WideEvaluator(self.exact.point, self.params)(expr))
+            return ball(low).union(ball(high))
+
+    def _holds(self, condition: Any) -> bool:
+        if condition.function in ("and", "or"):
+            return (all if condition.function == "and" else any)(map(self._holds, condition.args))
+        value = self.signed(Sum((ONE, -ONE), condition.args))
+        if not (value < 0 or value > 0 or value == 0):
+            raise OutOfReach("a condition cannot be decided")
+        return ("<" if value < 0 else ">" if value > 0 else "=") in condition.function
+
+    def _least_excess(self, alternatives: tuple[Expr, ...]) -> Ball:
+        """One without a value does not hold. Leaving one out can only overstate the violation."""
+        values = []
+        for alternative in alternatives:
+            with contextlib.suppress(ArithmeticError):
+                values.append(self(alternative))
+        if not values:
+            raise Undefined("no alternative is defined")
+        return functools.reduce(arb.min, values)
 
     def _log(self, expr: Expr) -> Ball:
         if not (value := self.signed(expr)) > 0:

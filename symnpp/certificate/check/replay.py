@@ -15,8 +15,7 @@ from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite, place
 from symnpp.certificate.check.balls import INF, Range
 from symnpp.certificate.check.box import NOTHING, Box, Inequality
-from symnpp.certificate.check.relations import Curve, Product
-from symnpp.certificate.check.table import Table
+from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
 from symnpp.runtime.clock import heed
 
@@ -147,9 +146,7 @@ class Replay:
         if not box.empty:
             raise self._failure(f"relation {number}", quantity, is_high, value)
 
-    def _cuts_off_nothing(
-        self, box: Box, relation: Curve | Product, quantity: int, is_high: bool, value: float
-    ) -> bool:
+    def _cuts_off_nothing(self, box: Box, relation: Relation, quantity: int, is_high: bool, value: float) -> bool:
         """Whether the relation has no point beyond the bound. This needs no inverse function."""
         beyond, result = box.copy(), relation.members[0]
         step = 1.0 if box.whole[quantity] and value.is_integer() and abs(value) < 2**53 else 0.0

@@ -11,10 +11,13 @@ from symnpp.certificate.check.box import Box, Inequality
 from symnpp.certificate.check.facts import Facts
 from symnpp.certificate.check.formulas import Formula
 from symnpp.certificate.check.relations import Curve, Product
+from symnpp.certificate.check.waves import SHAPES, Stairs, Wave
 from symnpp.certificate.layout import Rejected
 from symnpp.model.numbers import ONE, Number, enclosure, float_above, float_below, is_integer
 
 Json = dict[str, Any]
+Relation = Curve | Product | Wave | Stairs
+_STAIRS = ("floor", "step")
 _OTHER_PROBLEM = "so the certificate is for another problem"
 
 
@@ -35,7 +38,7 @@ class Table:
         self.objective = -1
         self.exact_rows: list[Row] = []
         self.rows: list[Row] = []
-        self.relations: list[Curve | Product] = []
+        self.relations: list[Relation] = []
         self._entries: list[Json] = []
         self._formulas: list[Formula] = []
         self._atoms: list[int] = []
@@ -101,8 +104,11 @@ class Table:
         return {self.atoms.monomial((self._atoms[part], alpha) for part, alpha in factors.items()): ONE}
 
     def _call(self, function: str, part: int) -> Formula:
-        self._require(part, function == "log", function == "log", "a logarithm")
-        return self.atoms.call(function, self._formulas[part])
+        self._require(part, function in ("log", "xlogx"), function == "log", "a logarithm")
+        formula = self.atoms.call(function, self._formulas[part])
+        if function == "asin" and not formula.keys() <= self.facts.defined:
+            raise Rejected(f"the arcsine of {self.text(part)} is not proved to be defined at every feasible point")
+        return formula
 
     def _require(self, part: int, nonnegative: bool, nonzero: bool, what: str) -> None:
         root, (low, high) = self.root, self.root[part]
@@ -126,7 +132,7 @@ class Table:
             low = 0.0 if all(root.low[part] >= 0 or _is_even(alpha) for part, alpha in parts.items()) else low
         else:
             part = self.quantity(entry[kind])
-            formula, whole = self._call(kind, part), kind == "abs" and root.whole[part]
+            formula, whole = self._call(kind, part), kind in _STAIRS or (kind == "abs" and root.whole[part])
         quantity, atom = len(self._atoms), self.atoms.name(formula)
         self._entries.append(entry)
         self._formulas.append(formula)
@@ -184,7 +190,7 @@ class Table:
 
     def _relation(self, kind: str, result: Any, first: Any, last: Any = None) -> None:
         w, y, atoms = self.quantity(result), self.quantity(first), self.atoms
-        relation: Curve | Product
+        relation: Relation
         formula: Formula
         if kind == "product":
             relation = Product(w, y, self.quantity(last))
@@ -193,8 +199,13 @@ class Table:
             relation, formula = Curve(kind, w, y, self.number(last)), self._term({y: self.number(last)})
         elif kind == "xlog":
             relation, formula = Curve(kind, w, y), atoms.times(self._term({y: ONE}), self._call("log", y))
-        elif kind in ("exp", "log", "abs"):
-            relation, formula = Curve(kind, w, y), self._call(kind, y)
+        elif kind in ("exp", "log", "abs", "xlogx"):
+            relation, formula = Curve("xlog" if kind == "xlogx" else kind, w, y), self._call(kind, y)
+        elif kind in SHAPES or kind in _STAIRS:
+            relation, formula = (
+                Wave(kind, w, y) if kind in SHAPES else Stairs(kind == "step", w, y),
+                self._call(kind, y),
+            )
         else:
             raise Rejected(f"relation {len(self.relations)} is of no known kind")
         is_term = kind == "exp" and self._formulas[w] == atoms.exp_of_logarithms(self._formulas[y])
@@ -218,5 +229,5 @@ def _is_even(number: Number) -> bool:
 
 
 def _kind(entry: Json) -> str:
-    (kind,) = entry.keys() & {"variable", "sum", "term", "exp", "log", "abs"}
+    (kind,) = entry.keys() & {"variable", "sum", "term", "exp", "log", "abs", "xlogx", *SHAPES, *_STAIRS}
     return kind

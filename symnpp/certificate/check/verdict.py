@@ -11,6 +11,7 @@ import flint
 
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.logarithms import split_logarithms
+from symnpp.canonical.periods import with_one_period
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import Archive, finite
@@ -87,7 +88,7 @@ def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> 
         if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
             raise Rejected("it fixes the scale of variables whose scale matters to the problem")
         problem = fixed
-    return Facts(problem, split_logarithms(problem))
+    return Facts(problem := with_one_period(problem), split_logarithms(problem))
 
 
 def _claims(summary: dict[str, Any], maximize: bool) -> tuple[Status, float | None]:

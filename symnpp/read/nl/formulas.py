@@ -11,29 +11,29 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.functions.table import FUNCTIONS, listed
-from symnpp.model import numbers
+from symnpp.model import logic, numbers
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.nl.tokens import Tokens
+from symnpp.read.text.advice import WORDS
 
 _PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _NEGATE, _SUM = 0, 1, 2, 3, 5, 16, 54
 _FUNCTIONS = {each.nl: name for name, each in FUNCTIONS.items() if each.nl is not None}
+_LOGIC = {20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=", 34: "not", 35: "if"}
 #: None marks an operator whose number of operands is on the next line.
 _OPERANDS: dict[int, int | None] = (
     dict.fromkeys((_PLUS, _MINUS, _TIMES, _DIVIDE, _POWER), 2)
     | {_NEGATE: 1, _SUM: None}
     | {code: FUNCTIONS[name].arity for code, name in _FUNCTIONS.items()}
+    | {code: {"not": 1, "if": 3}.get(word, 2) for code, word in _LOGIC.items()}
 )
 _UNSUPPORTED = {
-    4: "mod", 6: "less", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">",
-    30: "!=", 34: "not", 35: "if-then-else", 37: "tanh", 38: "tan", 40: "sinh", 41: "sin", 45: "cosh", 46: "cos",
-    47: "atanh", 48: "atan2", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos", 55: "div",
-    56: "precision", 57: "round", 58: "trunc", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast",
-    63: "atmost", 64: "piecewise-linear term", 65: "if-then-else", 66: "exactly", 70: "forall", 71: "exists",
-    72: "implies", 73: "iff", 74: "alldiff",
+    4: "mod", 6: "less", 47: "atanh", 50: "asinh", 52: "acosh", 55: "div", 56: "precision", 57: "round", 58: "trunc",
+    59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost", 64: "piecewise-linear term",
+    65: "symbolic if-then-else", 66: "exactly", 70: "forall", 71: "exists", 72: "implies", 73: "iff", 74: "alldiff",
 }  # fmt: skip
-_SUPPORTED = f"symnpp supports + - * / ^, {listed(list(_FUNCTIONS.values()))}."
+_SUPPORTED = f"symnpp supports + - * / ^, {listed([*_FUNCTIONS.values(), 'if-then-else'])}."
 
 
 class _Operation(NamedTuple):
@@ -83,7 +83,10 @@ class FormulaReader:
         code = tokens.integer()
         if code not in _OPERANDS:
             name = f"{_UNSUPPORTED[code]} (o{code})" if code in _UNSUPPORTED else f"o{code}"
-            raise tokens.error(f"the operator {name} in {tokens.section} is not supported", _SUPPORTED)
+            raise tokens.error(
+                f"the operator {name} in {tokens.section} is not supported",
+                WORDS.get(_UNSUPPORTED.get(code, ""), _SUPPORTED),
+            )
         count = _OPERANDS[code]
         if count is None:
             tokens.record()
@@ -116,9 +119,28 @@ class FormulaReader:
             return raw
         if raw.code in _FUNCTIONS:
             return Call(_FUNCTIONS[raw.code], tuple(self._build(operand, depth + 1) for operand in raw.operands))
+        if _LOGIC.get(raw.code) == "if":
+            condition, *branches = raw.operands
+            return Call(
+                "if", (self._condition(condition, depth + 1), *(self._build(each, depth + 1) for each in branches))
+            )
+        if raw.code in _LOGIC:
+            return Call("if", (self._condition(raw, depth + 1), Num(ONE), Num(ZERO)))
         if raw.code == _POWER:
             return Power(self._build(raw.operands[0], depth + 1), self._build(raw.operands[1], depth + 1))
         return self._build_sum(raw, depth)
+
+    def _condition(self, raw: _Raw, depth: int) -> Expr:
+        """A number holds unless it is zero."""
+        if not isinstance(raw, _Operation) or _LOGIC.get(raw.code, "if") == "if" or depth > MAX_DEPTH:
+            return logic.negated(Call("=", (self._build(raw, depth + 2), Num(ZERO))))
+        word = _LOGIC[raw.code]
+        parts = tuple((self._condition if word.isalpha() else self._build)(each, depth + 2) for each in raw.operands)
+        return (
+            logic.negated(parts[0] if word == "not" else Call("=", parts))
+            if word in ("not", "!=")
+            else Call(word, parts)
+        )
 
     def _build_sum(self, root: _Raw, depth: int) -> Expr:
         terms: list[tuple[Fraction, Expr]] = []
@@ -128,7 +150,7 @@ class FormulaReader:
             weight, raw = pending.pop()
             if isinstance(raw, Fraction):
                 constant = self._checked(constant + weight * raw)
-            elif not isinstance(raw, _Operation) or raw.code == _POWER or raw.code in _FUNCTIONS:
+            elif not isinstance(raw, _Operation) or raw.code in (_POWER, *_FUNCTIONS, *_LOGIC):
                 terms.append((weight, self._build(raw, depth + 1)))
             elif raw.code in (_PLUS, _SUM):
                 pending.extend((weight, operand) for operand in reversed(raw.operands))

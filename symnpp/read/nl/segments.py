@@ -17,12 +17,11 @@ from symnpp.model.typed import Constraint, Declaration, Model, Relation, Stateme
 from symnpp.read.check import with_domain_notes
 from symnpp.read.encodings import read_bytes
 from symnpp.read.nl.formulas import FormulaReader, Terms, plus_linear
+from symnpp.read.nl.sets import set_constraints
 from symnpp.read.nl.tokens import BinaryTokens, Header, TextTokens, Tokens, read_header
 
 #: A row with more nodes than this is described instead of being written out.
 _SHOWN_NODES = 80
-#: These suffixes state special ordered sets. Skipping them would solve a different problem.
-_SOS_SUFFIXES = ("sos", "sosno")
 
 
 class NlFile(NamedTuple):
@@ -88,6 +87,8 @@ class _Segments:
         self.linear: dict[str, dict[int, Terms]] = {"J": {}, "G": {}}
         self.ranges: dict[str, list[_Range]] = {}
         self.maximize = False
+        #: Those of the variables that state special ordered sets.
+        self.suffixes: dict[str, dict[int, float]] = {"sosno": {}, "ref": {}}
         self.start: dict[str, float] = {}
         self._defined_prefix = "defined"
         while any(name.startswith(self._defined_prefix) for name in names):
@@ -187,11 +188,17 @@ class _Segments:
         kind, count, name = tokens.count(), tokens.count(), tokens.name()
         for _entry in range(count):
             tokens.record()
-            tokens.integer()
+            is_kept = not kind & 3 and name in self.suffixes
+            index = tokens.below(len(self.variables), "variable") if is_kept else tokens.integer()
             value = tokens.rounded() if kind & 4 or not self.header.binary else tokens.integer()
-            if value and name in _SOS_SUFFIXES:
-                remedy = "State the sets, or the piecewise-linear terms behind them, with binary variables."
-                raise tokens.error(f"special ordered sets (the suffix {name}) are not supported", remedy)
+            if is_kept and not math.isfinite(value):
+                raise tokens.error(f"the suffix {name} must be finite")
+            if name == "sos" and value:  # skipping it might solve a different problem
+                raise tokens.error(
+                    "AMPL's own suffix sos is not supported", "State the sets by the suffixes sosno and ref."
+                )
+            if is_kept and value:
+                self.suffixes[name][index] = value
 
     def _column_sizes(self, _: str) -> None:
         for _column in range(self.tokens.integer()):
@@ -212,6 +219,8 @@ def _assemble(segments: _Segments, rows: tuple[str, ...], notes: list[str]) -> M
         constraints += _constraints(body, limits, rows[index])
     for variable, limits in zip(segments.variables, segments.ranges.get("b", ()), strict=True):
         constraints += _constraints(variable, limits, None)
+    signed = [limits.lower is None or limits.lower < 0 for limits in segments.ranges.get("b", ())]
+    constraints += set_constraints(segments.variables, signed, *segments.suffixes.values())
     objective = statement = None
     if header.objectives:
         objective = plus_linear(segments.nonlinear["O"][0], segments.linear["G"].get(0, ()))

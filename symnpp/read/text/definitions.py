@@ -5,6 +5,7 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Iterable, Iterator
 
+from symnpp.read.text.layout import outside_calls
 from symnpp.read.text.scope import linear_terms
 from symnpp.read.text.source import Source, Token
 
@@ -35,8 +36,14 @@ def _one_definition_each(tokens: list[Token]) -> Iterator[list[Token]]:
     """`param a = 1, b = 2` as two statements."""
     start = 0
     if tokens[0].type == "DEFINE":
+        outside = set(outside_calls(tokens))
         for index in range(1, len(tokens) - 2):
-            if tokens[index].type == "_COMMA" and tokens[index + 1].type == "NAME" and tokens[index + 2].value == "=":
+            if (
+                tokens[index] in outside
+                and tokens[index].type == "_COMMA"
+                and tokens[index + 1].type == "NAME"
+                and tokens[index + 2].value == "="
+            ):
                 yield [tokens[0], *tokens[start + 1 : index]]
                 start = index
     yield [tokens[0], *tokens[start + 1 :]]
@@ -78,7 +85,7 @@ def _sorted(source: Source, defining: dict[str, tuple[Token, list[Token]]]) -> l
 def _names(tokens: list[Token], defined: Token) -> Iterator[str]:
     depth = 0
     for token in tokens:
-        depth += (token.type == "OPEN") - (token.type == "CLOSE")
+        depth += (token.type in ("OPEN", "CLAUSE")) - (token.type == "CLOSE")
         if token.type == "_COMMA" and not depth:
             return
         if token.type == "NAME" and token is not defined:

@@ -14,6 +14,12 @@ from symnpp.read.text.scope import Scope, linear_terms
 from symnpp.read.text.source import Token
 
 _NUMBERED_ABOVE = re.compile(r"\{\( *([0-9]+) *\)\}")
+#: `pow` is read as a power.
+FUNCTION_NAMES = SPELLINGS | {"pow": "pow", "power": "pow", "absolute": "abs"}
+
+
+def arity_of(word: str) -> int | None:
+    return 2 if FUNCTION_NAMES[word] == "pow" else FUNCTIONS[FUNCTION_NAMES[word]].arity
 
 
 @dataclass(slots=True)
@@ -159,10 +165,12 @@ class FormulaBuilder:
             right, above = self._typed(factor.start, factor.end), self._typed(term.start, last.start)
             typed = self._typed(term.start, factor.end)
             raise source.ambiguous(factor.start, typed, f"({left})*{right}", f"{above}({below}*{right})")
-        if last.form == "prefix":
+        if last.form == "prefix" and not (source.extended and factor.form in ("prefix", "call")):
             self._refuse_bare_argument(last, "*", factor)
         if last.form == "name" and isinstance(last.expr, Var) and source.text[factor.start] in "([":
             self._note_bracket(last.expr.name, last, factor)
+        if isinstance(last.expr, Var) and last.expr.name in ("Delta", "Δ", "delta", "δ") and last.form == "name":
+            self.scope.like_difference[last.expr.name] += source.text[factor.start] not in "([{"
         if last.form == "to the T" and self.scope.like_transpose is None:
             self.scope.like_transpose = self._as_product(last, factor)
         if last.form == "number" and factor.form == "fraction" and self._typed(last.start, last.end).isdigit():
@@ -192,9 +200,10 @@ class FormulaBuilder:
         return left.start, self._typed(left.start, right.end), product
 
     def _refuse_bare_argument(self, call: Piece, operator: str, factor: Piece) -> None:
-        assert isinstance(call.expr, Call)
-        function, rest = call.expr.function, self._typed(factor.start, factor.end)
-        argument = self._typed(self.scope.arguments[call.expr], call.end)
+        inner = call.expr.base if isinstance(call.expr, Power) else call.expr
+        assert isinstance(inner, Call)
+        function, rest = inner.function, self._typed(factor.start, factor.end)
+        argument = self._typed(self.scope.arguments[inner], call.end)
         readings = f"{function}({argument}){operator}{rest}", f"{function}({argument}{operator}{rest})"
         raise self.scope.source.ambiguous(call.start, self._typed(call.start, factor.end), *readings)
 
@@ -222,7 +231,7 @@ class FormulaBuilder:
 
     def prefix(self, parts: list) -> Part:
         function, argument = parts[0], self.finish(parts[1])
-        if FUNCTIONS[SPELLINGS[function.value]].arity != 1:
+        if arity_of(function.value) != 1:
             remedy = f"Write {function.value}(a, b). An objective starts a line of its own."
             raise self.scope.source.error(function.start, f"'{function.value}' needs brackets here", remedy)
         piece = self._call(function, [argument], argument.end)
@@ -232,14 +241,34 @@ class FormulaBuilder:
 
     def call(self, parts: list) -> Part:
         function, _, *arguments, closing = parts
-        if len(arguments) > 1 and FUNCTIONS[SPELLINGS[function.value]].arity == 1:
+        if len(arguments) > 1 and arity_of(function.value) == 1:
             remedy = "Write log(x)/log(b) for base b." if function.value in ("log", "ln") else "Remove the others."
             raise self.scope.source.error(arguments[1].start, f"{function.value} takes one argument", remedy)
+        if len(arguments) != 2 == arity_of(function.value):
+            remedy = f"Write {function.value}({'y, x' if 'tan' in function.value else 'a, b'})."
+            raise self.scope.source.error(function.start, f"{function.value} takes two arguments", remedy)
         return self._call(function, arguments, closing.end)
 
+    def raised_call(self, parts: list) -> Part:
+        return self._function_power(parts[0], parts[1], self.call([parts[0], *parts[2:]]))
+
+    def raised_prefix(self, parts: list) -> Part:
+        return self._function_power(parts[0], parts[1], self.prefix([parts[0], parts[2]]))
+
+    def _function_power(self, function: Token, exponent: Part, applied: Part) -> Piece:
+        """`sin^2 x`. With a negative exponent the inverse function may be meant."""
+        power, call, source = self.finish(exponent), self.finish(applied), self.scope.source
+        if not (isinstance(power.expr, Num) and power.expr.value > 0):
+            typed, name = self._typed(function.start, power.end), function.value
+            inverse = f"a{name}(x)" if f"a{name}" in FUNCTIONS else "the inverse function"
+            raise source.ambiguous(
+                function.start, typed, inverse, f"{name}(x)^({self._typed(power.start, power.end).strip('{}()')})"
+            )
+        return self._placed(Power(call.expr, power.expr), call.start, call.end, call.form)
+
     def _call(self, function: Token, arguments: list, end: int) -> Piece:
-        name = SPELLINGS[function.value]
-        return self._placed(Call(name, tuple(self.finish(each).expr for each in arguments)), function.start, end)
+        name, args = FUNCTION_NAMES[function.value], tuple(self.finish(each).expr for each in arguments)
+        return self._placed(Power(*args) if name == "pow" else Call(name, args), function.start, end, "call")
 
     def number(self, parts: list) -> Part:
         (token,) = parts

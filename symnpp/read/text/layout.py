@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from symnpp.model.errors import InputError
+from symnpp.read.text.formulas import arity_of
 from symnpp.read.text.source import Source, Token
 
 _HEADS = frozenset({"SENSE", "DEFINE"})
-_JOINERS = frozenset({"_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN"})
-_DEPTH = {"OPEN": 1, "BAR_OPEN": 1, "CLOSE": -1, "BAR_CLOSE": -1}
+_JOINERS = frozenset({"_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "_OR"})
+_DEPTH = {"OPEN": 1, "CLAUSE": 1, "BAR_OPEN": 1, "CLOSE": -1, "BAR_CLOSE": -1}
 
 
 @dataclass(slots=True)
@@ -22,11 +23,22 @@ class _Line:
 
     @property
     def has_relation(self) -> bool:
-        return any(token.type in ("RELATION", "_IN") for token in self.tokens)
+        return any(token.type in ("RELATION", "_IN") for token in outside_calls(self.tokens))
 
     @property
     def may_continue(self) -> bool:
         return not self.fresh and (self.tokens[0].type == "SIGN" or self.tokens[0].type in _JOINERS)
+
+
+def outside_calls(tokens: list[Token]) -> Iterator[Token]:
+    """Without the arguments of any `if`, whose relations make no constraint."""
+    depth = 0
+    for token in tokens:
+        if depth or token.type == "IF":
+            depth += _DEPTH.get(token.type, token.type == "IF" and not depth)
+            depth -= depth == 1 and token.type == "CLOSE"
+        else:
+            yield token
 
 
 def statements(source: Source, tokens: list[Token]) -> Iterator[list[Token]]:
@@ -82,7 +94,7 @@ def _extend(current: list[Token], line: _Line, complete: bool) -> bool:
     """Add a line to a statement, and tell whether the statement could end there."""
     current += line.tokens
     depth = 0
-    for token in line.tokens:
+    for token in outside_calls(line.tokens):
         depth += _DEPTH.get(token.type, 0)
         if token.type in ("RELATION", "_IN", "KIND") or token.type in _HEADS:
             complete = True
@@ -140,12 +152,12 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
     relations: list[list[str]] = [[]]
     suspects: list[tuple[int, int]] = []
     for index, token in enumerate(tokens):
-        if token.type == "OPEN":
+        if token.type in ("OPEN", "CLAUSE"):
             before = tokens[index - 1]
-            takes_commas.append(index > 0 and (before.type == "_IN" or _is_extreme(before)))
+            takes_commas.append(index > 0 and (before.type == "_IN" or _takes_several(before)))
         elif token.type == "CLOSE":
             takes_commas.pop()
-        elif token.type == "RELATION":
+        elif token.type == "RELATION" and not takes_commas:
             relations[-1].append(token.value[0])
         elif token.type == "_COMMA":
             between_digits = _between_digits(tokens, index)
@@ -160,8 +172,8 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
             raise _decimal_comma(source, tokens, index)
 
 
-def _is_extreme(token: Token) -> bool:
-    return token.type == "FUNCTION" and token.value in ("min", "max")
+def _takes_several(token: Token) -> bool:
+    return token.type == "IF" or (token.type == "FUNCTION" and arity_of(token.value) != 1)
 
 
 def _between_digits(tokens: list[Token], index: int) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Named, Var, variables_in
+from symnpp.model.expr import Expr, Named, Var, variables_in
 from symnpp.read.text.formulas import Infinity, Piece
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
@@ -27,6 +27,8 @@ class Item:
     #: For `x in [0, 1]`: the layer of the names.
     subject: int = 0
     closed: bool = False
+    #: For `d in {1, 2.5}`: the values.
+    members: list[Expr] = field(default_factory=list)
 
 
 def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:

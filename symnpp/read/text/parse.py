@@ -6,8 +6,8 @@ import contextlib
 import functools
 import gc
 import threading
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Param, variables_in
@@ -24,6 +24,7 @@ from symnpp.read.text.source import Source, Token
 from symnpp.read.text.spelling import review_bounds, review_margins, review_names, unused_lets
 from symnpp.read.text.statements import Draft, StatementBuilder
 
+_T = TypeVar("_T")
 _MOST_NOTES = 20
 #: The parser is built once around one builder, so one text is read at a time.
 _builder, _builder_lock = StatementBuilder(), threading.Lock()
@@ -31,15 +32,26 @@ _KEYWORD_TYPES = ("SENSE", "DEFINE", "KIND", "PI", "FUNCTION", "PREFIX")
 
 
 def parse_text(text: str) -> Model:
-    with _reading(text) as (scope, tokens):
-        statements = in_reading_order(scope.source, layout.statements(scope.source, tokens))
-        items = [item for statement in statements for item in _parse(scope.source, statement, "statement")]
-        for item in sorted(items, key=lambda item: item.start):
-            _builder.record(item)
-        review_margins(scope, statements)
-        review_bounds(scope, _builder.draft.constraints)
-        review_names(scope)
-        return with_domain_notes(_model(scope, _builder.draft))
+    return _read(text, _problem)
+
+
+def _read(text: str, step: Callable[[Scope, list[Token]], _T]) -> _T:
+    """A text that is valid with `sin`, `if`, `or` and the like as plain names means just that. So none is reserved."""
+    with contextlib.suppress(InputError), _reading(text, extended=False) as (scope, tokens):
+        return step(scope, tokens)
+    with _reading(text, extended=True) as (scope, tokens):
+        return step(scope, tokens)
+
+
+def _problem(scope: Scope, tokens: list[Token]) -> Model:
+    statements = in_reading_order(scope.source, layout.statements(scope.source, tokens))
+    items = [item for statement in statements for item in _parse(scope.source, statement, "statement")]
+    for item in sorted(items, key=lambda item: item.start):
+        _builder.record(item)
+    review_margins(scope, statements)
+    review_bounds(scope, _builder.draft.constraints)
+    review_names(scope)
+    return with_domain_notes(_model(scope, _builder.draft))
 
 
 def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
@@ -54,7 +66,7 @@ def formula_model(text: str) -> Model:
 
 
 def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Expr, tuple[str, ...]]:
-    with _reading(text) as (scope, tokens):
+    def formula(scope: Scope, tokens: list[Token]) -> tuple[Expr, tuple[str, ...]]:
         for name, value in (params or {}).items():
             scope.params[name], scope.meanings[name] = value, Param(name)
         tokens = [token for token in tokens if token.type != "NEWLINE"]
@@ -67,11 +79,13 @@ def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Ex
         review_names(scope)
         return expr, _notes(scope.source)
 
+    return _read(text, formula)
+
 
 def is_formula(text: str) -> bool:
     """Whether a text has no relation and no keyword, and so is a formula and not a problem."""
-    with _reading(text) as (_, tokens):
-        return not any(token.type in ("RELATION", "_IN", "SENSE", "DEFINE", "KIND", "SUBJECT_TO") for token in tokens)
+    kinds = _read(text, lambda _, tokens: {token.type for token in layout.outside_calls(tokens)})
+    return kinds.isdisjoint(("RELATION", "_IN", "SENSE", "DEFINE", "KIND", "SUBJECT_TO"))
 
 
 @functools.cache
@@ -80,12 +94,12 @@ def _grammar() -> Grammar:
 
 
 @contextlib.contextmanager
-def _reading(text: str) -> Iterator[tuple[Scope, list[Token]]]:
+def _reading(text: str, extended: bool) -> Iterator[tuple[Scope, list[Token]]]:
     if not isinstance(text, str):
         raise InputError(f"expected the problem as text, not {type(text).__name__}", remedy="Read a file with load().")
     if len(text) > MAX_BYTES:
         raise InputError(f"the problem is too long: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
-    source = Source(text)
+    source = Source(text, extended)
     with _builder_lock, _collector_paused():
         _builder.scope, _builder.draft = Scope(source), Draft()
         try:
@@ -131,7 +145,7 @@ def _syntax_error(source: Source, tokens: list[Token], token: Token) -> InputErr
         remedy = f"A keyword starts a statement of its own. For a name, write `{typed}` between backticks."
         return source.error(token.start, f"'{typed}' is a reserved word and cannot stand here", remedy)
     remedy = _remedy_for_habit(tokens, before, token) or {
-        "_COMMA": "Commas separate constraints, the names of a list, and the arguments of min and max.",
+        "_COMMA": "Commas separate constraints, the names of a list, and the arguments of a function.",
         **dict.fromkeys(
             ("COLON", "LABEL"), "A label is one name at the start of a constraint, as in 'budget: x <= 5'."
         ),
@@ -151,8 +165,10 @@ def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str |
         return "A definition takes no arguments: write 'let f = x^2', and then use f."
     if token.type in ("NAME", "NUMBER") and "FRACTION" in kinds and "_IN" not in kinds:
         return r"Put both parts of a fraction in braces, as in \frac{x}{2}."
+    if token.type in ("_OR", "_AND", "CLAUSE") or (token.type in ("_COMMA", "CLOSE") and "IF" in kinds):
+        return "A condition compares formulas, as in if(x > 0, a, b), and so does each side of 'or'."
     if "_IN" in kinds or token.type == "_IN":
-        return "The sets are [low, high], {0, 1}, ℝ and ℤ, and their members are single variables, not vectors."
+        return "The sets are [low, high], {1, 2.5, 4}, ℝ and ℤ, and their members are single variables, not vectors."
     return None
 
 

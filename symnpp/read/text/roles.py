@@ -7,13 +7,15 @@ import re
 
 from symnpp.model import names
 from symnpp.read.limits import MAX_DEPTH
-from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, THE_FUNCTIONS, Source, Token
+from symnpp.read.text.advice import NOT_A_NUMBER, WORDS, instead_of
+from symnpp.read.text.formulas import FUNCTION_NAMES
+from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
 
-_PAIRS = {"(": ")", "[": "]", "{": "}"}
+_PAIRS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
 #: A line that ends in one of these goes on.
 _UNFINISHED = frozenset(
-    {"SIGN", "_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "SENSE", "DEFINE", "LABEL", "FRACTION"}
+    {"SIGN", "_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "SENSE", "DEFINE", "LABEL", "FRACTION", "_OR"}
 )
 _KINDS = {
     **dict.fromkeys(("integer", "integers", "int"), "integer"),
@@ -45,10 +47,22 @@ def _named_after(tokens: list[Token], keywords: tuple[str, ...]) -> set[str]:
     return {token.value for before, token in itertools.pairwise(tokens) if before.value.lower() in keywords}
 
 
+def _around_brackets(tokens: list[Token]) -> dict[Token, tuple[int, int]]:
+    around, waiting = {}, []
+    for index, token in enumerate(tokens):
+        if token.type == "OPEN":
+            waiting.append(index)
+        elif token.type == "CLOSE" and waiting:
+            around[tokens[waiting[-1]]] = waiting[-1] - 1, index + 1
+            waiting.pop()
+    return around
+
+
 def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too."""
     alone = {token.value for token in tokens if token.type == "NAME"}
     kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
+    kept |= {"or", "if", *FUNCTION_NAMES} if source.extended else set()
     result = []
     for token in tokens:
         parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
@@ -74,6 +88,11 @@ class _Roles:
         self.result: list[Token] = []
         self.open: list[Token] = []
         self.intervals: set[Token] = set()
+        #: The brackets of each `if`; and for any other that is closed, the places of the tokens around it.
+        self.calls: set[Token] = set()
+        self._around = _around_brackets(tokens) if source.extended else {}
+        #: The joining words of the statement so far, outside brackets.
+        self._joined: set[str] = set()
         #: The last closing bar, if an operand follows it directly.
         self.doubtful_bar: Token | None = None
         self.end = Token("NEWLINE", "\n", len(source.text), len(source.text))
@@ -149,8 +168,8 @@ class _Roles:
             self._bar(index, token, before)
         if token.type == "NAME":
             self._word(index, token, before)
-        elif token.type == "RADICAL":
-            token.type, token.value = "FUNCTION" if self._at(index + 1).type == "OPEN" else "PREFIX", "sqrt"
+        elif token.type in ("RADICAL", "FUNCTION"):
+            self._as_function(index, "sqrt" if token.type == "RADICAL" else token.value)
         elif token.type == "KIND":
             token.value = "integer" if {"Z", "ℤ"} & set(token.value) else "free"
             token.value += "+" if set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
@@ -160,8 +179,45 @@ class _Roles:
             self._closing(token)
         elif token.type == "NUMBER" and before.type in _BOUNDARIES and self._at(index + 1).type == "COLON":
             token.type = "LABEL"
-        if self.open and token.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "SEMICOLON", "STOP", "RELATION"):
+        if self.open and token.type in ("RELATION", "_IN", "_OR", "_AND") and self.open[-1] in self._around:
+            self._holds_a_condition(self.open[-1])
+        elif self.open and token.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "SEMICOLON", "STOP", "RELATION"):
             raise self._unclosed(token)
+        if not self.open:
+            self._refuse_mixed_joiners(token)
+
+    def _as_function(self, index: int, name: str) -> None:
+        r"""Its argument may follow an exponent, as in `\sin^2(x)`."""
+        token, after = self.tokens[index], index + 1
+        if self.source.extended and self._at(after).type == "_POWER":
+            after = self._around.get(self._at(after + 1), (0, after + 2))[1]
+        token.type, token.value = "FUNCTION" if self._at(after).type == "OPEN" else "PREFIX", name
+
+    def _holds_a_condition(self, opening: Token) -> None:
+        if opening in self.calls or opening.type == "CLAUSE":
+            return
+        first, last = self._around[opening]
+        before, after = self.tokens[first] if first >= 0 else self.end, self._at(last)
+        joined = {"_OR", "_AND", "CLAUSE", "CLOSE"} | _BOUNDARIES
+        starts = before.type in joined - {"CLOSE"} or before in self.calls or before in self._around
+        if not (starts and (after.type in joined or after.value.lower() in ("or", "and"))):
+            if (
+                before.type == "FUNCTION"
+                or len(inside := self.source.excerpt(opening.end, self.tokens[last - 1].start)) > 59
+            ):
+                inside = "x > 0"
+            raise self.source.error(opening.start, "a comparison is not a number", NOT_A_NUMBER.format(inside))
+        opening.type = "CLAUSE"
+
+    def _refuse_mixed_joiners(self, token: Token) -> None:
+        """Between constraints `and` is only a comma, which would bind more loosely than `or`."""
+        if token.type == "_OR" or (token.type == "_COMMA" and token.value.lower() == "and"):
+            self._joined.add(token.type)
+        elif token.type in _BOUNDARIES:
+            self._joined.clear()
+        if len(self._joined) > 1:
+            remedy = "Use brackets, as in '(x >= 0 and x <= 1) or x >= 3', or put ';' between constraints."
+            raise self.source.error(token.start, "'and' beside 'or' can be read two ways", remedy)
 
     def _bar(self, index: int, token: Token, before: Token) -> None:
         closes = before.type in OPERAND_ENDS and bool(self.open) and self.open[-1].type == "BAR_OPEN"
@@ -177,6 +233,8 @@ class _Roles:
 
     def _opening(self, token: Token, before: Token) -> None:
         self.open.append(token)
+        if before.type == "IF":
+            self.calls.add(token)
         if before.type == "_IN":
             self.intervals.add(token)
         if len(self.open) > MAX_DEPTH:
@@ -221,11 +279,25 @@ class _Roles:
         elif after.type == "COLON" and not self.open:
             token.type = "LABEL"
         elif word in names.FUNCTION_WORDS and (after.type == "OPEN" or word == token.value or word in names.SENSES):
-            token.type, token.value = "FUNCTION" if after.type == "OPEN" else "PREFIX", word
+            self._as_function(index, word)
         elif word and token.value == "pi":
             token.type = "PI"
         elif word and token.value not in self.defined:
-            self._ordinary_word(token, word, before, after)
+            if not (self.source.extended and self._extended_word(index, word, before, after)):
+                self._ordinary_word(token, word, before, after)
+
+    def _extended_word(self, index: int, word: str, before: Token, after: Token) -> bool:
+        token = self.tokens[index]
+        follows = before.type in OPERAND_ENDS or (before.type == "NEWLINE" and after.type in (*OPERAND_STARTS, "SIGN"))
+        if word == "if" and after.type == "OPEN" and (before.type not in OPERAND_ENDS or after.start == token.end):
+            token.type = "IF"
+        elif word == "or" and follows:
+            token.type = "_OR"
+        elif word == "and" and follows and self.open:
+            token.type = "_AND"
+        elif word in FUNCTION_NAMES and (after.type == "OPEN" or self._is_missing_function(word, after)):
+            self._as_function(index, word)
+        return token.type != "NAME"
 
     def _ordinary_word(self, token: Token, word: str, before: Token, after: Token) -> None:
         if word == "in" and before.type in OPERAND_ENDS and after.type in ("OPEN", "KIND", "NAME"):
@@ -240,12 +312,10 @@ class _Roles:
             and self._is_connective(before, after)
             or (word in ("or", "if") and before.type in OPERAND_ENDS and before.end < token.start)
         ):
-            remedy = "Write one formula or constraint in each statement; put * between factors."
+            remedy = WORDS.get(word, "Write one formula or constraint in each statement; put * between factors.")
             raise self.source.error(token.start, f"the word '{token.value}' is not part of the language", remedy)
         elif self._is_missing_function(word, after):
-            remedy = f"{THE_FUNCTIONS} For a product, write *."
-            if word.startswith("log"):
-                remedy = "Write log(x)/log(2) for a logarithm to base 2. " + remedy
+            remedy = f"{instead_of(word)} For a product, write *."
             raise self.source.error(token.start, f"the function '{token.value}' is not supported", remedy)
 
     def _is_missing_function(self, word: str, after: Token) -> bool:

@@ -8,9 +8,12 @@ from collections.abc import Callable
 
 from symnpp.model import names
 from symnpp.model.errors import InputError
-from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
+from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH, MAX_TOKENS
+from symnpp.read.text import cases
+from symnpp.read.text.advice import SYMBOLS, instead_of
+from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.grammar import Grammar
-from symnpp.read.text.source import NO_VECTORS, THE_FUNCTIONS, Source, Token
+from symnpp.read.text.source import Source, Token
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
@@ -33,25 +36,19 @@ _STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
 _ONLY_NAMES = re.compile(
     r"(?:[\w\s,(){}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
 )
-_WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
-_REMEDIES = {
-    **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
-    **dict.fromkeys(r"\top \intercal \mathsf \langle \lVert ᵀ ⊤ ⟨ ‖ @".split(), NO_VECTORS),
-    **dict.fromkeys(r"! ≠ \ne \neq".split(), "There is no 'not equal' and no factorial; relations are <=, >= and =."),
-    **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
-    **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),
-    **dict.fromkeys(r"\sin \cos \tan \cot \sinh \cosh \tanh \arcsin \arccos \arctan \lg".split(), THE_FUNCTIONS),
-    "%": "Write a percentage as a decimal, such as 0.05. Comments start with #.",
-    "`": "Close the name with a second backtick on the same line.",
-    "\x00": "This does not look like text. Save the file as UTF-8.",
-    "\ufffd": "The text was damaged by a wrong encoding. Save the file as UTF-8.",
-}
+_MODULE = re.compile(r"(?:np|numpy|math|sp|sympy|(?:scipy\.)?special)\.([A-Za-z]\w*)")
+_ROUNDINGS = {"⌊": "floor", "⌈": "ceil", r"\lfloor": "floor", r"\lceil": "ceil"}
 
 
 def scan(source: Source, grammar: Grammar) -> list[Token]:
     scanner = _Scanner(source, grammar)
     scanner.run(0, len(source.text))
     return scanner.tokens
+
+
+def _is_inside(tokens: list[Token], token: Token) -> bool:
+    """Whether it stands within brackets."""
+    return sum((each.type == "OPEN") - (each.type == "CLOSE") for each in tokens[: tokens.index(token)]) > 0
 
 
 def _plain_letter(match: re.Match[str]) -> str:
@@ -64,7 +61,8 @@ class _Scanner:
         self.text = _LOOK_ALIKES.sub(_plain_letter, source.text)  # letter for letter, so that places stay
         self.tokens: list[Token] = []
         self.gap = ""
-        self.lexemes = 0
+        self.lexemes = self._depth = 0
+        self._joiners = ("and", "or") if source.extended else ("and",)
         self.special: dict[str, Callable[[str, int, int], None]] = {
             "BARE_FRACTION": self._bare_fraction,
             "COMMAND": self._command,
@@ -86,31 +84,115 @@ class _Scanner:
         while position < end:
             match = lexeme(text, position, end)
             if match is None:
-                raise self.unknown(position, text[position])
+                raise self.unknown(position, "!=" if text.startswith("!=", position) else text[position])
             kind, value, start, position = match.lastgroup or "", match[0], position, match.end()
             if kind == "SPACE":
                 continue
             self.lexemes += 1
             if self.lexemes > MAX_TOKENS:
                 raise self.source.error(start, f"the problem is too long: over {MAX_TOKENS:,} symbols")
+            if self.source.extended and (after := self._extension(kind, value, start, end)):
+                position = after
+                continue
+            if kind in ("ROUNDING", "JOINER", "CUBE_ROOT"):
+                raise self.unknown(start, value)
             if kind in self.special:
                 self.special[kind](value, start, position)
                 continue
             self.emit(kind, _RELATIONS[value] if kind == "RELATION" else _BRACKETS.get(value, value), start, position)
             if kind in ("NAME", "NUMBER", "CLOSE") and plain and (run := linear(text, position, end)):
-                if not names.is_reserved(value) and value.lower() != "and":
+                if not names.is_reserved(value) and value.lower() not in self._joiners:
                     position = run.end()
                     self.emit("LINEAR", run[0], run.start(), position)
+
+    def _extension(self, kind: str, value: str, start: int, limit: int) -> int:
+        """Reads a function or a joining word in some other spelling, if there is one, and returns where it ends."""
+        end = start + len(value)
+        if kind == "NAME" and (dotted := _MODULE.match(self.text, start, limit)):
+            self._from_module(dotted[1], start, end := dotted.end())
+        elif kind == "ROUNDING" and value in _ROUNDINGS:
+            self._emit_all(
+                [("FUNCTION", _ROUNDINGS[value]), ("OPEN", "⌊" if _ROUNDINGS[value] == "floor" else "⌈")], start, end
+            )
+        elif kind == "ROUNDING":
+            self.emit("CLOSE", "⌋" if value in ("⌋", r"\rfloor") else "⌉", start, end)
+        elif kind == "JOINER":
+            self.emit("NAME", "or" if value in ("∨", r"\lor", r"\vee") else "and", start, end)
+        elif kind == "CUBE_ROOT":
+            self.emit("FUNCTION", "cbrt", start, end)
+        elif (
+            kind == "COMMAND"
+            and (word := value[1:].replace("log_2", "log2")) in FUNCTION_NAMES.keys() - names.FUNCTION_WORDS
+        ):
+            self.emit("FUNCTION", word, start, end)
+        elif kind == "MARKUP" and cases.OPENING.fullmatch(value):
+            return self._cases(start, end, limit)
+        else:
+            return 0
+        return end
+
+    def _emit_all(self, tokens: list[tuple[str, str]], start: int, end: int) -> None:
+        for kind, value in tokens:
+            self.emit(kind, value, start, end)
+
+    def _from_module(self, word: str, start: int, end: int) -> None:
+        if word in ("pi", "inf"):
+            self.emit("PI" if word == "pi" else "INFINITY", word, start, end)
+        elif word in ("e", "E"):
+            self._emit_all([("FUNCTION", "exp"), ("OPEN", "("), ("NUMBER", "1"), ("CLOSE", ")")], start, end)
+        elif word == "where" or word.lower() in FUNCTION_NAMES:
+            self.emit("IF" if word == "where" else "FUNCTION", word.lower(), start, end)
+        else:
+            raise self.source.error(start, f"'{self.text[start:end][:40]}' is not supported", instead_of(word))
+
+    def _cases(self, start: int, inside: int, limit: int) -> int:
+        """As one `if` inside another. The same environment may list constraints, and then starts a statement."""
+        if not self.tokens or self.tokens[-1].type in ("NEWLINE", "SUBJECT_TO", "SEMICOLON", "COLON", "STOP", "_COMMA"):
+            return 0
+        if self.tokens[-1].value.lower() == "st" or not (found := cases.find_cases(self.text, inside, limit)):
+            return 0
+        if self._depth > MAX_DEPTH // 4:
+            raise self.source.error(start, "these cases are nested too deep")
+        opened, self._depth = 0, self._depth + 1
+        for number, (value, condition) in enumerate(found.rows):
+            self._emit_all([("_COMMA", ",")] * bool(number), value[0], value[0])
+            if tests := self._cell(*condition):
+                self._emit_all([("IF", "if"), ("OPEN", "(")], start, inside)
+                self.tokens += [
+                    Token("NAME", "and", t.start, t.end) if t.type == "_COMMA" and not _is_inside(tests, t) else t
+                    for t in tests
+                ]
+                self.emit("_COMMA", ",", value[0], value[0])
+                opened += 1
+            elif not number or number < len(found.rows) - 1:
+                raise self.source.error(
+                    condition[0], "this case has no condition", "Only the last may say 'otherwise'."
+                )
+            self.tokens += self._cell(*value)
+        self._emit_all([("CLOSE", ")")] * opened, found.end - 1, found.end)
+        self._depth -= 1
+        return found.end
+
+    def _cell(self, start: int, end: int) -> list[Token]:
+        outer, gap, self.tokens = self.tokens, self.gap, [Token("OPEN", "(", start, start)]
+        self.run(start, end)
+        tokens = [each for each in self.tokens[1:] if each.type != "NEWLINE"]
+        self.tokens, self.gap = outer, gap
+        while tokens and tokens[0].value in cases.FILLERS and not tokens[0].quoted:
+            del tokens[0]
+        while tokens and tokens[-1].type in ("_COMMA", "STOP", "SEMICOLON"):
+            tokens.pop()
+        return tokens
 
     def emit(self, kind: str, value: str, start: int, end: int, quoted: bool = False) -> None:
         if kind == "NAME":
             self._check_length(value, start)
             value = value if quoted else unicodedata.normalize("NFC", value)
             if not quoted and (raised := _RAISED_LETTER.search(self.text, start, end)):
-                remedy = _REMEDIES.get(raised[0], "Write a variable exponent with ^, as in 2^x.")
+                remedy = SYMBOLS.get(raised[0], "Write a variable exponent with ^, as in 2^x.")
                 raise self.source.error(raised.start(), f"'{raised[0]}' cannot be part of a name", remedy)
             if value[-1] in "ÂÃ" and not self.source.text[end : end + 1].isascii():  # UTF-8 read as Windows-1252
-                raise self.source.error(end - 1, "this character is garbled", _REMEDIES["\ufffd"])
+                raise self.source.error(end - 1, "this character is garbled", SYMBOLS["\ufffd"])
         self.tokens.append(Token(kind, value, start, end, quoted, self.gap))
         self.gap = ""
 
@@ -120,7 +202,8 @@ class _Scanner:
 
     def unknown(self, start: int, typed: str) -> InputError:
         shown = f"'{typed[:40]}'" if typed.isprintable() else f"the character U+{ord(typed[0]):04X}"
-        remedy = _REMEDIES.get(typed, "Remove it, or write the formula with + - * / ^ and brackets.")
+        remedy = SYMBOLS.get(typed, "Remove it, or write the formula with + - * / ^ and brackets.")
+        remedy = instead_of(typed[1:]) if typed[1:] in names.LATEX_COMMANDS else remedy
         return self.source.error(start, f"{shown} is not part of the problem language", remedy)
 
     def _markup(self, value: str, start: int, end: int) -> None:

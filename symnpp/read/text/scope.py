@@ -34,6 +34,8 @@ class Scope:
         self.certain: set[str] = set()
         #: How often each name stands right before a bracket, as the base of a power, and as an exponent.
         self.before_bracket: Counter[str] = Counter()
+        #: The same for Δ right before a name.
+        self.like_difference: Counter[str] = Counter()
         self.as_base: Counter[str] = Counter()
         self.as_exponent: Counter[str] = Counter()
         #: The first `f(x)` for each name f, and the first `c^T x`: the place, the text and its reading as a product.

@@ -7,15 +7,11 @@ import functools
 import re
 from dataclasses import dataclass
 
-from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model.errors import InputError
 
 #: Token types that can end an operand, and that can begin one.
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "CLOSE", "BAR_CLOSE", "PI", "INFINITY", "LINEAR"})
-OPERAND_STARTS = frozenset({"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT"})
-
-THE_FUNCTIONS = f"The functions are {listed(list(FUNCTIONS))}."
-NO_VECTORS = "There are no vectors or matrices: write out each term."
+OPERAND_STARTS = frozenset({"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT", "IF"})
 
 _SHOWN = 60
 
@@ -35,7 +31,9 @@ class Token:
 
 
 class Source:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, extended: bool) -> None:
+        #: Whether words such as `sin`, `if` and `or` may have a role. See `parse._read`.
+        self.extended = extended
         self.text = re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.removeprefix("\ufeff"))
         bare = re.sub(r"`[^`\n]*`|#[^\n]*", "", self.text)
         self.is_latex = "\\" in bare or "$" in bare

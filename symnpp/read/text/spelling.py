@@ -10,8 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from symnpp.model.expr import Named, Num, Param, Var
 from symnpp.model.names import GREEK, other_reading, spell
 from symnpp.model.typed import Constraint
+from symnpp.read.text.advice import NO_VECTORS, WORDS
 from symnpp.read.text.scope import Scope
-from symnpp.read.text.source import NO_VECTORS, OPERAND_ENDS, OPERAND_STARTS, Token
+from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, Token
 
 _LONGEST_COMPARED = 40
 _MEMBER = re.compile(r"(.*?)_?\[?[0-9]+\]?")
@@ -39,6 +40,7 @@ def review_names(scope: Scope) -> None:
         if scope.before_bracket[name] == uses:
             if name in scope.like_call:
                 remedy = f"For a product, write *. To name a formula, write 'let {name} = ...' and use {name} alone."
+                remedy = f"{WORDS[name.lower()]} For a product, write *." if name.lower() in WORDS else remedy
                 raise source.ambiguous(*scope.like_call[name], "a function, which is not supported", remedy)
             source.note(place, f"'{name}(...)' is read as the variable {name} times the bracket, not as a function")
         if name == "T" and scope.as_exponent[name] == uses:
@@ -47,6 +49,8 @@ def review_names(scope: Scope) -> None:
             source.note(place, "'^T' is read as a power with the variable T, not as a transpose")
         if name == "e" and scope.as_base[name] == uses:
             source.note(place, "'e' is an ordinary variable; write exp(x) for the exponential")
+        if scope.like_difference.get(name) == uses:
+            source.note(place, f"'{name}' is read as a variable times what follows; for one name, write {name}_x")
         if name in _MISTAKEN:
             source.note(place, f"'{name}' is an ordinary variable; {_MISTAKEN[name]}")
     _note_swallowed_names(scope, variables)
@@ -68,7 +72,11 @@ def review_margins(scope: Scope, statements: Iterable[list[Token]]) -> None:
                 typed = source.excerpt(margin[0].start, margin[-1].end)
                 raise source.ambiguous(margin[0].start, typed, "a factor", "a remark or label", remedy)
             for word in words:
-                loose[word] += len(word) > 1 and word.isalpha() and word not in GREEK
+                is_unit = margin[-1] is formula[-1] and [token.type for token in formula[-3:-1]] == [
+                    "RELATION",
+                    "NUMBER",
+                ]
+                loose[word] += (len(word) > 1 or is_unit) and word.isalpha() and word not in GREEK
                 if loose[word] == scope.uses[word]:
                     source.note(scope.first_use[word], f"the word '{word}' is read as a variable; remarks follow a #")
 

@@ -6,12 +6,14 @@ import re
 from dataclasses import dataclass, field
 from typing import cast
 
-from symnpp.model.expr import Expr, Named, Num, Param, Var
+from symnpp.model import logic
+from symnpp.model.expr import Call, Expr, Named, Num, Param, Var
 from symnpp.model.names import GREEK
 from symnpp.model.numbers import ZERO
 from symnpp.model.typed import Constraint, Declaration, Relation, Statement
 from symnpp.read.limits import MAX_BYTES
-from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
+from symnpp.read.text.conditions import ConditionBuilder
+from symnpp.read.text.formulas import Infinity, Part, Piece
 from symnpp.read.text.lists import Item, Operand, join_lists
 from symnpp.read.text.source import Token
 
@@ -32,7 +34,7 @@ class Draft:
     labels: dict[str, int] = field(default_factory=dict)
 
 
-class StatementBuilder(FormulaBuilder):
+class StatementBuilder(ConditionBuilder):
     draft: Draft
 
     def checked(self, part: Part) -> Piece:
@@ -119,19 +121,41 @@ class StatementBuilder(FormulaBuilder):
         return Item(None, [], kind.start, kind.end, kind=kind.value, closed=True)
 
     def within(self, parts: list) -> Item:
-        label, subject, opening, low, high, closing = parts
-        low, middle, high = map(self._operand, (low, subject, high))
+        label, subject, opening, *members, closing = parts
         if opening.value == "{":
-            values = [getattr(getattr(end, "expr", None), "value", None) for end in (low, high)]
-            if values != [0, 1]:
-                remedy = "Use 'integer' with bounds, or [low, high] for an interval."
-                raise self.scope.source.error(opening.start, "the only set of values is {0, 1}", remedy)
-            return Item(label, [[middle]], middle.start, closing.end, kind="binary", closed=True)
+            return self._one_of(label, self.checked(subject), [*map(self.checked, members)], closing.end)
+        self.require_interval(parts[2:])
+        low, middle, high = map(self._operand, (members[0], subject, members[1]))
         relations = [Token("RELATION", "<=" if t.value in "[]" else "<", t.start, t.end) for t in (opening, closing)]
         return Item(label, [[low], [middle], [high]], middle.start, closing.end, relations, subject=1, closed=True)
 
+    def _one_of(self, label: Token | None, subject: Piece, members: list[Piece], end: int) -> Item:
+        for member in members:
+            if not self.scope.checker.is_constant(member.expr):
+                remedy = "For a choice between formulas, write 'x = a or x = b'."
+                raise self.scope.source.error(member.start, "the values of a set must be constants", remedy)
+        values = [member.expr for member in members]
+        is_binary = [getattr(value, "value", None) for value in values] == [0, 1] and isinstance(subject.expr, Var)
+        return Item(
+            label, [[subject]], subject.start, end, kind="binary" if is_binary else "among", closed=True, members=values
+        )
+
+    def either(self, parts: list) -> Item:
+        label, *tests = parts
+        choice = self.checked(Piece(Call("any", tuple(test.expr for test in tests)), tests[0].start, tests[-1].end))
+        if logic.is_strict(choice.expr):
+            self.scope.source.note(choice.start, "'<' and '>' in a constraint are read as '<=' and '>='")
+        return Item(label, [[choice]], choice.start, choice.end, kind="either", closed=True)
+
     def record(self, item: Item) -> None:
         statement = self._statement(item.start, item.end, item.label)
+        if item.kind in ("either", "among"):
+            pieces = [self.finish(operand).expr for operand in item.layers[0]]
+            if item.kind == "among":
+                self.draft.constraints += [logic.among(subject, item.members, statement) for subject in pieces]
+            else:
+                self.draft.constraints.append(Constraint(pieces[0], "<=", Num(ZERO), statement))
+            return
         if item.kind:
             self._declare(item.kind, item.layers[0], statement)
             return

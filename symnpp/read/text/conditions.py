@@ -1,0 +1,55 @@
+"""Builds conditions while the parser reduces: one method for each of the grammar's rules for them."""
+
+from __future__ import annotations
+
+from symnpp.model import logic
+from symnpp.model.expr import Call, Expr
+from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
+
+
+class ConditionBuilder(FormulaBuilder):
+    def _joined(self, word: str, parts: list[Expr], start: int, end: int) -> Piece:
+        return self._placed(logic.joined(word, parts), start, end)
+
+    def any_holds(self, parts: list) -> Piece:
+        return self._joined("or", [part.expr for part in parts], parts[0].start, parts[-1].end)
+
+    def all_hold(self, parts: list) -> Piece:
+        return self._joined("and", [part.expr for part in parts], parts[0].start, parts[-1].end)
+
+    def clause(self, parts: list) -> Piece:
+        return Piece(parts[1].expr, parts[0].start, parts[2].end)
+
+    def comparison(self, parts: list) -> Piece:
+        sides = [self.finish(part).expr for part in parts[::2]]
+        tests: list[Expr] = [
+            Call(sign.value, (a, b)) for a, sign, b in zip(sides, parts[1::2], sides[1:], strict=False)
+        ]
+        return self._joined("and", tests, parts[0].start, parts[-1].end)
+
+    def membership(self, parts: list) -> Piece:
+        subject, opening, *members, closing = self.finish(parts[0]), *parts[1:]
+        if opening.value == "{":
+            tests: list[Expr] = [Call("=", (subject.expr, self.finish(each).expr)) for each in members]
+            return self._joined("or", tests, subject.start, closing.end)
+        self.require_interval(parts[1:])
+        tests = [
+            Call(relation + "=" * (bracket.value in "[]"), (subject.expr, self.finish(end).expr))
+            for relation, bracket, end in ((">", opening, members[0]), ("<", closing, members[1]))
+            if not (isinstance(end, Infinity) and end.negative == (relation == ">"))
+        ]
+        return self._joined("and", tests or [Call("=", (subject.expr,) * 2)], subject.start, closing.end)
+
+    def require_interval(self, parts: list) -> None:
+        if len(parts) != 4:
+            remedy = "Write [low, high] for an interval, and {1, 2.5, 4} for a choice of values."
+            raise self.scope.source.error(parts[0].start, "an interval has two ends", remedy)
+
+    def cases(self, parts: list) -> Part:
+        word, _, condition, *branches, closing = parts
+        if len(branches) not in (1, 2):
+            raise self.scope.source.error(word.start, "'if' takes three arguments", "Write if(condition, a, b).")
+        if len(branches) == 1 and self.scope.source.text[word.start] != "\\":
+            self.scope.source.note(word.start, "this 'if' has no second value, so its condition must hold")
+        args = (condition.expr, *(self.finish(branch).expr for branch in branches))
+        return self._placed(Call("if", args), word.start, closing.end)
