@@ -9,7 +9,7 @@ import numpy as np
 
 from symnpp.box.nodes import Node
 from symnpp.box.trail import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
-from symnpp.box.workspace import Observer, Workspace
+from symnpp.box.workspace import Observer, Sweep, SweepPlan, Workspace
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import ExactEvaluator, exact_call
 from symnpp.functions.table import kind_name
@@ -38,6 +38,7 @@ class KnownSolution(Observer):
     def begin(self, space: Workspace) -> None:
         self.space, program = space, space.program
         values: dict[int, Number] = {}
+        self.ends: list[tuple[Fraction, Fraction]] = []
         if not self.inside:
             return
         try:
@@ -113,6 +114,23 @@ class KnownSolution(Observer):
             )
             what = "closed the box" if column == EMPTY else f"gave {self._name(column)} the bound {value!r}"
             raise SolutionLost(f"{step} {what}, which loses the known solution")
+
+    def begin_sweeps(self, plan: SweepPlan) -> None:
+        self._swept = plan.variables.tolist()
+
+    def swept(self, sweep: Sweep) -> None:
+        """Whichever node has the point: its bounds must hold there, and it may lose it only for being no better."""
+        if not self.ends:
+            return
+        value, point = self.ends[self.space.objective][HIGH], [self.ends[j] for j in self._swept]
+        holds = [
+            all(a <= low and high <= b for (low, high), a, b in zip(point, *ranges.tolist(), strict=True))
+            for ranges in sweep.ranges
+        ]
+        if holds[0] and value < sweep.cutoff and (value < float(sweep.bounds[-1]) or not holds[-1]):
+            raise SolutionLost(f"the search in the variables loses the known solution in its node {sweep.number}")
+        if holds[0] and value < float(sweep.bounds[:2][-1]) < sweep.cutoff:
+            raise SolutionLost(f"the search in the variables overstates the known solution in its node {sweep.number}")
 
     def _relation(self, r: int) -> str:
         relation = self.space.program.exact_relations[r]

@@ -28,7 +28,7 @@ def _ratio_end(top: float, near: float, far: float) -> float:
     return outward(top / (far if top > 0 else near), FEW_ROUNDINGS, -1.0)
 
 
-def _factor_range(box: FloatTable, w: int, divisor: int, j: int, nonzero: bool) -> tuple[float, float]:
+def factor_range(box: FloatTable, w: int, divisor: int, j: int, nonzero: bool) -> tuple[float, float]:
     """The hull of w/divisor within column j's range. Nothing follows when both may be zero."""
     low, high = box[LOW, divisor], box[HIGH, divisor]
     if low <= 0 <= high and not nonzero and box[LOW, w] <= 0 <= box[HIGH, w]:
@@ -45,7 +45,7 @@ def _factor_range(box: FloatTable, w: int, divisor: int, j: int, nonzero: bool) 
     return least, most
 
 
-def _product_range(box: FloatTable, a: int, b: int) -> tuple[float, float]:
+def product_range(box: FloatTable, a: int, b: int) -> tuple[float, float]:
     least, most = INF, -INF
     for corner in range(4):
         least = min(least, times(box[corner % 2, a], box[corner // 2, b], -1.0))
@@ -65,9 +65,9 @@ def _through_relation(region: Region, relations: Relations, r: int, share: float
             if STAIRS[kind] and region.columns.integer[a] and abs(most) < 4e15:
                 most -= 1.0 if value_at(kind, alpha, most) > box[HIGH, w] else 0.0
         elif place == 0:
-            least, most = _product_range(box, a, b)
+            least, most = product_range(box, a, b)
         else:
-            least, most = _factor_range(box, w, other, j, region.columns.nonzero[other] != 0)
+            least, most = factor_range(box, w, other, j, region.columns.nonzero[other] != 0)
         if least > most:
             record(region.trail, EMPTY, LOW, 0.0, -1 - r)
             return True

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from symnpp.lp.simplex import FAILED, OPTIMAL
 from symnpp.model.numbers import Number, float_below, sign
 from symnpp.relax.slots import Slots, refresh, separate
 from symnpp.runtime import kernel
-from symnpp.runtime.kernel import Floats
+from symnpp.runtime.kernel import Floats, FloatTable, Ints
 
 #: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS: sooner if they are sparse.
 DENSE_ORDER, _DENSE_ORDER_IF_SPARSE, _SPARSE = 900, 400, 0.05
@@ -34,6 +35,30 @@ _SHARE = 0.03
 def needs_highs(program: Program) -> bool:
     order = min(program.column_count, program.row_count)
     return order > DENSE_ORDER or (order > _DENSE_ORDER_IF_SPARSE and len(program.rows.value) < _SPARSE * order**2)
+
+
+class SweepPlan(NamedTuple):
+    """Of a search in the variables alone: their columns and ranges, the objective's other columns, its squares."""
+
+    variables: Ints
+    root: FloatTable
+    order: Ints
+    squares: Ints
+
+
+class Sweep(NamedTuple):
+    """One node of that search."""
+
+    number: int
+    #: The variables' ranges and the objective's bound: as the node came, and after each plane.
+    ranges: Floats
+    bounds: Floats
+    #: For each column, whether its interval stood in for its form. For each plane, the λ of each square.
+    is_cut: Ints
+    duals: FloatTable
+    #: The variable's place, the point, and the two children's numbers.
+    split: tuple[int, float, int, int] | None
+    cutoff: float
 
 
 class Observer:
@@ -53,6 +78,15 @@ class Observer:
 
     def split(self, node: nodes.Node, children: tuple[nodes.Node, nodes.Node]) -> None:
         """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
+
+    def begin_sweeps(self, plan: SweepPlan) -> None:
+        """A second tree starts from the root, and grows beside the first."""
+
+    def swept(self, sweep: Sweep) -> None:
+        """One of its nodes was bounded."""
+
+    def end_sweeps(self) -> None:
+        """It has closed every box, and so replaces the first."""
 
 
 class Workspace:
@@ -76,6 +110,7 @@ class Workspace:
         self.solved = False
         self.has_curves = bool((program.relations.kind < PRODUCT).any())
         self._highs: HighsLP | None = None
+        self._highs_calls = 0
         pending, points = np.zeros(program.fixed_count + program.relations.count, np.int64), np.zeros(m)
         self._propagation = Propagation(region, program.relations, program.uses, pending)
         self._pricing = pricing(program, lp.simplex)
@@ -88,6 +123,11 @@ class Workspace:
     @property
     def bound(self) -> float:
         return self.box.item(LOW, self.objective)
+
+    @property
+    def microseconds(self) -> float:
+        """An estimate of the time spent on LPs, which is the same in every run."""
+        return (self.lp.pivots + 100 * self._highs_calls) * self.lp.pivot_cost
 
     @property
     def line(self) -> int:
@@ -169,7 +209,7 @@ class Workspace:
         return self._ask_highs() if self.large else self.lp.solve(free, self.precision, rows_changed)
 
     def _ask_highs(self) -> int:
-        self._highs = self._highs or HighsLP()
+        self._highs, self._highs_calls = self._highs or HighsLP(), self._highs_calls + 1
         program, lp, box = self.program, self.lp, self.box.copy()
         box[LOW, self.objective] = -math.inf
         return self._highs.solve(program.rows, box, lp.cost, lp.x, lp.multipliers, self.seconds_left())

@@ -17,6 +17,9 @@ CHECKSUM_SIZE = 64
 #: Each record starts with its kind and the size of the rest.
 HEAD = Struct("<cI")
 DECLARE, ENTER, SPLIT, PROPAGATE, COMBINE = b"D", b"E", b"S", b"P", b"C"
+AGAIN, SWEEP = b"A", b"W"
+#: The numbers of ranges, definitions and squares in an AGAIN record; then quantity, low, high; and quantity, reason.
+RANGE, DEFINITION, NUMBER = Struct("<Idd"), Struct("<Ii"), Struct("<I")
 NODE = Struct("<Q")
 #: quantity, point, the node below it, the node above it
 CUT = Struct("<IdQQ")

@@ -47,7 +47,7 @@ def _exact_sine(on: Any, x: Any, ahead: Fraction) -> Any:
 
 def _beside_a_quarter(on: Any, name: str, w: Any, near: float) -> Any:
     quarter = on.sum([Fraction(round(near / _QUARTER), 2)], [on.pi()])
-    return on.sum([_ONE, _ONE, -_ONE], [quarter, w, on.call(name, [quarter])])
+    return on.sum([_ONE, -_ONE, _ONE], [w, on.call(name, [quarter]), quarter])
 
 
 SIN: Function = Function(

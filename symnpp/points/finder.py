@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.points.fitting import Fitter
 from symnpp.points.local import LocalModel, one_thread
 from symnpp.points.probe import TIGHT, Probe
 from symnpp.runtime.kernel import Floats
@@ -14,6 +15,8 @@ _MAX_FREE = 250
 
 
 class PointFinder(Probe):
+    _fitter: Fitter | None = None
+
     def first_guess(self) -> Floats | None:
         model = self.incumbent.model
         return np.array([model.start.get(name, 0.0) for name in model.variables]) if model.start else None
@@ -53,6 +56,16 @@ class PointFinder(Probe):
                 return True
         return False
 
+    def _fit(self, x: Floats, low: Floats, high: Floats) -> bool:
+        """Leaves in `point` a least sum of squares, and says whether that happens to meet the constraints."""
+        if self._fitter is None:
+            self._fitter = Fitter(self, x)
+        before = self._fitter.evaluations
+        with one_thread(with_scipy=False):
+            x = self._fitter.minimise(x, low, high, self.incumbent.value - self.objective.constant[0])
+        self.effort += 20 + (self._fitter.evaluations - before) * (12 + self.program.column_count * self.count / 1000)
+        return self.is_feasible(x)
+
     def _start(self, x: Floats) -> Floats:
         """x within its bounds, with whole integers, and off any zero that the domain forbids."""
         x = np.nan_to_num(x[: self.count])
@@ -67,7 +80,7 @@ class PointFinder(Probe):
         if not 0 < self.continuous.sum() <= 4 * _MAX_FREE:
             return self.consider(x, tight)
         local = LocalModel(self, x, np.flatnonzero(self.continuous), given)
-        with one_thread():
+        with one_thread(with_scipy=False):
             for step in range(8):
                 self.effort += 30
                 if (local.keeps_its_levels() and self.is_feasible(local.x, tight)) or not local.newton_step(
@@ -84,13 +97,16 @@ class PointFinder(Probe):
             np.maximum(box[LOW, : self.count], self.limits[LOW, : self.count]),
             np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
         )
+        if self.is_fit and self.continuous.all() and not len(self.program.stairs) and self.count <= _MAX_FREE:
+            if self._fit(x, low, high) or not len(self.program.constraints):
+                return self.consider(self.point)
         movable = self.continuous & (low < high)
         if only_inside or movable.sum() > 60:
             movable &= (self.limits[LOW, : self.count] < x) & (x < self.limits[HIGH, : self.count])
         if not 0 < movable.sum() <= _MAX_FREE:
             return self.consider(x)
         local = LocalModel(self, x, np.flatnonzero(movable), given)
-        with one_thread():
+        with one_thread(with_scipy=True):
             iterations = local.minimise(low[movable], high[movable])
         self.effort += 150 + iterations * (20 + len(local.free) ** 2 * (len(local.free) + len(local.rows)) / 4000)
         if not local.keeps_its_levels():

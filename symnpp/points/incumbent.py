@@ -18,6 +18,7 @@ from symnpp.runtime.kernel import Floats
 _GAP_USED = 0.95
 #: Cancellation is likely at a point this far out, so it is looked for at once, and not only at the search's last point.
 _FAR = 1e6
+_AGREED = 3e-8
 #: Below this size a value, or a whole objective, is small beside the default `abs_gap`.
 SMALL = 1e-2
 #: Shares of the objective's sensitivity: no finer gap is sought, and a value below the second may well be zero.
@@ -37,6 +38,8 @@ class Incumbent:
         self.cutoff = math.inf
         #: Check every point on the typed problem, rather than only the delicate ones and the last.
         self.wary = False
+        #: With jumps or waves, a last digit can change everything. A point is then taken only if floats get it right.
+        self.is_rough = False
         #: Gives the largest size that the objective is seen to take, or any that is not small.
         self.measure: Callable[[], float] | None = None
         self._unit: float | None = None
@@ -54,8 +57,13 @@ class Incumbent:
 
     def offer(self, x: Floats, value: float, delicate: bool = False, sensitivity: float = 0.0) -> bool:
         """Takes a point that the arrays call feasible, if it is better. At a delicate one they may well be wrong."""
+        agreed = _AGREED * max(1.0, abs(value))
+        delicate = delicate or (self.is_rough and not 1e-15 * sensitivity < agreed)
         if value < self.value and (delicate or self.wary or abs(x).max(initial=0.0) > _FAR):
-            value = found.objective if (found := self.typed(x)) else math.inf
+            found = self.typed(x)
+            value = (
+                found.objective if found and not (self.is_rough and abs(found.objective - value) > agreed) else math.inf
+            )
         if not value < self.value:
             return False
         self.x, self.value, self.sensitivity = x.copy(), value, sensitivity if sensitivity < math.inf else 0.0

@@ -20,8 +20,9 @@ from symnpp.runtime.kernel import Floats, Ints
 
 
 @functools.cache
-def _thread_pools() -> Any:
-    importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
+def _thread_pools(with_scipy: bool) -> Any:
+    if with_scipy:
+        importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
     return importlib.import_module("threadpoolctl").ThreadpoolController()
 
 
@@ -30,13 +31,13 @@ _users: list[Any] = []
 
 
 @contextlib.contextmanager
-def one_thread() -> Iterator[None]:
+def one_thread(with_scipy: bool) -> Iterator[None]:
     """On matrices this small BLAS threads only wait for one another, and on a busy machine for very long.
 
     The setting is the process's, so the first solve to come in changes it and the last to leave puts it back.
     """
     with _lock:
-        _users.append(_users[0] if _users else _thread_pools().limit(limits=1, user_api="blas"))
+        _users.append(_users[0] if _users else _thread_pools(with_scipy).limit(limits=1, user_api="blas"))
     try:
         yield
     finally:
@@ -85,7 +86,7 @@ class LocalModel:
         if len(stairs):
             pairs = list(zip(probe.program.relations.kind[stairs].tolist(), self._levels.tolist(), strict=True))
             low, self._next = (np.array([inverse_at(kind, 1.0, w + up, 0.0) for kind, w in pairs]) for up in (0, 1))
-            margin = 1e-10 * np.fmax(probe.sizes[arguments], probe.typical(self.x).min())
+            margin = 1e-10 * np.fmax(probe.sizes[arguments], probe.evaluation.unit[0])
             self.edges = np.concatenate([self.edges, arguments])
             self.low, self.high = np.concatenate([self.low, low]), np.concatenate([self.high, self._next - margin])
 

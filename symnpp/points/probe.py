@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -9,7 +11,9 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.functions.ranges import PERIODS, STAIRS
 from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.lifting.squares import Objective
 from symnpp.model.expr import Var
 from symnpp.model.logic import choice_of
 from symnpp.model.numbers import Number, enclosure
@@ -46,17 +50,31 @@ class Probe:
         self.share = _SHARE if incumbent.options.feas_tol is None else 1.0
         self._given, self.levels = np.zeros(count), np.full(program.column_count, np.nan)
         self._catalogues = _catalogues(incumbent.model)
-        shape = (program.rows, program.columns, program.relations, program.objective)
-        self.evaluation = Evaluation(
-            *shape, limits, program.constraints, _spares(program), self.levels, self._given, self.point, self.sizes
-        )
-        #: A measure of the work done here, in units of about one simplex pivot.
-        self.effort = 0.0
         #: The variables' ranges, which follow the search's.
         self._within = (limits if box is None else box)[:, :count]
         self._first_box = self._within.copy()
+        shape = (program.rows, program.columns, program.relations, program.objective, limits, program.constraints)
+        unit = self.typical(np.ones(count)).min(initial=1.0, keepdims=True)
+        self.evaluation = Evaluation(*shape, _spares(program), self.levels, unit, self._given, self.point, self.sizes)
+        incumbent.is_rough = any(STAIRS[kind] or PERIODS[kind] for kind in set(program.relations.kind.tolist()))
+        #: A measure of the work done here, in units of about one simplex pivot.
+        self.effort = 0.0
         if incumbent.measure is None:
             incumbent.measure = self._objective_size
+
+    @functools.cached_property
+    def objective(self) -> Objective:
+        """Raises an `ArithmeticError` if its weights are out of reach."""
+        return Objective(self.program)
+
+    @functools.cached_property
+    def is_fit(self) -> bool:
+        """Whether the objective is nothing but squares, at least as many as it has variables."""
+        with contextlib.suppress(ArithmeticError):
+            return len(self.objective.squares) >= max(len(self.objective.variables), 2) and not len(
+                self.objective.others
+            )
+        return False
 
     def _look(self, x: Floats, rounded: bool, to_beat: float, tight: float) -> tuple[float, float, bool]:
         self._given[:] = x[: self.count]

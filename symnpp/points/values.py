@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from symnpp.box.prices import defined_value
-from symnpp.functions.ranges import STAIRS, finite_slope, value_at
+from symnpp.functions.ranges import STAIRS, finite_slope, inverse_at, value_at
 from symnpp.functions.rounding import INF
 from symnpp.functions.table import KINDS, PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW, Columns, Relations, Rows
@@ -28,6 +28,8 @@ class Evaluation(Record):
     spare: Ints
     #: For each column of stairs: the value that a local solve holds it at, or NaN.
     levels: Floats
+    #: The size of the smallest variable, if that is tiny, and otherwise 1.
+    unit: Floats
     #: The variables as given. Then each column's value, and what that would be if nothing cancelled.
     given: Floats
     point: Floats
@@ -52,6 +54,16 @@ def _sum(work: Evaluation, row: int) -> float:
     return total - work.limits[LOW, len(point) + row]
 
 
+def _level(work: Evaluation, r: int) -> float:
+    """The value of stairs. An argument that is below a jump only by its own sum's rounding is taken to be at it."""
+    y, size = work.relations.first[r], 0.0
+    row = work.columns.definition[y]
+    for e in range(work.rows.start[row], work.rows.start[row + 1]) if row >= 0 else range(0):
+        size += abs(work.rows.value[e] * work.point[work.rows.index[e]])
+    size = size if row >= 0 else abs(work.point[y])
+    return value_at(work.relations.kind[r], 1.0, work.point[y] + (0.0 if work.columns.integer[y] else 4e-15 * size))
+
+
 def _sensitivity(relations: Relations, point: Floats, sizes: Floats, r: int) -> float:
     """What the column that relation r defines gains from its arguments' sizes, to first order."""
     w, a, b = relations.result[r], relations.first[r], relations.second[r]
@@ -66,8 +78,7 @@ def _sensitivity(relations: Relations, point: Floats, sizes: Floats, r: int) -> 
     return sizes[a] * abs(finite_slope(relations.kind[r], relations.alpha[r], point[a], point[w]))
 
 
-@Kernel
-def evaluate(
+def fill(
     work: Evaluation, rounded: bool, to_beat: float, tight: float, loose: float, share: float
 ) -> tuple[float, float, bool]:
     """Fills `point` and `sizes`.
@@ -76,12 +87,15 @@ def evaluate(
     its row's size; and whether the point is so near the domain's edge, or a row so large or so small, that floats
     cannot tell if it is feasible. The violations are infinite if the objective does not beat `to_beat`.
 
+    A point just below a jump must be clear of it by far more than it misses any row by, or else the tolerance could
+    gain it the whole jump.
+
     With `rounded`, integers are rounded, and a violated row is first mended with its spare variable, if it has one.
     """
     columns, relations, limits, objective = work.columns, work.relations, work.limits, work.objective
     start, index, value = work.rows.start, work.rows.index, work.rows.value
     x, point, sizes, variables = work.given, work.point, work.sizes, len(work.given)
-    n, worst, relative, delicate = columns.count, 0.0, 0.0, False
+    n, worst, relative, delicate, clearance = columns.count, 0.0, 0.0, False, INF
     for j in range(n):
         r = -1 - columns.definition[j]
         if j < variables:
@@ -92,8 +106,10 @@ def evaluate(
             )
         elif r < 0:
             at = _sum(work, -1 - r)
+        elif STAIRS[relations.kind[r]]:
+            at = _level(work, r) if math.isnan(work.levels[j]) else work.levels[j]
         else:
-            at = defined_value(relations, point, r) if math.isnan(work.levels[j]) else work.levels[j]
+            at = defined_value(relations, point, r)
         point[j] = at
         delicate = delicate or (columns.restricted[j] != 0 and abs(at) < 1e-7) or 0 < abs(at) < 1e-150
         if not math.isfinite(at) or (columns.restricted[j] and at < limits[LOW, j] - 1e-7):
@@ -111,13 +127,15 @@ def evaluate(
             size = gained if relations.kind[-1 - row] == _LOG else max(size, gained)
             if STAIRS[relations.kind[-1 - row]]:
                 kind, y = relations.kind[-1 - row], relations.first[-1 - row]
-                below, above = point[y] - 1e-13 * sizes[y], point[y] + 1e-13 * sizes[y]
-                delicate = delicate or value_at(kind, 1.0, below) != value_at(kind, 1.0, above)
+                delicate = delicate or value_at(kind, 1.0, point[y] - 1e-12 * sizes[y]) != point[j]
+                if not columns.integer[y]:
+                    below_a_jump = inverse_at(kind, 1.0, point[j] + 1, 0.0) - point[y]
+                    clearance = min(clearance, below_a_jump / max(sizes[y], work.unit[0]))
         sizes[j] = size
     for mending in range(2):
         if not point[objective] < to_beat:
             return INF, INF, False
-        worst, relative, mended = 0.0, 0.0, False
+        worst, relative, mended = 0.0, 1e-12 / clearance if clearance > 0 else INF, False
         for c in range(len(work.checked)):
             row, spare, total, size, felt = work.checked[c], work.spare[c], 0.0, 0.0, 0.0
             for e in range(start[row], start[row + 1]):
@@ -135,11 +153,15 @@ def evaluate(
                 sizes[j], mended = max(sizes[j], abs(point[j])), True
             elif gap != 0:
                 worst = max(worst, abs(gap) / min(loose, tight + 1e-13 * size) if size < INF else INF)
-                relative = max(relative, abs(gap) / (share * (max(felt, size) + abs(gap)) + 1e-320))
+                size = max(felt, size) + abs(gap)
+                relative = max(relative, abs(gap) / (min(share, clearance / 100) * size + 1e-320))
         if not mended:
             break
         point[objective] = _sum(work, columns.definition[objective])
     return worst, relative, delicate
+
+
+evaluate = Kernel(fill)
 
 
 @Kernel

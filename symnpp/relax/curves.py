@@ -16,7 +16,7 @@ import math
 
 import numpy as np
 
-from symnpp.functions.definition import POLE
+from symnpp.functions.definition import CORNER, POLE
 from symnpp.functions.ranges import (
     STAIRS,
     curvature_at,
@@ -122,6 +122,36 @@ def _of_pieces(
     if not (_is_gentle(kind, alpha, low, high, slope) and math.isfinite(constant)):
         return 0.0, -INF
     return slope, constant - TINY
+
+
+def around_secant(kind: int, alpha: float, low: float, high: float) -> tuple[float, float, float]:
+    """The secant's slope on a range within the domain, and bounds on f(y) - slope·y there, which may be infinite."""
+    at_low, at_high, half = value_at(kind, alpha, low), value_at(kind, alpha, high), high / 2 - low / 2
+    slope = (at_high - at_low) / (high - low) if low < high else 0.0
+    if not math.isfinite(slope + at_low + half) or repeats_on(kind, low, high, 1.0):
+        return 0.0, -INF, INF
+    _, bend, _, joint = shape_on(kind, alpha, low, high)
+    if joint == POLE or strength_of(kind, alpha) < 1e-6:
+        return 0.0, -INF, INF
+    error, doubt = 4 * error_of(kind, alpha, False), 2 * doubt_at(kind, max(-low, high)) + TINY
+    least = most = 0.0
+    for side in (1.0, -1.0):
+        bound = min(
+            _offset(side * at_low, side * slope, low, error), _offset(side * at_high, side * slope, high, error)
+        )
+        if bend == side and joint != CORNER and low < high:  # the tangent at the middle is nearly parallel
+            y, sag = low / 2 + high / 2, bound
+            at = value_at(kind, alpha, y)
+            loss = (abs(slope_at(kind, alpha, y, at) - slope) + error * abs(slope)) * 1.001 * max(y - low, high - y)
+            bound = _offset(side * at, side * slope, y, error)
+            if loss < 0.2 * abs(sag - bound) + 1e-13 * abs(at) and not _is_blurred(kind, alpha, y, at):
+                bound -= loss
+            else:
+                bound = _support(kind, alpha, low, high, side, side * slope)[1]
+        elif (bend == 0 or bend == side) and low < high:
+            bound = _support(kind, alpha, low, high, side, side * slope)[1]
+        least, most = (bound - doubt, most) if side > 0 else (least, doubt - bound)
+    return slope, least, most
 
 
 def _is_blurred(kind: int, alpha: float, y: float, w: float) -> bool:

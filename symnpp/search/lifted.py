@@ -154,6 +154,7 @@ class LiftedMethod:
         alive = not self.horizon.tails.proved or self.horizon.tails.apply()
         for bounder in self.bounders:
             alive = alive and bounder.before_lp(node)
+            self.plain_bound = max(self.plain_bound, bounder.whole_bound)
         if alive and self.space.propagate():
             return True
         if node.promise:
@@ -224,6 +225,9 @@ class LiftedMethod:
         if space.bound > -math.inf or self.stuck_box is None:
             for heuristic in self.heuristics:
                 heuristic.as_last_resort()
+        for bounder in self.bounders:
+            bounder.as_last_resort()
+            self.plain_bound = max(self.plain_bound, bounder.whole_bound)
         least = self.incumbent.cutoff if self.stuck_box is None else self.stuck_box[LOW, space.objective]
         if space.bound < least:
             self.stuck_box = space.box[:, : len(space.x)].copy()

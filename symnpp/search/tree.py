@@ -15,7 +15,7 @@ from symnpp.runtime.clock import Clock
 class Method(Protocol):
     """The parts of a search. `bound`, `find_point` and `branch` work on the node that `tighten` was given."""
 
-    #: A bound on the whole problem that did not rely on a cut-off.
+    #: A bound on the whole problem, apart from the tree's.
     plain_bound: float
 
     def start(self) -> list[Node]:

@@ -6,6 +6,7 @@ empty, or with the objective's range at or above the claim. The proof holds if n
 
 from __future__ import annotations
 
+import struct
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +16,7 @@ from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite, place
 from symnpp.certificate.check.balls import INF, Range
 from symnpp.certificate.check.box import NOTHING, Box, Inequality
+from symnpp.certificate.check.sweeps import Sweep
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
 from symnpp.runtime.clock import heed
@@ -31,17 +33,24 @@ class Replay:
         #: None once the current node is closed or split, when its further steps are not needed.
         self.box: Box | None = table.root
         self.waiting: dict[int, Box] = {}
+        #: The root as it was when it was first split, and what a sweep goes through.
+        self._root = table.root
+        self._plan: list[tuple[int, int]] = []
+        self._squares: list[int] = []
 
     def run(self) -> None:
         steps = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
+        steps[layout.SWEEP] = self._sweep
         for count, (kind, body) in enumerate(self.archive.records(), 1):
             try:
                 if kind == layout.DECLARE:
                     self._declare()
-                elif self.table.objective < 0 or not (kind in steps or kind == layout.ENTER):
+                elif self.table.objective < 0 or not (kind in steps or kind in (layout.ENTER, layout.AGAIN)):
                     raise Rejected("the record is of an unknown kind, or comes before the declarations")
                 elif kind == layout.ENTER:
                     self._enter(*layout.NODE.unpack(body))
+                elif kind == layout.AGAIN:
+                    self._again(body)
                 elif self.box is not None:
                     steps[kind](self.box, body)
             except Rejected as reason:
@@ -84,6 +93,7 @@ class Replay:
     def _split(self, box: Box, body: bytes) -> None:
         quantity, point, below, above = layout.CUT.unpack(body)
         quantity, point = self.table.quantity(quantity), finite(point)
+        self._root = box.copy() if box is self._root else self._root
         other, step = box.copy(), box.whole[quantity] and point.is_integer() and abs(point) < 2**53
         box.narrow(quantity, -INF, point)
         other.narrow(quantity, point + step, INF)
@@ -91,7 +101,35 @@ class Replay:
         self._wait(above, other)
         self.box, self.leaves = None, self.leaves + 1
 
+    def _again(self, body: bytes) -> None:
+        """Drops the tree, and starts another from a box that holds the root."""
+        (self.node,) = layout.NODE.unpack_from(body)
+        (ranges, plan, squares), _ = _lists(body[layout.NODE.size :], (layout.RANGE, layout.DEFINITION, layout.NUMBER))
+        self._plan = [(self.table.quantity(quantity), reason) for quantity, reason in plan]
+        self._squares = [self.table.quantity(quantity) for (quantity,) in squares]
+        self.box, self.waiting, self.leaves = self._root.copy(), {}, self.leaves + 1
+        for quantity, low, high in ranges:
+            least, most = self.box[self.table.quantity(quantity)]
+            self.box.low[quantity], self.box.high[quantity] = min(least, finite(low)), max(most, finite(high))
+
     # Bounds
+
+    def _sweep(self, box: Box, body: bytes) -> None:
+        sweep, objective, start = Sweep(self.table, self._plan, box), self.table.objective, (len(self._plan) + 7) // 8
+        box.empty = sweep.box.empty
+        box.narrow(objective, sweep.box.low[objective], INF)
+        sweep.box.low[objective], sweep.box.high[objective] = -INF, box.high[objective]
+        cut = {quantity for k, (quantity, _) in enumerate(self._plan) if body[k // 8] & (128 >> k % 8)}
+        while start < len(body) and not self._is_closed(box):
+            *duals, count = struct.unpack_from(shape := f"<{len(self._squares)}dI", body, start)
+            start += struct.calcsize(shape)
+            slopes = {square: 2 * dual for square, dual in zip(self._squares, duals, strict=True)}
+            inequality = sweep.plane(cut | {square for square in slopes if not abs(slopes[square]) > 0}, slopes)
+            for bound in layout.BOUND.iter_unpack(body[start : (start := start + count * layout.BOUND.size)]):
+                if self._is_news(box, *bound) and not self._follows(box, bound, inequality):
+                    raise self._failure("the sweep", *bound)
+                if bound[0] not in (EMPTY, objective):
+                    sweep.box.narrow(bound[0], *box[bound[0]])
 
     def _accept(self, box: Box, quantity: int, is_high: bool, value: float, proved: Range) -> bool:
         """Moves one end of a range to `value`, if the proved range allows it."""
@@ -165,14 +203,11 @@ class Replay:
         raise self._failure(f"row {number}", quantity, is_high, value)
 
     def _combine(self, box: Box, body: bytes) -> None:
-        start, lists = layout.COUNTS.size, []
-        for count, shape in zip(layout.COUNTS.unpack_from(body), _SHAPES, strict=True):
-            lists.append(list(shape.iter_unpack(body[start : (start := start + count * shape.size)])))
-        rows, estimators, bounds = lists
+        (rows, estimators, bounds), exact = _lists(body, (layout.ROW, layout.ESTIMATOR, layout.BOUND))
         inequality = None
         for bound in bounds:
             if self._is_news(box, *bound):
-                inequality = inequality or self._add_up(box, rows, estimators, body[start:])
+                inequality = inequality or self._add_up(box, rows, estimators, exact)
                 if not self._follows(box, bound, inequality):
                     raise self._failure("the sum of rows", *bound)
 
@@ -209,4 +244,9 @@ class Replay:
         return Inequality(total, limit, box, bool(exact))
 
 
-_SHAPES = layout.ROW, layout.ESTIMATOR, layout.BOUND
+def _lists(body: bytes, shapes: tuple[struct.Struct, ...]) -> tuple[list[list[Any]], bytes]:
+    """Three counts, then that many of each shape, and what is left."""
+    start, lists = layout.COUNTS.size, []
+    for count, shape in zip(layout.COUNTS.unpack_from(body), shapes, strict=True):
+        lists.append(list(shape.iter_unpack(body[start : (start := start + count * shape.size)])))
+    return lists, body[start:]

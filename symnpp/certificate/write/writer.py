@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import json
 import os
+import shutil
+import tempfile
 import zipfile
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Self
@@ -24,9 +26,9 @@ from symnpp.model.typed import Model
 
 if TYPE_CHECKING:
     from symnpp.box.nodes import Node
-    from symnpp.box.workspace import Workspace
+    from symnpp.box.workspace import Sweep, SweepPlan, Workspace
 
-_BUFFER_SIZE = 2**16
+_BUFFER_SIZE, _SECOND_TREE = 2**16, 2**48
 #: `layout.ROW` and `layout.ESTIMATOR`, for whole arrays.
 _ROW = np.dtype([("row", "<u4"), ("multiplier", "<f8")])
 _ESTIMATOR = np.dtype([("relation", "<u4"), ("w", "i1"), ("a", "<f8"), ("b", "<f8"), ("multiplier", "<f8")])
@@ -144,6 +146,52 @@ class CertificateWriter(Observer):
         ]
         if bounds:
             self._record(layout.PROPAGATE, b"".join(bounds))
+
+    def begin_sweeps(self, plan: SweepPlan) -> None:
+        """Its records wait in a file of their own, and its nodes are numbered apart from the first tree's."""
+        quantities, self._plan = self._quantities, plan
+        with self._writing():
+            self._aside = self._cleanup.enter_context(tempfile.TemporaryFile(dir=os.path.dirname(self._target)))
+        reasons = [self._reasons[each] for each in self._space.program.columns.definition[plan.order].tolist()]
+        parts = [
+            layout.COUNTS.pack(len(plan.variables), len(plan.order), len(plan.squares)),
+            *map(layout.RANGE.pack, [quantities[j] for j in plan.variables], *plan.root),
+            *map(layout.DEFINITION.pack, [quantities[j] for j in plan.order], reasons),
+            *(layout.NUMBER.pack(quantities[j]) for j in plan.squares),
+        ]
+        self._put_aside(layout.AGAIN, layout.NODE.pack(_SECOND_TREE) + b"".join(parts))
+
+    def _put_aside(self, kind: bytes, body: bytes) -> None:
+        with self._writing():
+            self._aside.write(layout.HEAD.pack(kind, len(body)) + body)
+
+    def swept(self, sweep: Sweep) -> None:
+        variables, objective = (
+            [self._quantities[j] for j in self._plan.variables],
+            self._quantities[self._space.objective],
+        )
+        parts = [np.packbits(sweep.is_cut[self._plan.order] != 0).tobytes()]
+        for step, duals in enumerate(sweep.duals, 1):
+            bounds = [layout.BOUND.pack(objective, False, min(sweep.bounds[step], sweep.cutoff))] * bool(
+                sweep.bounds[step] > sweep.bounds[step - 1]
+            )
+            for side, i in np.argwhere(sweep.ranges[step] != sweep.ranges[step - 1]).tolist():
+                bounds.append(layout.BOUND.pack(variables[i], side, sweep.ranges[step, side, i]))
+            parts += [duals.astype("<f8").tobytes(), layout.NUMBER.pack(len(bounds)), *bounds] if bounds else []
+        self._put_aside(layout.ENTER, layout.NODE.pack(_SECOND_TREE + sweep.number))
+        self._put_aside(layout.SWEEP, b"".join(parts))
+        if sweep.split:
+            i, point, below, above = sweep.split
+            self._put_aside(
+                layout.SPLIT, layout.CUT.pack(variables[i], point, _SECOND_TREE + below, _SECOND_TREE + above)
+            )
+
+    def end_sweeps(self) -> None:
+        with self._writing():
+            self._steps.write(self._buffer)
+            self._buffer.clear()
+            self._aside.seek(0)
+            shutil.copyfileobj(self._aside, self._steps)
 
     def _combine(self, bounds: list[bytes], exact: Mapping[int, Number] | None) -> None:
         program, multipliers, fixed, text = self._space.program, self._space.lp.multipliers, len(self._rows), b""

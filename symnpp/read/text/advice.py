@@ -56,7 +56,7 @@ WORDS = {
             "relu": "max(x, 0)",
             "softplus": "log(1 + exp(x))",
             "heaviside": "if(x >= 0, 1, 0)",
-            "sinc": "if(x = 0, 1, sin(x)/x)",
+            "sinc": "sin(x)/x, with bounds that keep x from 0",
         }.items()
     },
 }

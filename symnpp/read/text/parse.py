@@ -134,6 +134,9 @@ def _syntax_error(source: Source, tokens: list[Token], token: Token) -> InputErr
     if before.type == "PREFIX" and before is not token:
         remedy = f"Write {before.value}(x). For a variable of that name, write `{before.value}` between backticks."
         return source.error(before.start, f"the function '{last}' needs an argument", remedy)
+    if any(each.type == "CLAUSE" for each in tokens) and not any(each.type in ("_OR", "IF") for each in tokens):
+        start = next(each.start for each in tokens if each.type == "CLAUSE")
+        return source.error(start, "a constraint stands inside brackets only beside 'or'", "Remove the brackets.")
     if at_end:
         remedy = "Write, say, 'param a = 2'." if tokens[0].type == "DEFINE" else "Complete it, or remove what is left."
         return source.error(before.start, f"the statement is unfinished after '{last}'", remedy)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from symnpp.box.nodes import Node
 from symnpp.box.workspace import Workspace
 from symnpp.points.finder import PointFinder
@@ -17,6 +19,12 @@ class Bounder:
 
     def __init__(self, space: Workspace, finder: PointFinder) -> None:
         self.space, self.finder, self.incumbent = space, finder, finder.incumbent
+        #: A bound that it has proved for the whole problem.
+        self.proved = [-math.inf]
+
+    @property
+    def whole_bound(self) -> float:
+        return self.proved[0]
 
     def applies(self) -> bool:
         """Asked once, for each program."""
@@ -31,3 +39,6 @@ class Bounder:
 
     def before_split(self, node: Node) -> bool:
         return True
+
+    def as_last_resort(self) -> None:
+        """In a box that cannot be split."""

@@ -1,0 +1,112 @@
+"""Steps for a search in the variables alone, which are short because the checker chooses the estimators itself.
+
+A sweep gives each quantity the range that its definition does. The objective is then written in terms of the variables
+by going back through the definitions, with a curve's secant or a product's tangent plane in place of each relation.
+Any order and any slopes would be sound, as every range and constant is derived from a declared row or relation.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+from flint import arb
+
+from symnpp.certificate.check.archive import place
+from symnpp.certificate.check.balls import INF, Ball
+from symnpp.certificate.check.box import Box, Inequality
+from symnpp.certificate.check.relations import Product
+from symnpp.certificate.check.table import Relation, Table
+from symnpp.certificate.layout import Rejected
+from symnpp.runtime.clock import heed
+
+
+class Sweep:
+    def __init__(self, table: Table, plan: Sequence[tuple[int, int]], box: Box) -> None:
+        """`plan` has each quantity with the row, or -1 - the relation, that defines it."""
+        self.table, self.plan, self.box = table, plan, box.copy()
+        self._constants: dict[tuple[int, int, float, float], float] = {}
+        self._slopes: dict[int, tuple[float, float]] = {}
+        box = self.box
+        for quantity, _ in plan:
+            box.low[quantity], box.high[quantity] = -INF, INF
+        for quantity, reason in plan:
+            heed()
+            if reason < 0:
+                box.narrow(quantity, *self._relation(reason).range_of(quantity, box))
+            for sign in (1, -1) if reason >= 0 else ():
+                parts, end = self._equation(reason)
+                side = Inequality({part: sign * g for part, g in parts.items()}, sign * end, box)
+                box.narrow(quantity, *side.range_of(quantity))
+            if box.empty:
+                return
+        self._first = box.copy()
+
+    def _relation(self, reason: int) -> Relation:
+        return self.table.relations[place(-1 - reason, self.table.relations)]
+
+    def _equation(self, reason: int) -> tuple[dict[int, Ball], Ball]:
+        exact = self.table.exact_rows[place(reason, self.table.rows)]
+        if exact.low is None or exact.low != exact.high:
+            raise Rejected(f"row {reason} is not an equation")
+        return self.table.rows[reason][:2]
+
+    def _slope(self, reason: int) -> tuple[float, float]:
+        """Of the relation's result, by each argument."""
+        if reason not in self._slopes:
+            relation, box = self._relation(reason), self._first
+            if isinstance(relation, Product):
+                a0, b0 = (box.low[member] / 2 + box.high[member] / 2 for member in relation.members[1:])
+                self._slopes[reason] = b0, a0
+            else:
+                (w, y), at = relation.members, Box(box.whole, box.nonzero, box.low, box.high)
+                at.low[w], at.high[w], values = -INF, INF, []
+                for end in (ends := at.narrowed(y, *relation.range_of(y, at))):
+                    at.low[y] = at.high[y] = end
+                    values.append(sum(relation.range_of(w, at)) / 2)
+                self._slopes[reason] = (values[1] - values[0]) / (ends[1] - ends[0]) if ends[0] < ends[1] else 0.0, 0.0
+        return self._slopes[reason]
+
+    def plane(self, kept: set[int], tangents: dict[int, float]) -> Inequality:
+        """The `kept` quantities are bounded by their ranges, and those in `tangents` get the slope given."""
+        #: The objective is at least limit + Σ rest.
+        rest: dict[int, Ball] = {self.table.objective: arb(1)}
+        limit = arb(0)
+        for quantity, reason in reversed(self.plan):
+            heed()
+            if quantity in kept or (weight := rest.get(quantity, 0)) == 0:
+                continue
+            if reason >= 0:
+                parts, end = self._equation(reason)
+                if self.table.exact_rows[reason].parts.get(quantity) != -1:
+                    raise Rejected(f"row {reason} does not define its quantity")
+                del rest[quantity]
+                terms, limit = (
+                    [(part, -weight * g) for part, g in parts.items() if part != quantity],
+                    limit - weight * end,
+                )
+            else:
+                terms, gain = self._estimator(quantity, reason, float(weight), tangents.get(quantity))
+                limit += gain
+            for part, g in terms:
+                rest[part] = rest.get(part, 0) - g
+        total = {part: -g for part, g in rest.items()}
+        total[self.table.objective] = total.get(self.table.objective, arb(0)) + 1
+        return Inequality(total, limit, self.box)
+
+    def _estimator(self, quantity: int, reason: int, weight: float, slope: float | None) -> tuple[list, Ball]:
+        """Σ terms >= gain, in which the quantity has about this weight."""
+        relation = self._relation(reason)
+        on_a, on_b = self._slope(reason) if slope is None else (slope, 0.0)
+        own = 1.0 if quantity == relation.members[0] else -on_a
+        if not (own and math.isfinite(multiplier := weight / own) and math.isfinite(on_a + on_b)):
+            return [], 0
+        side = 1 if multiplier > 0 else -1
+        if (key := (reason, side, -side * on_a, -side * on_b)) not in self._constants:
+            self._constants[key] = relation.least(*key[1:], self._first)
+        if not -INF < self._constants[key] < INF:
+            return [], 0
+        size = arb(abs(multiplier))
+        return [(part, size * g) for part, g in zip(relation.members, key[1:], strict=False)], size * self._constants[
+            key
+        ]

@@ -1,0 +1,1 @@
+"""A second search, in the original variables, for problems that have few of them and a long objective."""
