@@ -23,6 +23,7 @@ from random_problems import Case
 from symnpp.box.known import SolutionLost
 from symnpp.model.typed import Model
 from symnpp.runtime import kernel
+from symnpp.search.bounders import by_variables
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
@@ -186,6 +187,7 @@ def main() -> int:
     parser.add_argument("--verbose", action="store_true", help="also list limits, useless answers and disagreements")
     arguments = parser.parse_args()
     kernel.compile_all()
+    by_variables._START = -1e4  # so that it starts within the few nodes that each problem gets
     scip, verdicts = None if arguments.no_scip else Scip(), []
     for seed in range(arguments.first, arguments.first + arguments.count):
         kind, options = arguments.kind or kind_of(seed), options_of(seed)

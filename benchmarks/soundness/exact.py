@@ -3,11 +3,12 @@
 A value is a fraction or, where that would be irrational or too long, an interval whose exponents have no limit.
 """
 
+import contextlib
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from mpmath.ctx_iv import MPIntervalContext
@@ -131,6 +132,48 @@ def _power(base: Value, exponent: Value) -> Value:
     return _exp(times(exponent, _log(base)))
 
 
+def _by_arb(name: str, *values: Value) -> Value:
+    """The solver's exact values come from mpmath, so these come from Arb."""
+    import flint
+
+    if name != "atan2" and isinstance(values[0], Fraction) and (name, values[0]) in _KNOWN:
+        return Fraction(_KNOWN[name, values[0]])
+    if any(abs(_interval(value)).b > 2**4000 or 0 < abs(_interval(value)).a < _IV.mpf(2) ** -9000 for value in values):
+        raise Undecided
+    ends = [
+        [flint.fmpq(*(side * fraction_above(side * value)).as_integer_ratio()) for side in (-1, 1)] for value in values
+    ]
+    with flint.ctx.workprec(_IV.prec):
+        found = getattr(flint.arb, name)(*(flint.arb(low).union(high) for low, high in ends))
+        if not found.is_finite():
+            raise Undecided
+        pairs = (end.man_exp() for end in (found.lower(), found.upper()))
+        return _IV.make_mpf(tuple(from_man_exp(int(mantissa), int(exponent)) for mantissa, exponent in pairs))
+
+
+_KNOWN = {(name, ZERO): name.startswith("cos") for name in "sin cos tan asin atan sinh cosh tanh erf".split()}
+_KNOWN["acos", ONE] = False
+
+
+def _within_one(name: str, value: Value) -> Value:
+    if _sign(minus(ONE, abs(value))) < 0:
+        raise Undefined
+    return _by_arb(name, value)
+
+
+def _angle(y: Value, x: Value) -> Value:
+    if not (_sign(y) or _sign(x)):
+        raise Undefined
+    return _by_arb("atan2", y, x) if _sign(y) else ZERO if _sign(x) > 0 else +_IV.pi
+
+
+def _floor(value: Value) -> Value:
+    whole = Fraction(fraction_above(value) // 1)
+    if _sign(minus(value, whole)) < 0:
+        raise Undecided
+    return whole
+
+
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "sqrt": lambda value: _power(value, ONE / 2),
     "exp": _exp,
@@ -139,6 +182,17 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "abs": abs,
     "max": lambda *values: reduce(_larger, values),
     "min": lambda *values: -reduce(_larger, (-value for value in values)),
+    **{name: partial(_by_arb, name) for name in "sin cos tan atan sinh cosh tanh erf".split()},
+    **{name: partial(_within_one, name) for name in ("asin", "acos")},
+    "atan2": _angle,
+    "log2": lambda value: _combine(operator.truediv, _log(value), _log(2 * ONE)),
+    "log1p": lambda value: _log(minus(value, -ONE)),
+    "cbrt": lambda value: times(Fraction(_sign(value)), _power(abs(value), ONE / 3)),
+    "hypot": lambda x, y: _power(minus(_power(x, 2 * ONE), -_power(y, 2 * ONE)), ONE / 2),
+    "xlogx": lambda value: times(value, _log(value)) if _sign(value) else ZERO,
+    "floor": _floor,
+    "ceil": lambda value: -_floor(-value),
+    "sign": lambda value: Fraction(_sign(value)),
 }
 
 
@@ -166,8 +220,32 @@ def evaluate(expr: Expr, point: Mapping[str, Value], params: Mapping[str, Expr])
                 if has_variable(exponent) and _sign(below) <= 0:
                     raise Undefined
                 return _power(below, value(exponent))
+            case Call("if", (condition, *branches)):
+                if not (taken := branches[not holds(condition) :]):
+                    raise Undefined
+                return value(taken[0])
+            case Call("among", (subject, *members)):
+                return _FUNCTIONS["min"](*(abs(minus(value(subject), value(member))) for member in members))
+            case Call("any" | "or", alternatives):
+                excesses = []
+                for alternative in alternatives:
+                    with contextlib.suppress(Undefined):
+                        excesses.append(value(alternative))
+                if not excesses:
+                    raise Undefined
+                return _FUNCTIONS["min"](*excesses)
+            case Call("and", parts):
+                return _FUNCTIONS["max"](*map(value, parts))
+            case Call(relation, (left, right)) if relation[0] in "<=>":
+                difference = minus(value(left), value(right))
+                return {"<": difference, ">": -difference, "=": abs(difference)}[relation[0]]
             case Call(function, args):
                 return _FUNCTIONS[function](*map(value, args))
+
+    def holds(condition: Any) -> bool:
+        if condition.function in ("and", "or"):
+            return (all if condition.function == "and" else any)(map(holds, condition.args))
+        return "=><"[_sign(minus(*map(value, condition.args)))] in condition.function
 
     return value(expr)
 

@@ -7,6 +7,7 @@ from extreme_problems import constants_case, exponents_case, huge_case
 from planted_problems import cone_case, planted_case, pole_case
 from random_problems import Case, random_case
 from rescaling import with_twin
+from wavy_problems import choices_case, fits_case, waves_case
 
 
 def _rescaled_case(random: Random) -> Case:
@@ -23,6 +24,9 @@ _MAKERS = {
     "exponents": exponents_case,
     "huge": huge_case,
     "rescaled": _rescaled_case,
+    "waves": waves_case,
+    "choices": choices_case,
+    "fits": fits_case,
 }
 KINDS = ("general", *_MAKERS)
 

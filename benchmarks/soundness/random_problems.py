@@ -118,10 +118,10 @@ class Formulas:
         return self._sum([self.term(depth) for _ in range(self.random.choice((1, 1, 2, 2, 3)))])
 
 
-def random_case(seed: int) -> Case:
+def random_case(seed: int, writer: type[Formulas] = Formulas) -> Case:
     generator = random.Random(seed)
     names = list("xyzw"[: generator.choice((1, 2, 2, 2, 3, 3, 4))])
-    formulas = Formulas(generator, names, odd=generator.random() < 0.2)
+    formulas = writer(generator, names, odd=generator.random() < 0.2)
     anchor, lines = {}, []
     for name in names:
         anchor[name], declared = _variable(generator, name, formulas.odd)

@@ -12,6 +12,7 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from exact import Value, decimals, evaluate, exceeds, fraction_above, measure
 from random_problems import written
@@ -20,7 +21,27 @@ from symnpp.model.typed import Model
 from symnpp.read.text.parse import parse_text
 
 Point = dict[str, float]
-_FUNCTIONS = {"sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10, "abs": np.abs}
+#: Those that NumPy has under another name, or not at all. A condition is 1, 0 or NaN.
+_FUNCTIONS: dict[str, Any] = {
+    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan", "atan2")},
+    **{
+        relation: lambda a, b, compare=compare: compare(a, b) + 0 * (a - b)
+        for relation, compare in {
+            "<": np.less,
+            "<=": np.less_equal,
+            "=": np.equal,
+            ">=": np.greater_equal,
+            ">": np.greater,
+        }.items()
+    },
+    "erf": special.erf,
+    "xlogx": lambda x: special.xlogy(x, x),
+    "and": lambda a, b: np.where(a == 1, b, a),
+    "or": lambda a, b: np.where(a == 0, b, a),
+    "if": lambda condition, a, b=np.nan: np.where(condition == 1, a, np.where(condition == 0, b, np.nan)),
+    "any": lambda *conditions: 1 - reduce(np.fmax, conditions),
+    "among": lambda x, *members: reduce(np.minimum, (abs(x - member) for member in members)),
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +104,7 @@ def _values(expr: Expr, model: Model, x: Mapping[str, Any]) -> Any:
         case Call("min" | "max" as function, args):
             value = reduce(np.minimum if function == "min" else np.maximum, (_values(a, model, x) for a in args))
         case Call(function, args):
-            value = _FUNCTIONS[function](_values(args[0], model, x))
+            value = (_FUNCTIONS.get(function) or getattr(np, function))(*(_values(arg, model, x) for arg in args))
     return np.where(np.isfinite(value), value, np.nan)
 
 

@@ -77,7 +77,7 @@ class Fitter:
                 trial = at.copy()
                 trial[moving] -= (along * sizes / (sizes**2 + damping)) @ right / scale[moving]
                 trial, better = self._with_best_linear(np.clip(trial, low, high), low, high)
-                gain = value - better @ better
+                gain = float(value - better @ better)
                 damping = max(damping / 7, 1e-28) if gain > 0 else 10 * damping
             if not gain > 0:
                 break

@@ -66,7 +66,7 @@ class SpreadStarts(Heuristic):
 
     @functools.cached_property
     def _scales(self) -> list[list[tuple[float, float]]]:
-        """For each sum that a variable is in: the value that cancels its constant, and the change that moves it by 1."""
+        """For each sum that a variable is in: the value that cancels its constant, and the step that moves it by 1."""
         program = self.space.program
         scales: list[list[tuple[float, float]]] = [[(0.0, 1.0)] for _ in range(program.variable_count)]
         for e in np.flatnonzero(program.rows.index[: len(program.owners)] < program.variable_count).tolist():
