@@ -99,8 +99,10 @@ def test_output_matching_can_fail():
 
 
 @pytest.mark.parametrize(
-    ("name", "optimum"), [("ex6", -4394.9416), ("pooling", 400), ("radio", 4.740572), ("tank", 4074.6585)]
+    ("name", "optimum"),
+    [("ex6", -4394.9416), ("pooling", 400), ("radio", 4.740572), ("tank", 4074.6585)]
+    + [("arm", 2.608067), ("pipeline", 272209.72)],
 )
-def test_examples_reach_the_optimum_that_scip_finds(name, optimum):
+def test_examples_reach_the_optimum(name, optimum):
     result = symnpp.solve(ROOT / "examples" / f"{name}.txt", time_limit=120)
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-5))

@@ -67,11 +67,11 @@ def test_awkward_names_survive_the_text(name):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ((sympy.sin(x),), "sin is not supported"),
+        ((sympy.gamma(x),), "gamma is not supported"),
         ((x + sympy.I,), "I is not supported"),
         (("x + 1",), "symnpp.parse"),
         ((x, [x == 1]), "sympy.Eq"),
-        ((x, [sympy.Ne(x, 1)]), "relation"),
+        ((x, [sympy.Ne(x, 1)]), "not equal"),
         ((x, [x + 1]), "relation"),
         ((x + sympy.Symbol("x", positive=True),), "two different symbols"),
         ((sympy.Symbol("k", even=True),), "assumptions"),

@@ -94,7 +94,7 @@ def test_exit_statuses(text, flags, code, status):
         (["solve", EX5, "--set", "area"], "NAME=VALUE"),
         (["solve", EX5, "--set", "area=3"], "area"),
         (["solve", EX5, "--report", "nowhere/page.html"], "no folder"),
-        (["canon", "sin(x)"], "sin"),
+        (["canon", "cot(x)"], "cot"),
         (["solve"], "FILE"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

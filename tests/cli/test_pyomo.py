@@ -98,9 +98,20 @@ def test_time_limit_loads_the_best_point(solver):
 
 def test_an_unsupported_operator_is_a_failure_that_names_it(solver):
     model = fence()
-    model.wave = pyo.Constraint(expr=pyo.sin(model.width) <= 0)
+    model.wave = pyo.Constraint(expr=pyo.asinh(model.width) <= 0)
     results = solver.solve(model, load_solutions=False)
-    assert (results.solver.id, "sin" in results.solver.message) == (500, True)
+    assert (results.solver.id, "asinh" in results.solver.message) == (500, True)
+
+
+def test_trigonometry_conditions_and_special_ordered_sets(solver):
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.z = pyo.Var(bounds=(0, 4)), pyo.Var(), pyo.Var(range(3), bounds=(-1, 1))
+    model.curve = pyo.Piecewise(model.y, model.x, pw_pts=[0, 1, 2, 3, 4], f_rule=[0, 3, 1, 4, 0], pw_constr_type="EQ")
+    model.one = pyo.SOSConstraint(var=model.z, sos=1)
+    fee = pyo.Expr_if(IF=pyo.inequality(0.5, model.x, 3.5), THEN=0, ELSE=10)
+    model.cost = pyo.Objective(expr=model.y + fee + pyo.sin(model.z[0]) + 0.5 * model.z[1] - 0.9 * model.z[2])
+    assert pyo.check_optimal_termination(solver.solve(model))
+    assert [model.x.value, model.y.value, *model.z[:].value] == pytest.approx([2, 1, 0, 0, 1], abs=1e-6)
 
 
 def test_ampl_passes_a_stub_and_options_in_the_environment(tmp_path):

@@ -34,12 +34,12 @@ def random_value(draw, arithmetic, large, depth):
     if operation == "^" and (a > 0 or (a < 0 and alpha.denominator == 1)):
         return arithmetic.power(first, alpha), a ** (mpmath.mpf(alpha.numerator) / alpha.denominator)
     if operation == "e" and abs(a) < 1e30:
-        return arithmetic.exp(first), mpmath.exp(a)
+        return arithmetic.call("exp", [first]), mpmath.exp(a)
     if operation == "l" and a > 0:
-        return arithmetic.log(first), mpmath.log(a)
+        return arithmetic.call("log", [first]), mpmath.log(a)
     if operation == "a":
         return arithmetic.absolute(first), abs(a)
-    return (arithmetic.multiply(first, second), a * b) if operation == "*" else (arithmetic.add([first, second]), a + b)
+    return (arithmetic.times(first, second), a * b) if operation == "*" else (arithmetic.add([first, second]), a + b)
 
 
 def test_magnitudes_enclose_the_true_value():

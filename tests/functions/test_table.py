@@ -15,7 +15,7 @@ from symnpp.evaluate.enclosures import BallEvaluator, WideEvaluator, ends
 from symnpp.evaluate.floats import ArrayEvaluator, FloatEvaluator
 from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.functions import ranges
-from symnpp.functions.table import CURVES, FUNCTIONS, KINDS
+from symnpp.functions.table import CURVES, FUNCTIONS, KINDS, SPELLINGS
 from symnpp.model import printing
 from symnpp.read.text.parse import parse_formula
 from symnpp.relax.curves import estimate_curve
@@ -35,17 +35,22 @@ def reference(name, alpha=1.0):
     if name == "power":
         return lambda y: mpmath.mpf(y) ** alpha
     x = sympy.Symbol("x")
+    if name == "step":
+        return lambda y: mpmath.mpf(y >= 0)
     form = x * sympy.log(x) if name == "xlog" else symnpp.parse(f"minimize {name}(x)").objective
     function = sympy.lambdify(x, form, "mpmath")
     return lambda y: function(mpmath.mpf(y))
 
 
 def ranges_with_points(name, alpha):
-    generator, (first, last) = random.Random(f"{name} {alpha}"), CURVES[KINDS[name]].domain(alpha)
+    curve = CURVES[KINDS[name]]
+    generator, (first, last) = random.Random(f"{name} {alpha}"), curve.domain(alpha)
     for _ in range(120):
-        scale = generator.choice((1, 1, 1, 4, 30, 1e-3, 1e-9, 1e5))
+        scale = generator.choice((1, 1, 1, 4, 30, 1e-3, 1e-9, 1e5, *(1e9, 1e13, 1e22) * bool(curve.period)))
         ends = generator.choice(((-1, 1), (-1, 1), (0.1, 1), (-1, -0.1)))
         inner = sorted(min(max(generator.uniform(*ends) * scale, first), last) for _ in range(7))
+        if curve.period and scale > 30:  # a short range far out
+            inner = sorted(inner[0] + generator.uniform(0, 5) for _ in range(7))
         low = generator.choice((inner[0], inner[0], inner[0], -math.inf, min(inner[0], 0.0)))
         high = generator.choice((inner[-1], inner[-1], inner[-1], math.inf, max(inner[-1], 0.0)))
         if points := [y for y in inner if y]:
@@ -90,7 +95,7 @@ def test_an_estimator_across_an_inflection_is_the_envelope(alpha, point, envelop
     assert constant + slope * point == pytest.approx(envelope, abs=1e-7)
 
 
-@pytest.mark.parametrize("name", FUNCTIONS)
+@pytest.mark.parametrize("name", sorted(set(SPELLINGS.values())))
 def test_reading_printing_and_every_arithmetic_agree(name):
     function, point = FUNCTIONS[name], {"x": 0.375, "y": 0.625}
     names = list(point)[: function.arity or 2]
@@ -109,7 +114,22 @@ def test_reading_printing_and_every_arithmetic_agree(name):
     assert BallEvaluator(point, {})(expr)[0] == value
     assert ArrayEvaluator({name: np.array([x]) for name, x in point.items()}, {})(expr)[0] == value
     entry = Tape(problem._model, point, {"x": 1.0})(expr)
-    slope = float(
-        sympy.diff(problem.objective.subs("x", x := sympy.Symbol("x", real=True)), x).subs({x: 0.375, "y": 0.625})
-    )
-    assert entry.value == value and entry.gradient.get(0, 0.0) == pytest.approx(slope)
+    step = Fraction(1, 10**20)
+    left, right = (ends(WideEvaluator(exact | {"x": exact["x"] + way}, {})(expr))[0] for way in (-step, step))
+    assert entry.value == value and entry.gradient.get(0, 0.0) == pytest.approx(float((right - left) / step / 2))
+
+
+@pytest.mark.parametrize("name", [curve.name for curve in CURVES if curve.name != "power"])
+def test_the_c_library_is_as_good_as_is_assumed(name):
+    """Four units in the last place, at any size of argument."""
+    generator, curve, true = random.Random(name), CURVES[KINDS[name]], reference(name)
+    for _ in range(400):
+        y = generator.choice((-1, 1)) * 10 ** generator.uniform(*generator.choice(((-1, 0), (-3, 3), (-300, 300))))
+        y = (
+            round(y / math.pi * 2) * math.pi / 2
+            if curve.period and 2 < abs(y) < 1e15 and generator.random() < 0.5
+            else y
+        )
+        if curve.domain(1.0)[0] < y < curve.domain(1.0)[1] and 1e-300 < abs(w := curve.value(1.0, y)) < 1e300:
+            allowed = curve.error(1.0, False) * abs(w) if name == "cbrt" else 4 * math.ulp(w)
+            assert abs(w - true(y)) <= allowed

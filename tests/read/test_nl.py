@@ -163,8 +163,8 @@ def test_depth_counts_through_defined_variables():
 @pytest.mark.parametrize(
     ("data", "named"),
     [
-        (objective_file("o41 v0"), r"line 12: the operator sin \(o41\) in segment O0"),
-        (objective_file("o13 v0", ">"), r"byte \d+: the operator floor"),
+        (objective_file("o50 v0"), r"line 12: the operator asinh \(o50\) in segment O0"),
+        (objective_file("o57 v0", ">"), r"byte \d+: the operator round"),
         (objective_file("o999 v0"), "o999"),
         (objective_file("v7"), "v7"),
         (objective_file("o3 v0 n0"), "divides by zero"),
@@ -176,7 +176,7 @@ def test_depth_counts_through_defined_variables():
         (encode([("b",)], sizes="99999999999 0 1"), "99999999999 variables"),
         (encode([("b",), ("3",), ("3",)], discrete="5 0 0 0 0"), "integer variables"),
         (encode([("F", 0, 1, -1, "gsl_erf")]), "imported function 'gsl_erf'"),
-        (encode([("S", 0, 1, "sosno"), (0, 1)]), "special ordered sets"),
+        (encode([("S", 0, 1, "sos"), (0, 1)]), "suffix sos"),
         (encode([("r",), ("5", 1, 1)], sizes="2 1 1"), "complementarity"),
         (b"minimize x\n", "not a .nl file"),
     ],

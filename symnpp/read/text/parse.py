@@ -14,15 +14,15 @@ from symnpp.model.expr import Expr, Param, variables_in
 from symnpp.model.typed import Model
 from symnpp.read.check import with_domain_notes
 from symnpp.read.limits import MAX_BYTES
-from symnpp.read.text import layout
-from symnpp.read.text.definitions import in_reading_order
 from symnpp.read.text.grammar import Grammar, Unexpected
-from symnpp.read.text.roles import assign_roles
-from symnpp.read.text.scan import scan
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Source, Token
 from symnpp.read.text.spelling import review_bounds, review_margins, review_names, unused_lets
 from symnpp.read.text.statements import Draft, StatementBuilder
+from symnpp.read.text.tokens import layout
+from symnpp.read.text.tokens.definitions import in_reading_order
+from symnpp.read.text.tokens.roles import assign_roles
+from symnpp.read.text.tokens.scan import scan
 
 _T = TypeVar("_T")
 _MOST_NOTES = 20

@@ -9,11 +9,11 @@ from collections.abc import Callable
 from symnpp.model import names
 from symnpp.model.errors import InputError
 from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH, MAX_TOKENS
-from symnpp.read.text import cases
 from symnpp.read.text.advice import SYMBOLS, instead_of
 from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.grammar import Grammar
 from symnpp.read.text.source import Source, Token
+from symnpp.read.text.tokens import cases
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
@@ -178,7 +178,7 @@ class _Scanner:
         self.run(start, end)
         tokens = [each for each in self.tokens[1:] if each.type != "NEWLINE"]
         self.tokens, self.gap = outer, gap
-        while tokens and tokens[0].value in cases.FILLERS and not tokens[0].quoted:
+        while tokens and tokens[0].type == "NAME" and tokens[0].value in cases.FILLERS and not tokens[0].quoted:
             del tokens[0]
         while tokens and tokens[-1].type in ("_COMMA", "STOP", "SEMICOLON"):
             tokens.pop()

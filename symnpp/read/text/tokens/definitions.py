@@ -5,9 +5,9 @@ from __future__ import annotations
 import graphlib
 from collections.abc import Iterable, Iterator
 
-from symnpp.read.text.layout import outside_calls
 from symnpp.read.text.scope import linear_terms
 from symnpp.read.text.source import Source, Token
+from symnpp.read.text.tokens.layout import outside_calls
 
 
 def in_reading_order(source: Source, statements: Iterable[list[Token]]) -> list[list[Token]]:

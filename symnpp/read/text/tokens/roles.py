@@ -200,6 +200,10 @@ class _Roles:
         before, after = self.tokens[first] if first >= 0 else self.end, self._at(last)
         joined = {"_OR", "_AND", "CLAUSE", "CLOSE"} | _BOUNDARIES
         starts = before.type in joined - {"CLOSE"} or before in self.calls or before in self._around
+        if after.gap == "&":
+            raise self.source.error(
+                opening.start, "'&' does not join constraints", "Put ';' between them, and none inside brackets."
+            )
         if not (starts and (after.type in joined or after.value.lower() in ("or", "and"))):
             if (
                 before.type == "FUNCTION"
