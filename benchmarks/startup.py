@@ -12,6 +12,7 @@ import importlib.metadata
 import json
 import math
 import os
+import re
 import shutil
 import statistics
 import subprocess
@@ -70,6 +71,8 @@ def measure(programs: Path, folder: Path, path: Path, row: dict[str, str], repea
     """Seconds for symnpp's first run with an empty cache, for its later runs, and for SCIP."""
     solver, _ = peers.scip_model(path, row.get("scip_form") or "lifted", 600)
     solver.writeProblem(str(folder / "peer.cip"), verbose=False)
+    written = (folder / "peer.cip").read_text()  # SCIP takes a `<=` right after a number for the start of a name
+    (folder / "peer.cip").write_text(re.sub(r"(\[nonlinear\] <\w+>: )(.*)( <= \S+;)", r"\1(\2)\3", written))
     solver.writeParams(str(folder / "peer.set"), verbose=False)
     solve = [programs / "symnpp", "solve", path]
     first, output = run([*solve, "--json"], folder, f"empty-{path.name}")
