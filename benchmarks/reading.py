@@ -13,7 +13,7 @@ import sys
 import time
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 ROWS, ALLOWED_RATIO = 50, 13
 SPELLINGS = {"plain": "{:+.3f}*x{}", "Unicode": "{:+.3f}·x{}", "LaTeX": "{:+.3f} \\cdot x_{{{}}}"}

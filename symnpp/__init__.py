@@ -14,6 +14,7 @@ __all__ = [
     "Status",
     "__version__",
     "canonicalize",
+    "formula",
     "linear_lower_bound",
     "load",
     "parse",
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
     from symnpp.model.errors import InputError
     from symnpp.model.outcome import Status
     from symnpp.paper.estimate import linear_lower_bound
-    from symnpp.problem import Problem, canonicalize, load, parse
+    from symnpp.problem import Problem, canonicalize, formula, load, parse
     from symnpp.result import Result
 else:
     # Names load on first use, so that importing one part, such as the certificate checker, loads no other.
@@ -36,6 +37,7 @@ else:
         "Result": "result",
         "Status": "model.outcome",
         "canonicalize": "problem",
+        "formula": "problem",
         "linear_lower_bound": "paper.estimate",
         "load": "problem",
         "parse": "problem",

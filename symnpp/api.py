@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.outcome import Progress
-from symnpp.problem import Problem, load, parse
-from symnpp.read.outputs import files_of, refuse_overwriting
-from symnpp.read.params import override
+from symnpp.model.typed import Model
+from symnpp.problem import Problem, load
+from symnpp.read.files import from_text
+from symnpp.read.outputs import refuse_overwriting
 from symnpp.result import Result
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ def solve(
     problem: Problem | str | os.PathLike[str],
     *,
     params: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
     method: str = _DEFAULT.method,
     sigma: int | Sequence[int] = _DEFAULT.sigma,
     abs_gap: float | None = None,
@@ -47,7 +49,8 @@ def solve(
 
     Args:
         problem: A `Problem`, a problem's text, or the `pathlib.Path` of a .txt or .nl file.
-        params: New values for `param`s, by name, for this solve only.
+        params: New values for `param`s, by name, for this solve only: numbers, or lists, arrays and dicts of them.
+        data: The `table`s, by name: each a DataFrame, a dict of columns or a file's path.
         method: "lifted", or "paper" for the method of Zhou and Cao (2014).
         sigma: The paper's σ: 0, 1, or one 0 or 1 for each variable.
         abs_gap: Stop when the objective is this close to the bound. By default 1e-6, and less if it is small.
@@ -74,15 +77,17 @@ def solve(
         raise _unknown_option(next(iter(unknown)))
     _check_kinds(explain, progress, certificate=certificate, checkpoint=checkpoint)
     options = Options.among(locals() | {"explain": bool(explain)})
-    problem = _as_problem(problem, params)
-    inputs = files_of(problem._file) if problem._file else {}
-    refuse_overwriting(inputs, {"certificate": certificate, "checkpoint": checkpoint})
+    problem = _as_problem(problem, params, data)
+    refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
     if not explain:
         return Result._from_outcome(problem, options, outcome)
     from symnpp.explain.answer import explain_outcome
 
-    return Result._from_outcome(problem, options, outcome, explain_outcome(problem._model, options, outcome))
+    model = problem._read if isinstance(problem._read, Model) else problem._read.rated_model()
+    explanation = explain_outcome(model, options, outcome)
+    explanation.remarks += model.notes[len(problem._model.notes) :]
+    return Result._from_outcome(problem, options, outcome, explanation)
 
 
 def verify(
@@ -90,41 +95,37 @@ def verify(
     certificate: FilePath,
     params: Mapping[str, Any] | None = None,
     *,
+    data: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
 ) -> Verification:
     """Check a certificate against a problem, with no LP solver and no search.
 
-    `problem` and `params` are as for `solve`. The answer's `ok` is true when the certificate holds, and its `message`
-    says what was proved or which step fails. If `time_limit` seconds pass first, `ok` is false and `timed_out` true.
+    `problem`, `params` and `data` are as for `solve`. The answer's `ok` is true when the certificate holds, and its
+    `message` says what was proved or which step fails. If `time_limit` seconds pass first, `ok` is false and
+    `timed_out` true.
     """
     if not isinstance(certificate, str | os.PathLike):
         raise InputError(f"certificate must be a file's path, not {certificate!r}")
     Options(time_limit=time_limit)
-    model = _as_problem(problem, params)._model
+    model = _as_problem(problem, params, data)._model
     from symnpp.certificate.check.verify import verify_model
 
     return verify_model(model, certificate, time_limit)
 
 
-def _as_problem(source: object, params: Mapping[str, Any] | None) -> Problem:
+def _as_problem(source: object, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None) -> Problem:
     if isinstance(source, Problem):
-        problem = source
-    elif isinstance(source, str):
-        problem = _parse(source)
-    elif isinstance(source, os.PathLike):
-        problem = load(source)
-    else:
-        raise InputError(f"the problem must be a symnpp.Problem, its text or a Path, not {type(source).__name__}")
-    if params is None:
-        return problem
-    if not isinstance(params, Mapping):
-        raise InputError(f"params must map names to values, such as {{'area': 12}}, not {params!r}")
-    return Problem._from_model(override(problem._model, params), problem._file) if params else problem
+        return source._given(params, data)
+    if isinstance(source, str):
+        return Problem._from_model(_read(source))._given(params, data)
+    if isinstance(source, os.PathLike):
+        return load(source, params, data)
+    raise InputError(f"the problem must be a symnpp.Problem, its text or a Path, not {type(source).__name__}")
 
 
-def _parse(text: str) -> Problem:
+def _read(text: str) -> Any:
     try:
-        return parse(text)
+        return from_text(text)
     except InputError:
         if "\n" in text or not (text.lower().endswith((".txt", ".nl")) or os.path.isfile(text)):
             raise
@@ -147,7 +148,7 @@ def _check_kinds(explain: object, progress: object, **paths: object) -> None:
 def _unknown_option(name: str) -> InputError:
     import difflib
 
-    known = ["params", *(field.name for field in dataclasses.fields(Options))]
+    known = ["params", "data", *(field.name for field in dataclasses.fields(Options))]
     close = difflib.get_close_matches(name, known, n=1)
     remedy = f"Did you mean {close[0]!r}?" if close else f"The options are {', '.join(known)}."
     return InputError(f"there is no option {name!r}", remedy=remedy)

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
-import re
-import textwrap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,13 +13,14 @@ from symnpp.model.errors import InputError
 from symnpp.model.logic import choice_of
 from symnpp.model.symbolic import Converter
 from symnpp.model.typed import Model
-from symnpp.read.encodings import read_text
-from symnpp.read.files import load_model, read_standard_input
+from symnpp.read.files import formula_model, from_file, from_text, written_out
+from symnpp.read.outputs import files_of
 
 if TYPE_CHECKING:
     import sympy
 
     from symnpp.canonical.display import CanonicalForm, CanonicalView
+    from symnpp.read.indexed.problem import Indexed
 
 _SENSES = {word: word.startswith("max") for stem in ("min", "max") for word in (stem, f"{stem}imize", f"{stem}imise")}
 
@@ -32,8 +32,7 @@ class Problem:
     `minimize=` or `maximize=`, or first with a `sense`. Symbols' assumptions (integer, a sign) are constraints too.
     """
 
-    _model: Model
-    #: The file that it was loaded from, which no output may overwrite.
+    _read: Model | Indexed
     _file: Path | None = None
 
     def __init__(
@@ -57,13 +56,39 @@ class Problem:
         if minimize is not None and _SENSES[sense.lower()]:
             raise InputError(f"minimize= contradicts sense={sense!r}", remedy="Write maximize=, and leave out sense.")
         upwards = maximize is not None or (objective is not None and _SENSES[sense.lower()])
-        self._model = build_model(goals[0] if goals else None, upwards, constraints, integer, binary)
+        self._read = build_model(goals[0] if goals else None, upwards, constraints, integer, binary)
 
     @classmethod
-    def _from_model(cls, model: Model, file: Path | None = None) -> Problem:
+    def _from_model(cls, read: Model | Indexed, file: Path | None = None) -> Problem:
         problem = cls.__new__(cls)
-        problem._model, problem._file = model, file
+        problem._read, problem._file = read, file
         return problem
+
+    @property
+    def _model(self) -> Model:
+        return written_out(self._read)
+
+    def _given(self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None) -> Problem:
+        """With these values and tables. An indexed problem is written out as soon as it has all that it needs."""
+        for name, given, example in (("params", params, "{'area': 12}"), ("data", data, "{'obs': frame}")):
+            if given is not None and not isinstance(given, Mapping):
+                raise InputError(f"{name} must map names to values, such as {example}, not {given!r:.80}")
+        read = self._read
+        if isinstance(read, Model):
+            for name in data or ():
+                raise InputError(f"there is no table called {name!r}", remedy="The problem has no tables.")
+            if params:
+                from symnpp.read.params import override
+
+                read = override(read, params)
+        elif not (read := read.with_values(params or {}, data or {}) if params or data else read).missing:
+            written_out(read)
+        return self if read is self._read else Problem._from_model(read, self._file)
+
+    @property
+    def _inputs(self) -> dict[object, str]:
+        """The files that it was read from, which no output may overwrite."""
+        return files_of(self._file, [] if isinstance(self._read, Model) else self._read.files)
 
     @functools.cached_property
     def _to_sympy(self) -> Converter:
@@ -117,9 +142,9 @@ class Problem:
 
         return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._model.objective is not None)
 
-    def to_text(self) -> str:
-        """The problem in the problem language; `parse` reads it back."""
-        return printing.model_text(self._model)
+    def to_text(self, written_out: bool = False) -> str:
+        """The problem as text that `parse` reads back. With `written_out` it has no indices or tables."""
+        return printing.model_text(self._model) if written_out or isinstance(self._read, Model) else self._read.text()
 
     def __str__(self) -> str:
         return self.to_text()
@@ -139,28 +164,38 @@ class Problem:
     @functools.cached_property
     def _settled_text(self) -> str:
         """Reading folds a few spellings, such as `1*x` and `1/4`, so the text is reread until it stays the same."""
-        before, text = "", self.to_text()
+        before, text = "", self.to_text(written_out=True)
         while text != before:
-            before, text = text, parse(text).to_text()
+            before, text = text, parse(text).to_text(written_out=True)
         return text
 
     def __getstate__(self) -> dict[str, object]:
-        return {"_model": self._model, "_file": self._file}
+        return {"_read": self._read, "_file": self._file}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._read, self._file = state.get("_read") or state["_model"], state.get("_file")
 
     def _repr_latex_(self) -> str | None:
-        return printing.for_notebook(printing.model_latex(self._model))
+        return printing.for_notebook(printing.model_latex(self._read)) if isinstance(self._read, Model) else None
 
 
-def parse(text: str) -> Problem:
-    """Read a problem from text in the problem language."""
-    from symnpp.read.text.parse import parse_text
-
-    return Problem._from_model(parse_text(text))
+def parse(text: str, params: Mapping[str, Any] | None = None, data: Mapping[str, Any] | None = None) -> Problem:
+    """Read a problem from text in the problem language. `params` and `data` are as for `solve`."""
+    return Problem._from_model(from_text(text))._given(params, data)
 
 
-def load(path: str | os.PathLike[str]) -> Problem:
-    """Read a problem from a text file, or from an AMPL `.nl` file."""
-    return Problem._from_model(load_model(path), Path(path).absolute())
+def load(
+    path: str | os.PathLike[str], params: Mapping[str, Any] | None = None, data: Mapping[str, Any] | None = None
+) -> Problem:
+    """Read a problem from a text file, or from an AMPL `.nl` file. `params` and `data` are as for `solve`."""
+    return Problem._from_model(from_file(path), Path(path).absolute())._given(params, data)
+
+
+def formula(text: str) -> sympy.Expr:
+    """One formula of the problem language as a SymPy expression. Nothing is evaluated as Python."""
+    model = formula_model(text)
+    assert model.objective is not None
+    return Converter(model.params)(model.objective)
 
 
 def canonicalize(formula: Any) -> CanonicalForm:
@@ -170,46 +205,18 @@ def canonicalize(formula: Any) -> CanonicalForm:
     if formula is None:
         raise InputError("expected a formula, not None")
     if not isinstance(formula, str):
-        return _canonical_form(Problem(formula)._model)
-    from symnpp.read.text.parse import formula_model, is_formula
+        return canonical_form(Problem(formula)._model)
+    from symnpp.read.text.parse import is_formula
 
     if not is_formula(formula):
         remedy = "For a whole problem, use symnpp.parse(text).canonical()."
         raise InputError("canonicalize takes one formula, with no relation or keyword", 1, 1, remedy=remedy)
-    return _canonical_form(formula_model(formula))
+    return canonical_form(formula_model(formula))
 
 
-def _canonical_form(model: Model) -> CanonicalForm:
+def canonical_form(model: Model) -> CanonicalForm:
     from symnpp.canonical.assumed import with_assumed_signs
     from symnpp.canonical.display import CanonicalForm
 
     canonical = with_assumed_signs(model)
     return CanonicalForm(canonical.objective, canonical, alone=True)
-
-
-def describe(argument: str) -> str:
-    """For `symnpp canon`: how a file, standard input (`-`) or the argument itself was read, and its canonical form."""
-    from symnpp.read.text.parse import formula_model, is_formula
-
-    given = _given(argument)
-    if isinstance(given, str) and is_formula(given):
-        model = formula_model(given)
-        assert model.objective is not None
-        return _described(model, printing.text(model.objective), repr(_canonical_form(model)))
-    problem = parse(given) if isinstance(given, str) else Problem._from_model(given)
-    return _described(problem._model, repr(problem), repr(problem.canonical()))
-
-
-def _described(model: Model, read: str, canonical: str) -> str:
-    notes = "".join(f"note: {note}\n" for note in model.notes)
-    return f"{notes}Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"
-
-
-def _given(argument: str) -> str | Model:
-    """The text to describe, or the model of a `.nl` file."""
-    if argument == "-":
-        return read_standard_input()
-    # No formula ends in a full stop and letters, so that is a file's name even when there is no such file.
-    if not (os.path.exists(argument) or re.fullmatch(r"[^\n]*[\w)]\.[A-Za-z]{2,4}", argument)):
-        return argument
-    return load_model(argument) if argument.lower().endswith(".nl") else read_text(Path(argument))

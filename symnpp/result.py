@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from symnpp.answer import Answer
 from symnpp.explain.findings import Explanation
+from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Status
 from symnpp.model.typed import Statement
 
 if TYPE_CHECKING:
+    import numpy as np
     from matplotlib.figure import Figure
 
     from symnpp.problem import Problem
@@ -49,6 +52,31 @@ class Result(Answer):
         """What `--json` prints: only dicts, lists, strings, finite numbers, booleans and None."""
         return {"status": self.status.value} | {name: _plain(getattr(self, name)) for name in _PLAIN_FIELDS}
 
+    def array(self, name: str) -> np.ndarray:
+        """The variables `name[i, ...]` or `name_i` at the best point. A member that the problem lacks is NaN."""
+        import numpy as np
+
+        if self.x is None:
+            raise InputError(f"there is no point, as the status is {self.status}")
+        pattern = re.compile(rf"{re.escape(name)}(?:\[(.+)\]|_(\d+(?:_\d+)*))")
+        found = {
+            tuple(m[1].split(",") if m[1] else m[2].split("_")): x
+            for each, x in self.x.items()
+            if (m := pattern.fullmatch(each))
+        }
+        if len({len(keys) for keys in found}) > 1:  # some key has a comma in it
+            found = {(",".join(keys),): value for keys, value in found.items()}
+        if not found:
+            stems = dict.fromkeys(re.split(r"\[|_\d", each)[0] for each in self.x if re.search(r"\[|_\d", each))
+            raise InputError(
+                f"there is no indexed variable {name!r}", remedy=f"There are: {', '.join(stems) or 'none'}."
+            )
+        axes = [_axis(keys) for keys in zip(*found, strict=True)]
+        array = np.full([max(axis.values()) + 1 for axis in axes], np.nan)
+        for keys, value in found.items():
+            array[tuple(axis[key] for axis, key in zip(axes, keys, strict=True))] = value
+        return array
+
     def plot(self) -> Figure:
         """A Matplotlib figure of the objective around the best point, and of the search. Needs the extra `report`."""
         from symnpp.report.extra import require
@@ -72,6 +100,16 @@ class Result(Answer):
         from symnpp.report.notebook import fragment
 
         return fragment(self)
+
+
+def _axis(keys: Sequence[str]) -> dict[str, int]:
+    """Each key's place. Numbers that start near 0 keep their gaps; other keys follow one another."""
+    distinct = list(dict.fromkeys(keys))
+    if all(re.fullmatch(r"-?\d{1,18}", key) for key in distinct):
+        distinct.sort(key=int)
+        if 0 <= int(distinct[0]) and int(distinct[-1]) <= 2 * len(distinct) + 2:
+            return {key: int(key) - min(int(distinct[0]), 1) for key in distinct}
+    return {key: place for place, key in enumerate(distinct)}
 
 
 def _plain(value: Any) -> Any:

@@ -14,7 +14,7 @@ import summary
 from runner import Answer, Runner
 from structure import NotApplicable, structure_of
 from symnpp.evaluate.assess import assess
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 ROOT = Path(__file__).parent.parent
 

@@ -11,7 +11,8 @@ import pytest
 import sympy
 
 import symnpp
-from symnpp.problem import InputError, Problem, canonicalize, describe, parse
+from symnpp.cli import canon
+from symnpp.problem import InputError, Problem, canonicalize, parse
 
 EXAMPLES = Path(__file__).parent / "problems" / "paper"
 x, y = sympy.symbols("x y")
@@ -141,6 +142,9 @@ def test_assumed_signs_can_hold_together(formula, count):
 
 
 def test_describe():
+    def describe(argument):
+        return canon.describe(argument, {}, {}, False)
+
     assert describe("-2x/y") == "Read as\n  -2*x/y\n\nCanonical form\n  -2*x*y^(-1)\n  defined for\n    y != 0"
     assert "1 <= x1 <= 3" in describe(str(EXAMPLES / "ex5.txt")).partition("Canonical form")[2]
     assert describe("e^x").startswith("note: line 1: 'e' is an ordinary variable")

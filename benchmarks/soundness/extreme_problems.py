@@ -6,7 +6,7 @@ from random import Random
 from exact import evaluate, fraction_above
 from random_problems import Case, Formulas, decimal, planted, written
 from symnpp import InputError
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 
 _LIMIT = Fraction(10) ** 300
 

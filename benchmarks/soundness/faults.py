@@ -11,7 +11,7 @@ from exact import ZERO, Undecided, Undefined, Value, evaluate, exceeds, measure,
 from random_problems import Case
 from symnpp.model.expr import variables_in
 from symnpp.model.typed import Model
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 from witnesses import Witness
 
 #: A fault's class, and its details.

@@ -22,7 +22,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.typed import Model
 from symnpp.problem import Problem
 from symnpp.read.encodings import decode
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 SAMPLES = [
     path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parents[2].glob("tests/problems/*/*.txt"))

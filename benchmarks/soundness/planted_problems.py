@@ -5,7 +5,7 @@ from random import Random
 
 from exact import evaluate
 from random_problems import Case, decimal, planted, written
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 
 
 def _bowl(random: Random) -> Case:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from symnpp import InputError
 from symnpp.evaluate.walk import ExactEvaluator
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 
 _NUMBERS = ("1", "1", "2", "2", "3", "5", "0.5", "0.1", "1.5", "0.3", "2.7", "10")
 _ODD_NUMBERS = ("1e-9", "1e-6", "1e-3", "1e3", "1e6", "1e9", "pi", "sqrt(2)", "(1/3)")

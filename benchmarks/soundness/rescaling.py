@@ -10,7 +10,7 @@ from random_problems import Case, written
 from symnpp import InputError
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var
 from symnpp.model.typed import Model
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 
 def _text(expr: Expr, model: Model, scales: Mapping[str, Fraction]) -> str:

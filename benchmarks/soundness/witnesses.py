@@ -18,7 +18,7 @@ from exact import Value, decimals, evaluate, exceeds, fraction_above, measure
 from random_problems import written
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
 from symnpp.model.typed import Model
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 Point = dict[str, float]
 #: Those that NumPy has under another name, or not at all. A condition is 1, 0 or NaN.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Literal
@@ -145,7 +146,16 @@ class _Builder(Branches):
         return least is not None and sign(least) > 0
 
     def curve(self, function: definition.Function, value: Function) -> Function:
+        value = self._off_its_jumps(value) if function.name == "floor" else value
         return self.algebra.call(function.name, [self.guarded(value, function.needs)])
+
+    def _off_its_jumps(self, value: Function) -> Function:
+        """A multiple of 1/q, as n/3 is for a whole n, has the same floor when half of 1/q is added."""
+        parts = [value.constant, *value.linear.values()]
+        if value.terms or not value.linear or not self.model.integers.issuperset(value.linear):
+            return value
+        q = math.lcm(*(part.denominator if isinstance(part, Fraction) else 0 for part in parts))
+        return Function(value.constant + Fraction(1, 2 * q), value.linear) if 1 < q < 10**9 else value
 
     def absolute(self, value: Function) -> Function:
         return self.algebra.call("abs", [value])

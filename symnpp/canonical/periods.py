@@ -14,7 +14,7 @@ from fractions import Fraction
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
-from symnpp.model.numbers import Number, OutOfReach, enclosure
+from symnpp.model.numbers import Number, enclosure
 
 
 def with_one_period(problem: CanonicalProblem) -> CanonicalProblem:
@@ -33,7 +33,7 @@ def with_one_period(problem: CanonicalProblem) -> CanonicalProblem:
     used = used.union(*(each.form.c for each in problem.domain + problem.assumptions))
     lower, upper, periods = dict(problem.lower), dict(problem.upper), {}
     for name in rates.keys() - used:
-        with contextlib.suppress(OutOfReach):
+        with contextlib.suppress(ArithmeticError):
             if (period := _period(rates[name])) and (ends := _window(period, lower.get(name), upper.get(name))):
                 (lower[name], upper[name]), periods[name] = ends, period
     return dataclasses.replace(problem, lower=lower, upper=upper, periods=periods)

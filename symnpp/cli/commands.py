@@ -14,15 +14,18 @@ from symnpp.cli.progress import watching
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.outcome import Status
+from symnpp.read.outputs import refuse_overwriting
 
 if TYPE_CHECKING:
     from symnpp.result import Result
 
 
-def solve(file: str, set: list[str], json: bool = False, report: str | None = None, **options: Any) -> Exit:
+def solve(
+    file: str, set: list[str], data: list[str], json: bool = False, report: str | None = None, **options: Any
+) -> Exit:
     options["sigma"] = inputs.parse_sigma(options.get("sigma", "0"))
     _validate(options)
-    params = inputs.parse_settings(set)
+    given = inputs.parse_settings(set, data)
     outputs = {f"--{name}": options.get(name) for name in ("certificate", "checkpoint")}
     inputs.check_outputs(file, {"--report": report} | outputs)
     if report is not None:
@@ -31,9 +34,10 @@ def solve(file: str, set: list[str], json: bool = False, report: str | None = No
         require()
     from symnpp import api
 
-    problem = inputs.read_problem(file)
+    problem = inputs.read_problem(file, *given)
+    refuse_overwriting(problem._inputs, {"--report": report} | outputs)
     with output_reserved(), watching() as progress:
-        result = api.solve(problem, params=params, progress=progress, **options)
+        result = api.solve(problem, progress=progress, **options)
     try:
         show(_json(result) if json else _table(result, problem._model.notes))
     finally:
@@ -74,25 +78,23 @@ def _write_report(result: Result, path: str, title: str) -> None:
     tell(f"wrote {path}")
 
 
-def canon(file_or_formula: str) -> Exit:
-    from symnpp.problem import describe
+def canon(file_or_formula: str, set: list[str], data: list[str], written_out: bool = False) -> Exit:
+    from symnpp.cli.canon import describe
 
     if re.match("--[a-z]{2}", file_or_formula):
         raise InputError(f"canon has no option {file_or_formula}", remedy="Give it a file, or a formula in quotes.")
-    if file_or_formula == inputs.STANDARD_INPUT:
-        inputs.prompt_if_typed()
-    show(printable(describe(file_or_formula)))
+    show(printable(describe(file_or_formula, *inputs.parse_settings(set, data), written_out)))
     return Exit.SUCCESS
 
 
-def verify(file: str, certificate: str, set: list[str], **options: Any) -> Exit:
+def verify(file: str, certificate: str, set: list[str], data: list[str], **options: Any) -> Exit:
     from symnpp import api
 
-    params = inputs.parse_settings(set)
+    given = inputs.parse_settings(set, data)
     _validate(options)
-    problem = inputs.read_problem(file)
-    verification = api.verify(problem, certificate, params, **options)
+    problem = inputs.read_problem(file, *given)
+    verification = api.verify(problem, certificate, **options)
     show(printable(verification.message))
     if not (verification.ok or verification.timed_out) and problem._model.params:
-        tell("note: verify needs the same --set flags as the solve that wrote the certificate")
+        tell("note: verify needs the same --set and --data flags as the solve that wrote the certificate")
     return Exit.LIMIT if verification.timed_out else Exit.SUCCESS if verification.ok else Exit.REJECTED

@@ -35,7 +35,7 @@ _SOLVE: dict[str, dict[str, tuple[str, Any, str]]] = {
         "--scheduler": ("ADDRESS", str, "Search on this Dask cluster."),
     },
 }
-_WITH_VALUES = {"--set", *(flag for group in _SOLVE.values() for flag, (value, *_) in group.items() if value)}
+_WITH_VALUES = {"--set", "--data", *(flag for group in _SOLVE.values() for flag, (value, *_) in group.items() if value)}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -64,8 +64,15 @@ def _parser() -> _Parser:
     )
     for command in (solve, verify):
         command.add_argument("file", metavar="FILE", help="A problem as text or .nl, or - for standard input.")
-        meaning = "Give a param another value. Repeatable."
-        command.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=meaning)
+    for command in (solve, canon, verify):
+        for flag, value, meaning in (
+            ("--set", "VALUE", "a param another value"),
+            ("--data", "FILE", "a table its data"),
+        ):
+            command.add_argument(
+                flag, action="append", default=[], metavar=f"NAME={value}", help=f"Give {meaning}. Repeatable."
+            )
+    canon.add_argument("--written-out", action="store_true", help="Show an indexed problem with every term.")
     for title, flags in _SOLVE.items():
         group = solve.add_argument_group(title)
         for flag, (value, kind, meaning) in flags.items():
@@ -82,11 +89,14 @@ def _parser() -> _Parser:
 
 def parse(arguments: list[str]) -> dict[str, Any]:
     """The `command` and what it was given. A flag's value, and a formula, may start with a minus sign."""
-    if arguments[:1] == ["canon"] and not {"-h", "--help", "--"}.intersection(arguments):
-        arguments = ["canon", "--", *arguments[1:]]
     if not arguments:
         _parser().exit(2, _parser().format_help())
     words: list[str] = []
     for word in arguments:
         words.append(f"{words.pop()}={word}" if words and words[-1] in _WITH_VALUES and "--" not in words else word)
+    if words[0] == "canon" and "--" not in words:
+        flags = [
+            word for word in words[1:] if word.partition("=")[0] in ("-h", "--help", "--written-out", "--set", "--data")
+        ]
+        words = ["canon", *flags, "--", *(word for word in words[1:] if word not in flags)]
     return vars(_parser().parse_args(words))

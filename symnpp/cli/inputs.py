@@ -18,23 +18,22 @@ if TYPE_CHECKING:
 STANDARD_INPUT = "-"
 
 
-def read_problem(file: str) -> Problem:
+def read_problem(file: str, params: Mapping[str, str], data: Mapping[str, str]) -> Problem:
     """The problem in a file or on standard input. The reader's notes go to standard error."""
-    from symnpp.problem import load
+    from symnpp.problem import Problem, load, parse
+    from symnpp.read.files import read_standard_input
 
-    problem = _read_standard_input() if file == STANDARD_INPUT else load(file)
+    if file == STANDARD_INPUT:
+        prompt_if_typed()
+        given = read_standard_input()
+        problem = (
+            parse(given, params, data) if isinstance(given, str) else Problem._from_model(given)._given(params, data)
+        )
+    else:
+        problem = load(file, params, data)
     for note in problem._model.notes:
         tell(f"note: {note}")
     return problem
-
-
-def _read_standard_input() -> Problem:
-    from symnpp.problem import Problem, parse
-    from symnpp.read.files import read_standard_input
-
-    prompt_if_typed()
-    given = read_standard_input()
-    return parse(given) if isinstance(given, str) else Problem._from_model(given)
 
 
 def prompt_if_typed() -> None:
@@ -42,16 +41,20 @@ def prompt_if_typed() -> None:
         tell(f"Type the problem, then press {'Ctrl-Z and Enter' if os.name == 'nt' else 'Ctrl-D'} on a new line.")
 
 
-def parse_settings(settings: Iterable[str]) -> dict[str, str]:
-    params: dict[str, str] = {}
+def parse_settings(settings: Iterable[str], tables: Iterable[str]) -> tuple[dict[str, str], dict[str, str]]:
+    return _pairs("--set", settings, "VALUE, such as area=12"), _pairs("--data", tables, "FILE, such as obs=data.csv")
+
+
+def _pairs(flag: str, settings: Iterable[str], wanted: str) -> dict[str, str]:
+    pairs: dict[str, str] = {}
     for setting in settings:
         name, _, value = (part.strip() for part in setting.partition("="))
         if not name or not value:
-            raise InputError(f"--set needs NAME=VALUE, such as area=12, not {setting!r}")
-        if name in params:
-            raise InputError(f"--set gives {name} twice")
-        params[name] = value
-    return params
+            raise InputError(f"{flag} needs NAME={wanted}, not {setting!r}")
+        if name in pairs:
+            raise InputError(f"{flag} gives {name} twice")
+        pairs[name] = value
+    return pairs
 
 
 def parse_sigma(text: str) -> int | list[int]:

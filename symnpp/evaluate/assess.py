@@ -58,6 +58,17 @@ def assess(
     return Assessment(objective, worst, share, culprit, culprit in values.faint)
 
 
+def exact_misses(model: Model, point: Mapping[str, float]) -> Iterator[Constraint]:
+    """The constraints that the point is not shown to meet with no tolerance at all."""
+    values = Values(point, model.params)
+    for constraint in model.constraints:
+        try:
+            if values.violation(constraint, 0.0) is None:
+                yield constraint
+        except ArithmeticError:
+            yield constraint
+
+
 class Values:
     """The formulas' values at one point. A method raises an `ArithmeticError` if it finds none."""
 

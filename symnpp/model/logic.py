@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Num
+from symnpp.model.expr import Call, Expr, Num, walk
 from symnpp.model.typed import Constraint, Statement
 
 #: The signs of left - right at which each holds.
@@ -61,6 +61,12 @@ def among(subject: Expr, values: Sequence[Expr], statement: Statement) -> Constr
 def choice_of(constraint: Constraint) -> Call | None:
     left = constraint.left
     return left if isinstance(left, Call) and left.function in ("any", "among") else None
+
+
+def has_equality(constraint: Constraint) -> bool:
+    """Whether it is one, or has one among its alternatives."""
+    inside = walk([choice] if (choice := choice_of(constraint)) else [])
+    return constraint.relation == "=" or any(isinstance(node, Call) and node.function == "=" for node in inside)
 
 
 def compared(expr: Expr) -> list[Expr]:

@@ -14,7 +14,7 @@ from symnpp.model.logic import COMPARISONS, choice_of, step_as_condition
 from symnpp.model.typed import Constraint, Model, Statement
 
 #: How tightly a printed formula holds together.
-_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+SUM, SIGNED, PRODUCT, POWER, ATOM = range(5)
 _LONGEST_DECIMAL = 30
 _LONGEST_TYPESET = 50_000
 _LATEX_ESCAPES = {
@@ -30,7 +30,7 @@ _LATEX_ESCAPES = {
 
 def text(expr: Expr) -> str:
     """A `let` or a param appears by its name."""
-    return _Text().show(expr)
+    return TextPrinter().show(expr)
 
 
 def constraint_text(constraint: Constraint) -> str:
@@ -44,7 +44,7 @@ def latex(expr: Expr) -> str:
 
 def model_text(model: Model) -> str:
     lets = _let_names(model)
-    printer = _Text(lets, {*model.variables, *model.params, *lets.values()})
+    printer = TextPrinter(lets, {*model.variables, *model.params, *lets.values()})
     lines = [f"{keyword} {name} = {value}" for keyword, name, value in _definitions(model, printer)]
     labels: set[str] = set()
 
@@ -99,7 +99,7 @@ def number_text(value: Fraction) -> str:
     return f"{number:f}" if plain else f"{number:e}".replace("e+", "e")
 
 
-class _Text:
+class TextPrinter:
     relations: Mapping[str, str] = {relation: relation for relation in COMPARISONS}
     words: Mapping[str, str] = {"and": " and ", "or": " or ", "any": " or "}
 
@@ -107,58 +107,58 @@ class _Text:
         self.lets, self.in_use = lets or {}, in_use or set()
         self._spellings: dict[str, str] = {}
 
-    def show(self, expr: Expr, at_least: int = _SUM) -> str:
-        shown, level = self._printed(expr)
+    def show(self, expr: Expr, at_least: int = SUM) -> str:
+        shown, level = self.printed(expr)
         return shown if level >= at_least else self.bracket(shown)
 
-    def _printed(self, expr: Expr) -> tuple[str, int]:
+    def printed(self, expr: Expr) -> tuple[str, int]:
         match expr:
             case Var(name) | Param(name):
-                return self.name(name), _ATOM
+                return self.name(name), ATOM
             case Named(name):
-                return self.name(self.lets.get(expr, name)), _ATOM
+                return self.name(self.lets.get(expr, name)), ATOM
             case Num(value):
                 return self.number(value)
             case Pi():
-                return self.pi(), _ATOM
+                return self.pi(), ATOM
             case Sum():
                 return self._sum(expr)
             case Product(over, under):
                 return self.product(over, under)
             case Power(base, exponent):
-                return self.power(base, exponent), _POWER
+                return self.power(base, exponent), POWER
             case Call("min" | "max", (only,)):
-                return self._printed(only)
+                return self.printed(only)
             case Call("step", (arg,)):
-                return self._printed(step_as_condition(arg))
+                return self.printed(step_as_condition(arg))
             case Call("if", (condition, *branches)):
-                return self.cases(self.show(condition), [*map(self.show, branches)]), _ATOM
+                return self.cases(self.show(condition), [*map(self.show, branches)]), ATOM
             case Call("among", (subject, *members)):
-                return self.member(self.show(subject), ", ".join(map(self.show, members))), _SUM
+                return self.member(self.show(subject), ", ".join(map(self.show, members))), SUM
             case Call("and" | "or" | "any" as word, parts):
-                levels = [_ATOM if getattr(part, "function", "") in ("and", "or") else _SUM for part in parts]
-                return self.words[word].join(map(self.show, parts, levels)), _SUM
+                levels = [ATOM if getattr(part, "function", "") in ("and", "or") else SUM for part in parts]
+                return self.words[word].join(map(self.show, parts, levels)), SUM
             case Call(relation, (left, right)) if relation in self.relations:
-                return f"{self.show(left)} {self.relations[relation]} {self.show(right)}", _SUM
-        return self.call(expr.function, [self.show(arg) for arg in expr.args]), _ATOM
+                return f"{self.show(left)} {self.relations[relation]} {self.show(right)}", SUM
+        return self.call(expr.function, [self.show(arg) for arg in expr.args]), ATOM
 
     def _sum(self, expr: Sum) -> tuple[str, int]:
         if len(expr.args) == 1 and expr.weights[0] == 1:
-            return self._printed(expr.args[0])
+            return self.printed(expr.args[0])
         parts = []
         for weight, arg in zip(expr.weights, expr.args, strict=True):
             if isinstance(arg, Num):
                 weight *= arg.value
                 term = self.number(abs(weight))[0]
             else:
-                term = self.show(arg, _PRODUCT)
+                term = self.show(arg, PRODUCT)
                 if abs(weight) != 1:
-                    term = self.join([self.show(Num(abs(weight)), _POWER), term])
+                    term = self.join([self.show(Num(abs(weight)), POWER), term])
             parts += [" - " if weight < 0 else " + ", term]
         if not parts:
-            return "0", _ATOM
+            return "0", ATOM
         parts[0] = "-" if parts[0] == " - " else ""
-        return "".join(parts), _SUM if len(parts) > 2 else _SIGNED if parts[0] else _PRODUCT
+        return "".join(parts), SUM if len(parts) > 2 else SIGNED if parts[0] else PRODUCT
 
     def name(self, name: str) -> str:
         if name not in self._spellings:
@@ -167,7 +167,7 @@ class _Text:
 
     def number(self, value: Fraction) -> tuple[str, int]:
         shown = number_text(value)
-        return shown, _SIGNED if value < 0 else _PRODUCT if "/" in shown else _ATOM
+        return shown, SIGNED if value < 0 else PRODUCT if "/" in shown else ATOM
 
     def pi(self) -> str:
         return "pi"
@@ -179,11 +179,11 @@ class _Text:
         return "*".join(factors)
 
     def product(self, over: Sequence[Expr], under: Sequence[Expr]) -> tuple[str, int]:
-        top = self.join([self.show(factor, _POWER) for factor in over]) or "1"
-        return "/".join([top, *(self.show(factor, _POWER) for factor in under)]), _PRODUCT
+        top = self.join([self.show(factor, POWER) for factor in over]) or "1"
+        return "/".join([top, *(self.show(factor, POWER) for factor in under)]), PRODUCT
 
     def power(self, base: Expr, exponent: Expr) -> str:
-        return f"{self.show(base, _ATOM)}^{self.show(exponent, _ATOM)}"
+        return f"{self.show(base, ATOM)}^{self.show(exponent, ATOM)}"
 
     def call(self, function: str, args: list[str]) -> str:
         return f"{function}({', '.join(args)})"
@@ -195,7 +195,7 @@ class _Text:
         return f"{subject} in {{{members}}}"
 
 
-class _Latex(_Text):
+class _Latex(TextPrinter):
     relations = {"<=": r"\leq", ">=": r"\geq", "=": "=", "<": r"\lt", ">": r"\gt"}
     words = {"and": r" \text{ and } ", "or": r" \text{ or } ", "any": r" \text{ or } "}
 
@@ -209,12 +209,12 @@ class _Latex(_Text):
         return f"{stem}_{{{index}}}" if index else stem
 
     def number(self, value: Fraction) -> tuple[str, int]:
-        shown, level = number_text(abs(value)), _ATOM
+        shown, level = number_text(abs(value)), ATOM
         if "/" in shown:
-            shown, level = r"\frac{{{}}}{{{}}}".format(*shown.split("/")), _POWER
+            shown, level = r"\frac{{{}}}{{{}}}".format(*shown.split("/")), POWER
         elif "e" in shown:
-            shown, level = r"{} \cdot 10^{{{}}}".format(*shown.split("e")).removeprefix(r"1 \cdot "), _POWER
-        return (f"-{shown}", _SIGNED) if value < 0 else (shown, level)
+            shown, level = r"{} \cdot 10^{{{}}}".format(*shown.split("e")).removeprefix(r"1 \cdot "), POWER
+        return (f"-{shown}", SIGNED) if value < 0 else (shown, level)
 
     def pi(self) -> str:
         return r"\pi"
@@ -227,15 +227,15 @@ class _Latex(_Text):
         return "".join([*factors[:1], *spaced])
 
     def product(self, over: Sequence[Expr], under: Sequence[Expr]) -> tuple[str, int]:
-        level = _SUM if under and len(over) == 1 else _POWER
+        level = SUM if under and len(over) == 1 else POWER
         top = self.join([self.show(factor, level) for factor in over]) or "1"
         if not under:
-            return top, _PRODUCT
-        bottom = self.join([self.show(factor, _SUM if len(under) == 1 else _POWER) for factor in under])
-        return rf"\frac{{{top}}}{{{bottom}}}", _POWER
+            return top, PRODUCT
+        bottom = self.join([self.show(factor, SUM if len(under) == 1 else POWER) for factor in under])
+        return rf"\frac{{{top}}}{{{bottom}}}", POWER
 
     def power(self, base: Expr, exponent: Expr) -> str:
-        return f"{self.show(base, _ATOM)}^{{{self.show(exponent)}}}"
+        return f"{self.show(base, ATOM)}^{{{self.show(exponent)}}}"
 
     def call(self, function: str, args: list[str]) -> str:
         name = rf"\{function}" if function in names.LATEX_COMMANDS - {"erf"} else rf"\operatorname{{{{{function}}}}}"
@@ -284,14 +284,14 @@ def _let_names(model: Model) -> dict[Named, str]:
     return lets
 
 
-def _definitions(model: Model, printer: _Text) -> Iterator[tuple[str, str, str]]:
+def _definitions(model: Model, printer: TextPrinter) -> Iterator[tuple[str, str, str]]:
     for name, value in model.params.items():
         yield "param", printer.name(name), printer.show(value)
     for named, name in printer.lets.items():
         yield "let", printer.name(name), printer.show(named.body)
 
 
-def _declarations(model: Model, printer: _Text) -> Iterator[tuple[Statement | None, str, str]]:
+def _declarations(model: Model, printer: TextPrinter) -> Iterator[tuple[Statement | None, str, str]]:
     for each in model.declarations:
         if each.names:
             yield each.statement, "binary" if each.binary else "integer", ", ".join(map(printer.name, each.names))
@@ -300,7 +300,7 @@ def _declarations(model: Model, printer: _Text) -> Iterator[tuple[Statement | No
         yield None, "free", ", ".join(map(printer.name, unused))
 
 
-def _rows(model: Model, printer: _Text) -> Iterator[tuple[Statement, str]]:
+def _rows(model: Model, printer: TextPrinter) -> Iterator[tuple[Statement, str]]:
     groups: dict[Statement, list[Constraint]] = {}
     for constraint in model.constraints:
         groups.setdefault(constraint.statement, []).append(constraint)

@@ -58,8 +58,8 @@ def linear_lower_bound(formula: Any, box: Mapping[Any, Any], sigma: int | Sequen
 
 
 def _read(value: Any) -> Expr:
+    from symnpp.read.files import parse_formula
     from symnpp.read.objects import to_formula
-    from symnpp.read.text.parse import parse_formula
 
     return parse_formula(value) if isinstance(value, str) else to_formula(value)
 

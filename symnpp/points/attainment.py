@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.evaluate.assess import Values
+from symnpp.evaluate.assess import Values, exact_misses
 from symnpp.evaluate.enclosures import WideEvaluator, interval
 from symnpp.functions.ranges import inverse_at
 from symnpp.lifting.arrays import HIGH, LOW
@@ -43,9 +43,16 @@ def about_attainment(finder: PointFinder) -> list[str]:
             "The objective is too small for floating point wherever it was tried, so this answer rests on abs_gap and "
             "says nothing about the best point. Optimise its logarithm instead."
         ]
-    for way, move, far in itertools.chain(_ways_out(finder, incumbent.x), _ways_to_an_edge(finder, incumbent.x)):
+    finder.sensitivity(incumbent.x)
+    missed = finder.is_near_a_jump() and next(exact_misses(incumbent.model, incumbent.named(incumbent.x)), None)
+    doubt = "The point is near a jump and meets '{}' only within the tolerance, which may have carried it across."
+    return _about_approach(finder, incumbent.x) + ([doubt.format(missed.statement.text[:80])] if missed else [])
+
+
+def _about_approach(finder: PointFinder, x: Floats) -> list[str]:
+    for way, move, far in itertools.chain(_ways_out(finder, x), _ways_to_an_edge(finder, x)):
         if _keeps_improving(finder, move, far) if far else _trend(finder, move, (1e-4, 1e-2, 1.0), False) == [True] * 2:
-            word = "supremum" if incumbent.model.maximize else "infimum"
+            word = "supremum" if finder.incumbent.model.maximize else "infimum"
             return [
                 f"The {word} does not seem to be attained: the objective keeps improving as {way}. "
                 "The point given is only within the gap of it."

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from symnpp.evaluate.assess import exact_misses
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.model.logic import has_equality
 from symnpp.points.fitting import Fitter
 from symnpp.points.local import LocalModel, one_thread
 from symnpp.points.probe import TIGHT, Probe
@@ -29,12 +31,16 @@ class PointFinder(Probe):
         x = self.point[: self.count].copy()
         if self._offer(delicate):
             return True
-        return delicate and self._step_inside(x, tight)
+        return (delicate or self.is_near_a_jump()) and self._step_inside(x, tight)
 
     def _offer(self, delicate: bool) -> bool:
         objective = self.program.objective
         value, sensitivity = self.point.item(objective), self.sizes.item(objective)
-        return self.incumbent.offer(self.point[: self.count].copy(), value, delicate, sensitivity)
+        x, best = self.point[: self.count].copy(), self.incumbent
+        if value < best.value and self.is_near_a_jump():
+            if not all(map(has_equality, exact_misses(best.model, best.named(x)))):
+                return False
+        return best.offer(x, value, delicate, sensitivity)
 
     @np.errstate(all="ignore")
     def _step_inside(self, x: Floats, tight: float) -> bool:

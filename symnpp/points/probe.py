@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.evaluate.floats import FloatEvaluator
-from symnpp.functions.ranges import PERIODS, STAIRS
+from symnpp.functions.ranges import PERIODS, STAIRS, inverse_at
 from symnpp.lifting.arrays import HIGH, LOW, Program
 from symnpp.lifting.squares import Objective
 from symnpp.model.expr import Var
@@ -94,6 +94,16 @@ class Probe:
                 return 1.0, delicate
         self._look(x, True, to_beat, tight)
         return relative, delicate
+
+    def is_near_a_jump(self) -> bool:
+        """Whether a small move of `point` could cross one. The tolerance might then be worth the whole jump."""
+        program = self.program
+        for r in program.stairs.tolist() if self.continuous.any() else ():
+            kind, (w, y, _) = program.relations.kind[r], program.members[r]
+            reach = 0.0 if program.columns.integer[y] else 1e-2 * max(self.sizes[y], 1.0)
+            if any(abs(inverse_at(kind, 1.0, self.point[w] + up, 0.0) - self.point[y]) < reach for up in (0, 1)):
+                return True
+        return False
 
     def with_zeros(self, x: Floats) -> Iterator[Floats]:
         """The point with more and more of its tiny coordinates set to zero."""

@@ -63,6 +63,9 @@ class Checker:
         """Whether a formula that has been checked has no variable."""
         return expr in self._constants.values
 
+    def value(self, expr: Expr) -> Number:
+        return self._constants.values[expr]
+
     def check(self, expr: Expr, depth: int = 0, lazy: bool = False) -> int:
         """The formula's height. Raises `Fault`. A `lazy` formula may be one that is never needed."""
         try:

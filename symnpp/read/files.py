@@ -1,28 +1,71 @@
-"""A file or standard input to a `Model`, by the reader for its format."""
+"""A text, a file or standard input to a problem, by the reader for its format."""
 
 from __future__ import annotations
 
 import os
 import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from symnpp.model.errors import InputError
+from symnpp.model.expr import Expr
 from symnpp.model.typed import Model
-from symnpp.read.encodings import decode, read_text, within_limit
+from symnpp.read import encodings
 from symnpp.read.limits import MAX_BYTES
 
+if TYPE_CHECKING:
+    from symnpp.read.indexed.problem import Indexed
+    from symnpp.read.text.templates import Template
 
-def load_model(path: str | os.PathLike[str]) -> Model:
+
+def _placed(read: Model | Template, folder: Path | None) -> Model | Indexed:
+    if isinstance(read, Model):
+        return read
+    from symnpp.read.indexed.problem import Indexed
+
+    return Indexed(read, folder)
+
+
+def written_out(read: Model | Indexed) -> Model:
+    return read if isinstance(read, Model) else read.model
+
+
+def from_text(text: str, folder: Path | None = None) -> Model | Indexed:
+    from symnpp.read.text.parse import read_text
+
+    return _placed(read_text(text), folder)
+
+
+def parse_text(text: str) -> Model:
+    return written_out(from_text(text))
+
+
+def formula_model(text: str, params: Mapping[str, Expr] | None = None) -> Model:
+    """One formula, as the objective of a problem with no constraints."""
+    from symnpp.read.text.parse import read_formula
+
+    return written_out(_placed(read_formula(text, params), None))
+
+
+def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
+    objective = formula_model(text, params).objective
+    assert objective is not None
+    return objective
+
+
+def from_file(path: str | os.PathLike[str]) -> Model | Indexed:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
-    path = Path(path)
-    if path.suffix.lower() == ".nl":
+    if (path := Path(path)).suffix.lower() == ".nl":
         from symnpp.read.nl.segments import read_nl
 
         return read_nl(path)
-    from symnpp.read.text.parse import parse_text
+    return from_text(encodings.read_text(path), path.absolute().parent)
 
-    return parse_text(read_text(path))
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    return written_out(from_file(path))
 
 
 def read_standard_input() -> str | Model:
@@ -31,5 +74,5 @@ def read_standard_input() -> str | Model:
 
     if sys.stdin is None:
         raise InputError("standard input is closed")
-    data = within_limit(sys.stdin.buffer.read(MAX_BYTES + 1))
-    return nl.parse_nl(data).model if nl.looks_like_nl(data) else decode(data)
+    data = encodings.within_limit(sys.stdin.buffer.read(MAX_BYTES + 1))
+    return nl.parse_nl(data).model if nl.looks_like_nl(data) else encodings.decode(data)

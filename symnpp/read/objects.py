@@ -14,7 +14,7 @@ from typing import Any
 from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model import logic, numbers, printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var, has_variable
+from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var, has_variable, walk
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
@@ -79,7 +79,7 @@ def _labelled(constraints: Any) -> Iterator[tuple[str | None, Any]]:
             yield str(label) if len(relations) == 1 else f"{label}[{index}]", relation
 
 
-def _exact(value: Any) -> Fraction:
+def exact_number(value: Any) -> Fraction:
     """A float stands for the shortest decimal that prints it, as it would if it were typed."""
     if isinstance(value, abstract.Rational):
         exact = Fraction(int(value.numerator), int(value.denominator))
@@ -115,7 +115,7 @@ class _Reader:
                 raise InputError(f"expected one formula, not an array of {len(entries)}", remedy="Sum its entries.")
             value = entries[0]
         if isinstance(value, abstract.Real | Decimal) and not isinstance(value, bool) and not hasattr(value, "args"):
-            return Num(_exact(value))
+            return Num(exact_number(value))
         import sympy
 
         if isinstance(value, sympy.Poly):
@@ -214,7 +214,7 @@ class _Reader:
         if value.is_Symbol or getattr(value, "is_Indexed", False):
             return self._symbol(value), 1
         if value.is_Rational or value.is_Float:
-            return Num(_exact(_python_number(value))), 1
+            return Num(exact_number(_python_number(value))), 1
         if id(value) in self._known:
             _, expr, size = self._known[id(value)]
             if size <= _LARGEST_REPEATED or logic.is_condition(expr):
@@ -298,12 +298,23 @@ def _logic(value: Any, parts: list[Expr]) -> Expr:
         return parts[0]
     if not all(map(logic.is_condition, parts[1::2] if kind == "Piecewise" else parts)):
         raise InputError("a condition must be made of relations", remedy="For a binary variable z, write z >= 1.")
-    if kind != "Piecewise":
-        return logic.negated(parts[0]) if kind == "Not" else logic.joined(kind.lower(), parts)
+    if kind != "Piecewise":  # SymPy forgets the order of the parts, so those that may guard the others come first
+        return logic.negated(parts[0]) if kind == "Not" else logic.joined(kind.lower(), sorted(parts, key=_has_domain))
+    if any(map(logic.is_condition, parts[::2])):
+        raise InputError("a Piecewise's values must be formulas, not relations", remedy="Join relations with Or.")
     rest = parts[len(parts) // 2 * 2 :]
     for branch, condition in reversed(list(zip(parts[::2], parts[1::2], strict=False))):
         rest = [Call("if", (condition, branch, *rest))]
     return rest[0]
+
+
+def _has_domain(expr: Expr) -> bool:
+    return any(
+        (isinstance(node, Call) and node.function in FUNCTIONS)
+        or (isinstance(node, Product) and any(map(has_variable, node.under)))
+        or (isinstance(node, Power) and getattr(node.exponent, "value", 0) not in range(1, 100))
+        for node in walk([expr])
+    )
 
 
 def _product(parts: list[Expr]) -> Expr:

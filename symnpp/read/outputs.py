@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from symnpp.model.errors import InputError
@@ -11,8 +11,12 @@ from symnpp.model.errors import InputError
 FilePath = str | os.PathLike[str]
 
 
-def files_of(problem: FilePath) -> dict[object, str]:
+def files_of(problem: FilePath | None, tables: Iterable[Path] = ()) -> dict[object, str]:
     """What a problem is read from, by identity, each with its description."""
+    if problem is None or tables:
+        return {_identity(table): "a table of the problem's" for table in tables} | (
+            files_of(problem) if problem else {}
+        )
     path = Path(problem)
     suffixes = (".col", ".row") if path.suffix.lower() == ".nl" else ()
     beside = {_identity(path.with_suffix(suffix)): "a file of the problem's" for suffix in suffixes}

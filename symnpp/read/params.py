@@ -11,8 +11,8 @@ from symnpp.model.expr import Expr, variables_in
 from symnpp.model.names import spell
 from symnpp.model.typed import Model
 from symnpp.read.check import check_model
+from symnpp.read.files import parse_formula
 from symnpp.read.objects import to_formula
-from symnpp.read.text.parse import parse_formula
 
 
 def override(model: Model, params: Mapping[str, Any] | None) -> Model:

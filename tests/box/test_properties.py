@@ -20,7 +20,7 @@ from symnpp.lifting.lift import lift
 from symnpp.model import numbers
 from symnpp.model.numbers import OutOfReach, Undefined
 from symnpp.paper.relaxation import PaperRelaxation
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 from symnpp.relax.slots import separate
 
 

@@ -9,7 +9,7 @@ from random_problems import Formulas
 from symnpp import InputError
 from symnpp.evaluate.assess import assess
 from symnpp.evaluate.enclosures import BallEvaluator, WideEvaluator, ends
-from symnpp.read.text.parse import parse_formula, parse_text
+from symnpp.read.files import parse_formula, parse_text
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 import symnpp
 from symnpp.canonical import scaling
 from symnpp.canonical.build import canonicalize_model
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 
 SQUARES = "((1 - m)^2 + (2 - m)^2 + (6 - m)^2)"
 NORMAL = -1.5 * math.log(14 / 3) - 1.5

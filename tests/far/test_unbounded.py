@@ -11,7 +11,7 @@ from symnpp.evaluate.series import STEP, PathEvaluator, Series
 from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.far.unbounded import Prover
 from symnpp.model.numbers import ZERO
-from symnpp.read.text.parse import parse_formula, parse_text
+from symnpp.read.files import parse_formula, parse_text
 from witnesses import exactly
 
 

@@ -17,7 +17,7 @@ from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.functions import ranges
 from symnpp.functions.table import CURVES, FUNCTIONS, KINDS, SPELLINGS
 from symnpp.model import printing
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 from symnpp.relax.curves import estimate_curve
 
 EXPONENTS = (2, 3, 4, 5, 9, 0.5, 1.5, 0.1, 2.75, -1, -2, -3, -0.5)

@@ -13,7 +13,7 @@ from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Num, Sum, Var
 from symnpp.problem import load, parse
-from symnpp.read.text.parse import parse_formula
+from symnpp.read.files import parse_formula
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 with (PROBLEMS / "mistakes" / "reference.csv").open() as table:
@@ -191,7 +191,7 @@ def test_two_readings_are_both_shown(text, first, second):
         ("min x + y <= 3", 1, 11, "objective cannot contain a relation"),
         ("x != 1", 1, 3, "not part of"),
         ("x <= 1 xor x >= 2", 1, 8, "'xor'"),
-        (r"\min \sum_i x_i", 1, 6, r"'\sum'"),
+        (r"\min \sum_i x_i", 1, 6, "no range"),
         ("param a = x", 1, 11, "cannot contain a variable"),
         ("param a = 1\nlet a = x", 2, 5, "already defined on line 1"),
         ("let a = b\nlet b = a + x", 1, 5, "in terms of itself"),
@@ -215,9 +215,7 @@ def test_a_mistake_has_its_place_and_cause(text, line, column, cause):
     ("text", "advice"),
     [
         ("x <= 1 // why", "#"),
-        ("let f(x) = x^2", "no arguments"),
         (r"\min \frac{x}2", "braces"),
-        (r"x \in \mathbb{R}^2", "not vectors"),
         ("min besselj(x)", "The functions are"),
         ("first row: x <= 1", "A label is one name"),
         ("x in [1, 2, 3]", "{1, 2.5, 4}"),

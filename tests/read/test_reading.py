@@ -15,8 +15,8 @@ from symnpp.model.identities import constant_equals
 from symnpp.problem import load, parse
 from symnpp.read import limits
 from symnpp.read.encodings import decode
+from symnpp.read.files import parse_formula
 from symnpp.read.params import override
-from symnpp.read.text.parse import parse_formula
 
 PROBLEMS = Path(__file__).parents[1] / "problems"
 CLEAN = "# coût\nminimize x² × y\nsubject to\n  größe: x·y – 1 >= 0\n  1 <= x, y <= 2\n"

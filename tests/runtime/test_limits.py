@@ -154,7 +154,7 @@ def test_verify_out_of_time_is_no_verdict(tmp_path):
     late, early = (symnpp.verify(problem, proof, time_limit=limit) for limit in (0, 1e6))
     assert (late.ok, late.timed_out, early.ok, early.timed_out) == (False, True, True, False)
     assert late.message.startswith("Not checked")
-    assert commands.verify(str(problem), str(proof), [], time_limit=0) == 5
+    assert commands.verify(str(problem), str(proof), [], [], time_limit=0) == 5
     with pytest.raises(symnpp.InputError, match="time_limit"):
         symnpp.verify(problem, proof, time_limit=-1)
 

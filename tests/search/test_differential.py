@@ -16,7 +16,7 @@ from symnpp.box import deduce, propagate
 from symnpp.box.known import SolutionLost
 from symnpp.lifting.arrays import LOW
 from symnpp.model.outcome import Status
-from symnpp.read.text.parse import parse_text
+from symnpp.read.files import parse_text
 from symnpp.relax import slots
 from witnesses import Scip, feasible, sampled
 

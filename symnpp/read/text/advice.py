@@ -7,9 +7,9 @@ import re
 from symnpp.functions.table import SPELLINGS, listed
 
 THE_FUNCTIONS = f"The functions are {listed([*dict.fromkeys(SPELLINGS.values()), 'if'])}."
-NO_VECTORS = "There are no vectors or matrices: write out each term."
+NO_VECTORS = "Declare a vector as in 'x in R^3', and then write c^T x or A x."
 NOT_A_NUMBER = "For 1 where it holds and 0 elsewhere, write if({}, 1, 0)."
-_WRITE_OUT = "Write out every term and every constraint; there are no indexed sums or ranges."
+_WRITE_OUT = "Write a sum as sum(x[i] for i in 1..n), and a family of constraints as x[i] >= 0 for i in 1..n."
 _REMAINDER = "For the remainder of x over m, write x - m*floor(x/m)."
 _NOT_EQUAL = "In a condition, write 'x < a or x > a'. In a constraint, say how far apart: 'x <= a - 1 or x >= a + 1'."
 _GAMMA = "For a whole n, write the product; for large x, Stirling's sqrt(2*pi/x)*(x/exp(1))^x is near gamma(x)."
@@ -31,6 +31,7 @@ SYMBOLS = {
 }
 #: By the word, in lower case.
 WORDS = {
+    **dict.fromkeys(("for", "forall", "range"), _WRITE_OUT),
     **dict.fromkeys(("mod", "rem"), _REMAINDER),
     **dict.fromkeys(("gamma", "γ", "factorial", "lgamma", "loggamma"), _GAMMA),
     **dict.fromkeys(("if", "then", "else"), "Write if(condition, a, b)."),

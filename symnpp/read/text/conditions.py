@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+import re
+
 from symnpp.model import logic
 from symnpp.model.expr import Call, Expr
+from symnpp.model.names import GREEK
 from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
+from symnpp.read.text.lists import Operand
+
+_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+)))")
+_THOUSANDS = re.compile(r",0[0-9]{2}")
 
 
 class ConditionBuilder(FormulaBuilder):
@@ -21,15 +28,35 @@ class ConditionBuilder(FormulaBuilder):
         return Piece(parts[1].expr, parts[0].start, parts[2].end)
 
     def comparison(self, parts: list) -> Piece:
-        sides = [self.finish(part).expr for part in parts[::2]]
+        pieces = [*map(self.finish, parts[::2])]
+        for before, middle in zip(pieces, pieces[1:-1], strict=False):
+            self.refuse_run_together(before, middle, pieces[-1])
+        sides = [piece.expr for piece in pieces]
         tests: list[Expr] = [
             Call(sign.value, (a, b)) for a, sign, b in zip(sides, parts[1::2], sides[1:], strict=False)
         ]
         return self._joined("and", tests, parts[0].start, parts[-1].end)
 
+    def refuse_run_together(self, before: Operand, middle: Operand, last: Operand) -> None:
+        """`x <= 5 y <= 3` may be two constraints with nothing between them."""
+        source = self.scope.source
+        number = _NUMBER_THEN_NAME.match(source.text, middle.start, middle.end)
+        if not number or (number[1] and number[1] not in GREEK):
+            return
+        if isinstance(before, Piece) and not self.scope.is_constant(before.expr):
+            second = f"'{source.excerpt(before.start, number.end())}' and '{source.excerpt(number.end(), last.end)}'"
+            remedy = "Put * in a product, and ';' or a new line between constraints."
+            raise source.ambiguous(number.end(), source.excerpt(before.start, last.end), "one chain", second, remedy)
+
+    def refuse_thousands(self, members: list) -> None:
+        for member in members[1:]:
+            if _THOUSANDS.match(self.scope.source.text, member.start - 1):
+                raise self.scope.source.error(member.start, "a number has no commas", "Write 1000, not 1,000.")
+
     def membership(self, parts: list) -> Piece:
         subject, opening, *members, closing = self.finish(parts[0]), *parts[1:]
         if opening.value == "{":
+            self.refuse_thousands(members)
             tests: list[Expr] = [Call("=", (subject.expr, self.finish(each).expr)) for each in members]
             return self._joined("or", tests, subject.start, closing.end)
         self.require_interval(parts[1:])

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from symnpp.functions.table import FUNCTIONS, SPELLINGS
 from symnpp.model import names
-from symnpp.model.expr import Call, Expr, Num, Param, Pi, Power, Product, Sum, Var
+from symnpp.model.expr import Call, Expr, Num, Param, Pi, Power, Product, Sum, Var, has_variable
 from symnpp.model.numbers import ONE
 from symnpp.read.text.scope import Scope, linear_terms
 from symnpp.read.text.source import Token
@@ -165,13 +165,19 @@ class FormulaBuilder:
             right, above = self._typed(factor.start, factor.end), self._typed(term.start, last.start)
             typed = self._typed(term.start, factor.end)
             raise source.ambiguous(factor.start, typed, f"({left})*{right}", f"{above}({below}*{right})")
-        if last.form == "prefix" and not (source.extended and factor.form in ("prefix", "call")):
+        is_next_call = source.extended and factor.form in ("prefix", "call")
+        if last.form == "prefix" and not (is_next_call and has_variable(last.expr)):
             self._refuse_bare_argument(last, "*", factor)
-        if last.form == "name" and isinstance(last.expr, Var) and source.text[factor.start] in "([":
+        if (
+            last.form == "name"
+            and isinstance(last.expr, Var)
+            and not self.scope.is_constant(last.expr)
+            and source.text[factor.start] in "(["
+        ):
             self._note_bracket(last.expr.name, last, factor)
         if isinstance(last.expr, Var) and last.expr.name in ("Delta", "Δ", "delta", "δ") and last.form == "name":
             self.scope.like_difference[last.expr.name] += source.text[factor.start] not in "([{"
-        if last.form == "to the T" and self.scope.like_transpose is None:
+        if last.form == "to the T" and not source.indexed and self.scope.like_transpose is None:
             self.scope.like_transpose = self._as_product(last, factor)
         if last.form == "number" and factor.form == "fraction" and self._typed(last.start, last.end).isdigit():
             whole, fraction = self._typed(last.start, last.end), self._typed(factor.start, factor.end)
@@ -188,7 +194,7 @@ class FormulaBuilder:
             typed = self._typed(last.start, factor.end)
             raise scope.source.ambiguous(last.start, typed, f"{name}*{index}", f"the variable {name}_{index}")
         if square and isinstance(base, Var | Param):
-            remedy = "An index is a number, as in x[1]; write out each term. For a product, write *."
+            remedy = "An index needs a loop, as in sum(x[i] for i in 1..n). For a product, write *."
             raise scope.source.ambiguous(*self._as_product(last, factor), "an entry of a vector", remedy)
         if not square:
             scope.before_bracket[name] += 1

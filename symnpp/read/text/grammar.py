@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
 import re
 import sys
@@ -29,7 +30,7 @@ def _made_by_lark(text: str) -> dict[str, Any]:
     """A move is a state, or ~n to reduce by rule n. A rule's parts are its children's places, and None for a gap."""
     from lark import Lark
 
-    lark = Lark(text, parser="lalr", lexer="basic", start=["statement", "sum", "lexeme"])
+    lark = Lark(text, parser="lalr", lexer="basic", start=["statement", "sum", "value", "lexeme", "indexed"])
     table = lark.parse_interactive("", start="sum").parser_state.parse_conf.parse_table
     numbers, rules = {rule: number for number, rule in enumerate(lark.rules)}, []
     for rule in lark.rules:
@@ -43,10 +44,16 @@ def _made_by_lark(text: str) -> dict[str, Any]:
         for state in range(len(table.states))
     ]
     patterns = {terminal.name: terminal.pattern.to_regexp() for terminal in lark.terminals}
-    lexemes = sorted((rule.order, rule.expansion[0].name) for rule in lark.rules if rule.origin.name == "lexeme")
-    lexeme = "|".join(f"(?P<{name}>{patterns[name]})" for _, name in lexemes)
+    for group in ("lexeme", "indexed"):
+        lexemes = sorted((rule.order, rule.expansion[0].name) for rule in lark.rules if rule.origin.name == group)
+        patterns[group] = "|".join(f"(?P<{name}>{patterns[name]})" for _, name in lexemes)
     ends = {start: (state, table.end_states[start]) for start, state in table.start_states.items()}
-    return {"moves": moves, "rules": rules, "ends": ends, "lexeme": lexeme, "linear": patterns["LINEAR"]}
+    return {
+        "moves": moves,
+        "rules": rules,
+        "ends": ends,
+        **{name: patterns[name] for name in ("lexeme", "indexed", "LINEAR")},
+    }
 
 
 def tables(folder: Path) -> dict[str, Any]:
@@ -62,11 +69,15 @@ def tables(folder: Path) -> dict[str, Any]:
 class Grammar:
     """Each rule's method of the builder gets that rule's parts. A repetition's parts are spliced into its parent's."""
 
-    def __init__(self, builder: Any) -> None:
-        self._builder, self._tables = builder, tables(store.cache())
-        self.lexeme, self.linear = re.compile(self._tables["lexeme"]), re.compile(self._tables["linear"])
+    def __init__(self) -> None:
+        self._tables = tables(store.cache())
+        self.lexeme, self.linear = re.compile(self._tables["lexeme"]), re.compile(self._tables["LINEAR"])
 
-    def parse(self, tokens: list[Token], start: str) -> Any:
+    @functools.cached_property
+    def indexed(self) -> re.Pattern[str]:
+        return re.compile(self._tables["indexed"])
+
+    def parse(self, tokens: list[Token], start: str, builder: Any) -> Any:
         moves, rules, (first, last) = self._tables["moves"], self._tables["rules"], self._tables["ends"][start]
         states, values = [first], list[Any]()
         for token in (*tokens, _END):
@@ -79,7 +90,7 @@ class Grammar:
                             parts = part
                         else:
                             parts += part if type(part) is _Repeated else [part]
-                    values[len(values) - size :] = [getattr(self._builder, method)(parts) if method else parts]
+                    values[len(values) - size :] = [getattr(builder, method)(parts) if method else parts]
                 states[len(states) - size :] = [moves[states[-size - 1]][origin]]
                 if token is _END and states[-1] == last:
                     return values[0]

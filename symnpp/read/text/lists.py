@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr, Named, Var, variables_in
+from symnpp.model.expr import Call, Expr, Named, Var, variables_in
 from symnpp.read.text.formulas import Infinity, Piece
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
@@ -29,6 +29,9 @@ class Item:
     closed: bool = False
     #: For `d in {1, 2.5}`: the values.
     members: list[Expr] = field(default_factory=list)
+    #: In an indexed problem: the sizes in `x in R^n`, and the steps of its loop.
+    shape: tuple[Expr, ...] = ()
+    steps: tuple[Expr, ...] = ()
 
 
 def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:
@@ -68,10 +71,21 @@ def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:
 
 def _take_names(scope: Scope, before: Item | None, item: Item) -> None:
     """In `x, y >= 0 and integer` the kind belongs to the names just bounded."""
-    layers = [layer for layer in (before.layers if before else []) if isinstance(getattr(layer[0], "expr", None), Var)]
+    layers = [layer for layer in (before.layers if before else []) if _is_unknown(scope, layer[0])]
     if before is None or len(layers) != 1:
         raise scope.source.error(item.start, "this declaration names no variable", "Write, say, 'integer x, y'.")
     item.layers, item.start = layers, before.start
+
+
+def _is_unknown(scope: Scope, operand: Operand) -> bool:
+    if not isinstance(operand, Piece) or not scope.source.indexed:
+        return isinstance(getattr(operand, "expr", None), Var)
+    return _is_name(operand) and not scope.is_constant(operand.expr)
+
+
+def _spelling(scope: Scope, piece: Piece) -> object:
+    """In an indexed problem each use of a name is a node of its own."""
+    return scope.source.excerpt(piece.start, piece.end) if scope.source.indexed else piece.expr
 
 
 def _operands(items: list[Item]) -> list[Operand]:
@@ -95,14 +109,15 @@ def _append(scope: Scope, current: Item | None, loose: list[Item]) -> None:
 
 def _is_one_chain(scope: Scope, left: Item, loose: list[Item], right: Item) -> bool:
     """Whether `a <= x` and `y <= b`, with any loose names between them, are `a <= x, y <= b`."""
-    listed = [each.expr for each in left.layers[-1] + _operands(loose) + right.layers[0] if isinstance(each, Piece)]
-    unknown = all(isinstance(expr, Var | Named) and not scope.checker.is_constant(expr) for expr in listed)
-    if right.closed or not unknown or len(set(listed)) < len(listed):
+    pieces = [each for each in left.layers[-1] + _operands(loose) + right.layers[0] if isinstance(each, Piece)]
+    listed = [each.expr for each in pieces]
+    unknown = all(isinstance(expr, Var | Named | Call) and not scope.is_constant(expr) for expr in listed)
+    if right.closed or not unknown or len({_spelling(scope, each) for each in pieces}) < len(listed):
         return False
     directions = {left.relations[-1].value[0], right.relations[0].value[0]}
     ends = [each.expr for each in left.layers[-2] + right.layers[1] if isinstance(each, Piece)]
     if directions in ({"<"}, {">"}):
-        if all(scope.checker.is_constant(expr) for expr in ends):
+        if all(scope.is_constant(expr) for expr in ends):
             return True
         if not loose and set(variables_in(ends)) & set(variables_in(listed)):
             return False

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import gc
-import threading
+import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -14,70 +14,101 @@ from symnpp.model.expr import Expr, Param, variables_in
 from symnpp.model.typed import Model
 from symnpp.read.check import with_domain_notes
 from symnpp.read.limits import MAX_BYTES
+from symnpp.read.text.advice import SYMBOLS
 from symnpp.read.text.grammar import Grammar, Unexpected
 from symnpp.read.text.scope import Scope
-from symnpp.read.text.source import Source, Token
+from symnpp.read.text.source import Source, Token, without_remarks
 from symnpp.read.text.spelling import review_bounds, review_margins, review_names, unused_lets
 from symnpp.read.text.statements import Draft, StatementBuilder
+from symnpp.read.text.templates import Line, Template
 from symnpp.read.text.tokens import layout
 from symnpp.read.text.tokens.definitions import in_reading_order
 from symnpp.read.text.tokens.roles import assign_roles
-from symnpp.read.text.tokens.scan import scan
+from symnpp.read.text.tokens.scan import Scanner
 
 _T = TypeVar("_T")
 _MOST_NOTES = 20
-#: The parser is built once around one builder, so one text is read at a time.
-_builder, _builder_lock = StatementBuilder(), threading.Lock()
-_KEYWORD_TYPES = ("SENSE", "DEFINE", "KIND", "PI", "FUNCTION", "PREFIX")
+_KEYWORD_TYPES = ("SENSE", "DEFINE", "GIVEN", "KIND", "PI", "FUNCTION", "PREFIX")
+#: No plain text has these, so a long list need not be read twice.
+_NEVER_PLAIN = re.compile(r"\.\.|^param \w+ = \[[\s\[]*-?[0-9.]+, ", re.MULTILINE)
 
 
-def parse_text(text: str) -> Model:
+def read_text(text: str) -> Model | Template:
     return _read(text, _problem)
 
 
-def _read(text: str, step: Callable[[Scope, list[Token]], _T]) -> _T:
-    """A text that is valid with `sin`, `if`, `or` and the like as plain names means just that. So none is reserved."""
-    with contextlib.suppress(InputError), _reading(text, extended=False) as (scope, tokens):
-        return step(scope, tokens)
-    with _reading(text, extended=True) as (scope, tokens):
-        return step(scope, tokens)
+def _read(text: str, step: Callable[[StatementBuilder, list[Token]], _T]) -> _T:
+    """A text that is valid with `sin`, `if`, `for` and the like as plain names means just that. So none is reserved."""
+    if not isinstance(text, str):
+        raise InputError(f"expected the problem as text, not {type(text).__name__}", remedy="Read a file with load().")
+    if len(text) > MAX_BYTES:
+        raise InputError(f"the problem is too long: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
+    source = Source(text, False)
+    with collector_paused():
+        if source.is_latex or not _NEVER_PLAIN.search(without_remarks(source.text)):
+            with contextlib.suppress(InputError):
+                return step(*_tokens(source))
+        from symnpp.read.text.tokens.indices import LOOKS_INDEXED
+
+        return step(*_tokens(Source(text, True, bool(LOOKS_INDEXED.search(without_remarks(source.text))))))
 
 
-def _problem(scope: Scope, tokens: list[Token]) -> Model:
+def _tokens(source: Source) -> tuple[StatementBuilder, list[Token]]:
+    if not source.indexed:
+        return StatementBuilder(Scope(source)), assign_roles(source, Scanner(source, _grammar()).scan())
+    from symnpp.read.text.indexed import TemplateBuilder
+    from symnpp.read.text.tokens.indexed_scan import IndexedScanner
+    from symnpp.read.text.tokens.indices import Marker
+
+    tokens = (marker := Marker(source, IndexedScanner(source, _grammar()).scan())).run()
+    indices = {token.value for token in tokens if token.type == "INDEX"}
+    return TemplateBuilder(Scope(source), marker.data, indices), assign_roles(source, tokens)
+
+
+def _problem(builder: StatementBuilder, tokens: list[Token]) -> Model | Template:
+    scope = builder.scope
     statements = in_reading_order(scope.source, layout.statements(scope.source, tokens))
-    items = [item for statement in statements for item in _parse(scope.source, statement, "statement")]
+    items = [item for statement in statements for item in _parse(builder, statement, "statement")]
     for item in sorted(items, key=lambda item: item.start):
-        _builder.record(item)
+        builder.record(item)
+    if template := getattr(builder, "template", None):
+        scope.certain.update(template.indices, template.keys, ["T", "inf"])
+        scope.certain.update(name for name in scope.meanings if "[" in name or template.subscripts(name, set()))
+        scope.certain.update(name for each in template.definitions.values() for name in each.arguments)
     review_margins(scope, statements)
-    review_bounds(scope, _builder.draft.constraints)
+    review_bounds(scope, builder.draft.constraints)
     review_names(scope)
-    return with_domain_notes(_model(scope, _builder.draft))
+    return template or with_domain_notes(_model(scope, builder.draft))
 
 
-def parse_formula(text: str, params: Mapping[str, Expr] | None = None) -> Expr:
-    """One formula, with no relation and no keyword. It may use the given params."""
-    return _formula_and_notes(text, params)[0]
+def _one_formula(builder: StatementBuilder, tokens: list[Token], start: str = "sum") -> Expr:
+    tokens = [token for token in tokens if token.type != "NEWLINE"]
+    if tokens and tokens[-1].type in ("STOP", "_COMMA", "SEMICOLON"):
+        tokens.pop()
+    if not tokens:
+        raise InputError("there is no formula here", 1, 1)
+    layout.check_commas(builder.scope.source, tokens)
+    return builder.checked(_parse(builder, tokens, start)).expr
 
 
-def formula_model(text: str) -> Model:
-    """One formula, as the objective of a problem with no constraints."""
-    expr, notes = _formula_and_notes(text, None)
-    return Model(variables_in([expr]), expr, notes=notes)
+def parse_value(text: str) -> Expr:
+    """A param's or a set's new value in an indexed problem, as a formula of a template."""
+    return _one_formula(*_tokens(Source(f" {text[:MAX_BYTES]}", True, True)), "value")
 
 
-def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Expr, tuple[str, ...]]:
-    def formula(scope: Scope, tokens: list[Token]) -> tuple[Expr, tuple[str, ...]]:
+def read_formula(text: str, params: Mapping[str, Expr] | None = None) -> Model | Template:
+    """One formula, with no relation and no keyword, as the objective of a problem. It may use the given params."""
+
+    def formula(builder: StatementBuilder, tokens: list[Token]) -> Model | Template:
+        scope = builder.scope
         for name, value in (params or {}).items():
             scope.params[name], scope.meanings[name] = value, Param(name)
-        tokens = [token for token in tokens if token.type != "NEWLINE"]
-        if tokens and tokens[-1].type in ("STOP", "_COMMA", "SEMICOLON"):
-            tokens.pop()
-        if not tokens:
-            raise InputError("there is no formula here", 1, 1)
-        layout.check_commas(scope.source, tokens)
-        expr = _builder.checked(_parse(scope.source, tokens, "sum")).expr
+        expr = _one_formula(builder, tokens)
+        if template := getattr(builder, "template", None):
+            template.objective = Line([[expr]], [], "minimize", [], (), (), None, "", 0)
+            return template
         review_names(scope)
-        return expr, _notes(scope.source)
+        return Model(variables_in([expr]), expr, notes=notes_of(scope.source))
 
     return _read(text, formula)
 
@@ -85,31 +116,16 @@ def _formula_and_notes(text: str, params: Mapping[str, Expr] | None) -> tuple[Ex
 def is_formula(text: str) -> bool:
     """Whether a text has no relation and no keyword, and so is a formula and not a problem."""
     kinds = _read(text, lambda _, tokens: {token.type for token in layout.outside_calls(tokens)})
-    return kinds.isdisjoint(("RELATION", "_IN", "SENSE", "DEFINE", "KIND", "SUBJECT_TO"))
+    return kinds.isdisjoint(("RELATION", "_IN", "SENSE", "DEFINE", "GIVEN", "_TABLE", "KIND", "SUBJECT_TO"))
 
 
 @functools.cache
 def _grammar() -> Grammar:
-    return Grammar(_builder)
+    return Grammar()
 
 
 @contextlib.contextmanager
-def _reading(text: str, extended: bool) -> Iterator[tuple[Scope, list[Token]]]:
-    if not isinstance(text, str):
-        raise InputError(f"expected the problem as text, not {type(text).__name__}", remedy="Read a file with load().")
-    if len(text) > MAX_BYTES:
-        raise InputError(f"the problem is too long: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
-    source = Source(text, extended)
-    with _builder_lock, _collector_paused():
-        _builder.scope, _builder.draft = Scope(source), Draft()
-        try:
-            yield _builder.scope, assign_roles(source, scan(source, _grammar()))
-        finally:
-            del _builder.scope, _builder.draft
-
-
-@contextlib.contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Reading makes many objects and no cycles; the collector would only walk them again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
@@ -120,11 +136,13 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _parse(source: Source, tokens: list[Token], start: str) -> Any:
+def _parse(builder: StatementBuilder, tokens: list[Token], start: str) -> Any:
+    for token in tokens if builder.scope.source.indexed else ():
+        token.type = token.role if token.role in ("ENTRY", "BELOW", "LIST") else token.type
     try:
-        return _grammar().parse(tokens, start)
+        return _grammar().parse(tokens, start, builder)
     except Unexpected as error:
-        raise _syntax_error(source, tokens, error.args[0]) from None
+        raise _syntax_error(builder.scope.source, tokens, error.args[0]) from None
 
 
 def _syntax_error(source: Source, tokens: list[Token], token: Token) -> InputError:
@@ -164,14 +182,14 @@ def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str |
     kinds = {each.type for each in tokens[: tokens.index(token)]}
     if before.type == "_DIVIDE" and token.type in ("_DIVIDE", "_TIMES"):
         return "Comments start with #, and there is no whole-number division."
-    if token.type == "OPEN" and before is not token and tokens[0].type == "DEFINE" and "RELATION" not in kinds:
-        return "A definition takes no arguments: write 'let f = x^2', and then use f."
+    if token.type in ("RANGE", "_FOR", "INDEX", "_WHEN"):
+        return SYMBOLS["∑"]
     if token.type in ("NAME", "NUMBER") and "FRACTION" in kinds and "_IN" not in kinds:
         return r"Put both parts of a fraction in braces, as in \frac{x}{2}."
     if token.type in ("_OR", "_AND", "CLAUSE") or (token.type in ("_COMMA", "CLOSE") and "IF" in kinds):
         return "A condition compares formulas, as in if(x > 0, a, b), and so does each side of 'or'."
     if "_IN" in kinds or token.type == "_IN":
-        return "The sets are [low, high], {1, 2.5, 4}, ℝ and ℤ, and their members are single variables, not vectors."
+        return "The sets are [low, high], {1, 2.5, 4}, ℝ and ℤ, their powers such as ℝ^n, and those that 'set' names."
     return None
 
 
@@ -192,11 +210,11 @@ def _model(scope: Scope, draft: Draft) -> Model:
         declarations=tuple(draft.declarations),
         params=scope.params,
         objective_statement=draft.objective_statement,
-        notes=_notes(scope.source),
+        notes=notes_of(scope.source),
     )
 
 
-def _notes(source: Source) -> tuple[str, ...]:
+def notes_of(source: Source) -> tuple[str, ...]:
     notes = list(source.notes.values())
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"and {len(notes) - _MOST_NOTES} more notes"]

@@ -86,6 +86,9 @@ class Scope:
                 raise self.source.error(start, str(error), "Rescale the problem.") from None
         return value
 
+    def is_constant(self, expr: Expr) -> bool:
+        return self.checker.is_constant(expr)
+
     def checked(self, expr: Expr, start: int) -> Expr:
         try:
             self.checker.check(expr)

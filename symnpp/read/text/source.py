@@ -10,8 +10,12 @@ from dataclasses import dataclass
 from symnpp.model.errors import InputError
 
 #: Token types that can end an operand, and that can begin one.
-OPERAND_ENDS = frozenset({"NAME", "NUMBER", "CLOSE", "BAR_CLOSE", "PI", "INFINITY", "LINEAR"})
-OPERAND_STARTS = frozenset({"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT", "IF"})
+OPERAND_ENDS = frozenset(
+    {"NAME", "NUMBER", "CLOSE", "BAR_CLOSE", "PI", "INFINITY", "LINEAR", "COLUMN", "STRING", "NUMBERS"}
+)
+OPERAND_STARTS = frozenset(
+    {"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT", "IF", "APPLY", "BIG"}
+)
 
 _SHOWN = 60
 
@@ -28,14 +32,22 @@ class Token:
     quoted: bool = False
     #: What comes just before: "wide" for a wide space, `$` or the like, "&" for an alignment mark, or "".
     gap: str = ""
+    #: Of a bracket in an indexed problem: "CALL", or the terminal that it becomes once the statements are found.
+    role: str = ""
+
+
+def without_remarks(text: str, or_strings: bool = False) -> str:
+    return re.sub(r'`[^`\n]*`|#[^\n]*|"[^"\n]*"' if or_strings else r"`[^`\n]*`|#[^\n]*", "``", text).replace(
+        "``\n", "\n"
+    )
 
 
 class Source:
-    def __init__(self, text: str, extended: bool) -> None:
+    def __init__(self, text: str, extended: bool, indexed: bool = False) -> None:
         #: Whether words such as `sin`, `if` and `or` may have a role. See `parse._read`.
-        self.extended = extended
+        self.extended, self.indexed = extended, indexed
         self.text = re.sub("\r\n?|[\x85\u2028\u2029]", "\n", text.removeprefix("\ufeff"))
-        bare = re.sub(r"`[^`\n]*`|#[^\n]*", "", self.text)
+        bare = without_remarks(self.text, indexed)
         self.is_latex = "\\" in bare or "$" in bare
         self.notes: dict[str, str] = {}
 

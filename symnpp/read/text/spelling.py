@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
+from symnpp.functions.table import SPELLINGS
 from symnpp.model.expr import Named, Num, Param, Var
 from symnpp.model.names import GREEK, other_reading, spell
 from symnpp.model.typed import Constraint
@@ -18,7 +19,9 @@ _LONGEST_COMPARED = 40
 _MEMBER = re.compile(r"(.*?)_?\[?[0-9]+\]?")
 _WHOLE_FAMILY = re.compile(r"(.+?)(?:_?[ijk])?")
 _CYRILLIC_TWINS = str.maketrans("аеорсухАВЕКМНОРСТХ", "aeopcyxABEKMHOPCTX")
+_POWER_THEN_ARGUMENT = re.compile(r"√|(?:\^|\*\*)(?:\w+|[({][-\w]+[)}])[(|]")
 _MISTAKEN = {
+    "or": "for a choice, put 'or' between two constraints on one line",
     **dict.fromkeys(("where", "with"), "constraints follow 'subject to'"),
     **dict.fromkeys(("Pi", "PI"), "the constant is pi"),
     **dict.fromkeys(("inf", "Inf", "infinity", "Infinity", "oo"), "leave out a bound that is infinite"),
@@ -39,9 +42,9 @@ def review_names(scope: Scope) -> None:
             source.note(place, f"'{name}' is read as one variable, not as {reading}")
         if scope.before_bracket[name] == uses:
             if name in scope.like_call:
-                remedy = f"For a product, write *. To name a formula, write 'let {name} = ...' and use {name} alone."
+                remedy = f"For a product, write *. To define a function, write 'let {name}(t) = ...'."
                 remedy = f"{WORDS[name.lower()]} For a product, write *." if name.lower() in WORDS else remedy
-                raise source.ambiguous(*scope.like_call[name], "a function, which is not supported", remedy)
+                raise source.ambiguous(*scope.like_call[name], "a function that is not defined", remedy)
             source.note(place, f"'{name}(...)' is read as the variable {name} times the bracket, not as a function")
         if name == "T" and scope.as_exponent[name] == uses:
             if scope.like_transpose:
@@ -51,6 +54,8 @@ def review_names(scope: Scope) -> None:
             source.note(place, "'e' is an ordinary variable; write exp(x) for the exponential")
         if scope.like_difference.get(name) == uses:
             source.note(place, f"'{name}' is read as a variable times what follows; for one name, write {name}_x")
+        if name in SPELLINGS and _POWER_THEN_ARGUMENT.match(source.text, place + len(name)):
+            source.note(place, f"'{name}' is read as a variable; for the function, write {name}(x) or {name}(x)^2")
         if name in _MISTAKEN:
             source.note(place, f"'{name}' is an ordinary variable; {_MISTAKEN[name]}")
     _note_swallowed_names(scope, variables)

@@ -8,16 +8,15 @@ from typing import cast
 
 from symnpp.model import logic
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Var
-from symnpp.model.names import GREEK
 from symnpp.model.numbers import ZERO
 from symnpp.model.typed import Constraint, Declaration, Relation, Statement
 from symnpp.read.limits import MAX_BYTES
 from symnpp.read.text.conditions import ConditionBuilder
 from symnpp.read.text.formulas import Infinity, Part, Piece
 from symnpp.read.text.lists import Item, Operand, join_lists
+from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
 
-_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+)))")
 _LAYOUT = re.compile(r"`[^`\n]*`|(?:[\s$&]+|#[^\n]*|\\\\)+")
 
 
@@ -35,7 +34,8 @@ class Draft:
 
 
 class StatementBuilder(ConditionBuilder):
-    draft: Draft
+    def __init__(self, scope: Scope) -> None:
+        self.scope, self.draft = scope, Draft()
 
     def checked(self, part: Part) -> Piece:
         piece = self.finish(part)
@@ -78,7 +78,7 @@ class StatementBuilder(ConditionBuilder):
     def _define(self, keyword: str, name: Token, piece: Piece) -> None:
         scope = self.scope
         if keyword == "param":
-            if not scope.checker.is_constant(piece.expr):
+            if not scope.is_constant(piece.expr):
                 remedy = "Use 'let' for a formula with variables, or define those names as params."
                 raise scope.source.error(piece.start, "a param's value cannot contain a variable", remedy)
             scope.params[name.value] = piece.expr
@@ -89,8 +89,7 @@ class StatementBuilder(ConditionBuilder):
 
     def declaration(self, parts: list) -> list[Item]:
         label, kind, *names = parts
-        operands: list[Operand] = [self.finish(self.name([name])) for name in names]
-        return [Item(label, [operands], kind.start, names[-1].end, kind=kind.value, closed=True)]
+        return [Item(label, [names], kind.start, names[-1].end, kind=kind.value, closed=True)]
 
     def items(self, parts: list) -> list[Item]:
         return list(join_lists(self.scope, parts))
@@ -98,19 +97,8 @@ class StatementBuilder(ConditionBuilder):
     def chain(self, parts: list) -> Item:
         operands = [self._operand(part) for part in parts[1::2]]
         for before, middle in zip(operands, operands[1:-1], strict=False):
-            self._refuse_run_together(before, middle, operands[-1])
+            self.refuse_run_together(before, middle, operands[-1])
         return Item(parts[0], [[each] for each in operands], operands[0].start, operands[-1].end, parts[2::2])
-
-    def _refuse_run_together(self, before: Operand, middle: Operand, last: Operand) -> None:
-        """`x <= 5 y <= 3` may be two constraints with nothing between them."""
-        source = self.scope.source
-        number = _NUMBER_THEN_NAME.match(source.text, middle.start, middle.end)
-        if not number or (number[1] and number[1] not in GREEK):
-            return
-        if isinstance(before, Piece) and not self.scope.checker.is_constant(before.expr):
-            second = f"'{source.excerpt(before.start, number.end())}' and '{source.excerpt(number.end(), last.end)}'"
-            remedy = "Put * in a product, and ';' or a new line between constraints."
-            raise source.ambiguous(number.end(), source.excerpt(before.start, last.end), "one chain", second, remedy)
 
     def of_kind(self, parts: list) -> Item:
         label, subject, kind = parts
@@ -119,6 +107,9 @@ class StatementBuilder(ConditionBuilder):
     def also_of_kind(self, parts: list) -> Item:
         (kind,) = parts
         return Item(None, [], kind.start, kind.end, kind=kind.value, closed=True)
+
+    def vector(self, parts: list) -> Item:
+        raise self.scope.source.error(parts[1].start, "this vector cannot be read", "Write, say, 'x in R^3'.")
 
     def within(self, parts: list) -> Item:
         label, subject, opening, *members, closing = parts
@@ -130,8 +121,9 @@ class StatementBuilder(ConditionBuilder):
         return Item(label, [[low], [middle], [high]], middle.start, closing.end, relations, subject=1, closed=True)
 
     def _one_of(self, label: Token | None, subject: Piece, members: list[Piece], end: int) -> Item:
+        self.refuse_thousands(members)
         for member in members:
-            if not self.scope.checker.is_constant(member.expr):
+            if not self.scope.is_constant(member.expr):
                 remedy = "For a choice between formulas, write 'x = a or x = b'."
                 raise self.scope.source.error(member.start, "the values of a set must be constants", remedy)
         values = [member.expr for member in members]

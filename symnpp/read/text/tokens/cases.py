@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from symnpp.read.text.source import Token
+
 OPENING = re.compile(r"\\begin\{d?cases\*?\}|\\left *\\\{\s*\\begin\{array\}.*", re.DOTALL)
 _MARKS = re.compile(r"\\begin\{[A-Za-z*]+\}|\\end\{[A-Za-z*]+\}|\\\\(?:\[[-0-9. ]+[a-z]{2}\])?|(?<!\\)&")
 #: Words that lead up to a condition, and those that stand in place of one.
@@ -17,6 +19,12 @@ class Cases(NamedTuple):
     #: Each value's place, and its condition's.
     rows: list[tuple[Span, Span]]
     end: int
+
+
+def may_list(tokens: list[Token], comma: int) -> bool:
+    """Whether this comma may join two names, as in `0 <= x, y <= 1`."""
+    kinds = [token.type for token in tokens[max(comma - 2, 0) : comma + 3]]
+    return kinds == ["RELATION", "NAME", "_COMMA", "NAME", "RELATION"]
 
 
 def find_cases(text: str, start: int, limit: int) -> Cases | None:

@@ -35,6 +35,13 @@ def in_reading_order(source: Source, statements: Iterable[list[Token]]) -> list[
 def _one_definition_each(tokens: list[Token]) -> Iterator[list[Token]]:
     """`param a = 1, b = 2` as two statements."""
     start = 0
+    if tokens[0].type == "GIVEN":
+        outside, depth = set(outside_calls(tokens)), 0
+        for index, token in enumerate(tokens):
+            depth += (token in outside) * ((token.type == "OPEN") - (token.type == "CLOSE"))
+            if token.type == "_COMMA" and token in outside and not depth:
+                yield [tokens[0], *tokens[start + 1 : index]]
+                start = index
     if tokens[0].type == "DEFINE":
         outside = set(outside_calls(tokens))
         for index in range(1, len(tokens) - 2):
@@ -55,7 +62,7 @@ def _mark_objective_name(tokens: list[Token], start: int) -> Token | None:
     end = start + 1
     if end >= len(tokens) or tokens[start].type != "NAME":
         return None
-    if tokens[end].type == "OPEN":
+    if tokens[end].type == "OPEN" and not tokens[end].role:
         end += 1
         while end < len(tokens) and tokens[end].type in ("NAME", "_COMMA"):
             end += 1

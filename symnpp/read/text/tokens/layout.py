@@ -10,8 +10,8 @@ from symnpp.model.errors import InputError
 from symnpp.read.text.formulas import arity_of
 from symnpp.read.text.source import Source, Token
 
-_HEADS = frozenset({"SENSE", "DEFINE"})
-_JOINERS = frozenset({"_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "_OR"})
+_HEADS = frozenset({"SENSE", "DEFINE", "GIVEN", "_TABLE"})
+_JOINERS = frozenset({"_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "_OR", "_FOR"})
 _DEPTH = {"OPEN": 1, "CLAUSE": 1, "BAR_OPEN": 1, "CLOSE": -1, "BAR_CLOSE": -1}
 
 
@@ -31,10 +31,12 @@ class _Line:
 
 
 def outside_calls(tokens: list[Token]) -> Iterator[Token]:
-    """Without the arguments of any `if`, whose relations make no constraint."""
+    """Without the insides of any `if`, list or loop, whose relations and commas part no constraints."""
     depth = 0
     for token in tokens:
-        if depth or token.type == "IF":
+        if not depth and token.type == "OPEN" and token.role:
+            depth = 2
+        elif depth or token.type == "IF":
             depth += _DEPTH.get(token.type, token.type == "IF" and not depth)
             depth -= depth == 1 and token.type == "CLOSE"
         else:
@@ -154,7 +156,7 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
     for index, token in enumerate(tokens):
         if token.type in ("OPEN", "CLAUSE"):
             before = tokens[index - 1]
-            takes_commas.append(index > 0 and (before.type == "_IN" or _takes_several(before)))
+            takes_commas.append(bool(token.role) or index > 0 and (before.type == "_IN" or _takes_several(before)))
         elif token.type == "CLOSE":
             takes_commas.pop()
         elif token.type == "RELATION" and not takes_commas:

@@ -10,12 +10,29 @@ from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.text.advice import NOT_A_NUMBER, WORDS, instead_of
 from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
+from symnpp.read.text.tokens.cases import may_list
 
 _PAIRS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
 #: A line that ends in one of these goes on.
 _UNFINISHED = frozenset(
-    {"SIGN", "_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "SENSE", "DEFINE", "LABEL", "FRACTION", "_OR"}
+    {
+        "SIGN",
+        "_TIMES",
+        "_DIVIDE",
+        "_POWER",
+        "RELATION",
+        "_IN",
+        "SENSE",
+        "DEFINE",
+        "LABEL",
+        "FRACTION",
+        "_OR",
+        "GIVEN",
+        "RANGE",
+        "_WHEN",
+        "_AND",
+    }
 )
 _KINDS = {
     **dict.fromkeys(("integer", "integers", "int"), "integer"),
@@ -24,6 +41,7 @@ _KINDS = {
 }
 #: Words that would otherwise become factors of a product, when they follow an operand or open a statement.
 _PROSE = frozenset("or not if then else for forall all is are mod xor var variable variables find given set".split())
+_CONJUNCTIONS = frozenset("unless when whenever while provided where otherwise only either".split())
 _TRIGONOMETRY = re.compile(r"(?:a|ar|arc)?(?:sin|cos|tan|cot|sec|csc)h?")
 _MISSING_FUNCTIONS = frozenset(
     "erf erfc erfinv atan2 floor ceil ceiling round trunc sign sgn signum mod rem pow power cbrt root hypot norm sum "
@@ -34,7 +52,6 @@ _EQUATION_NUMBER = re.compile(
     r"\( *[0-9]+(?:\.[0-9]+)?[a-z]? *\)(?=[ \t$]*(?:\\\])?[ \t$]{0,9}(?:[#\n]|\\end|\\\\|\Z))"
 )
 _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥\\])")
-_LATEX_FACTOR = re.compile(r"[A-Za-z](?:_[0-9]+)?")
 
 
 def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
@@ -63,13 +80,17 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     alone = {token.value for token in tokens if token.type == "NAME"}
     kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
     kept |= {"or", "if", *FUNCTION_NAMES} if source.extended else set()
+    indices = {token.value for token in tokens if token.type == "INDEX" and len(token.value) == 1}
+    factor = re.compile(rf"[A-Za-z](?:_(?:[0-9]+{''.join(f'|{index}' for index in indices if index.isalpha())}))?")
+    alone |= {"T"} if source.indexed else set()
+    kept |= {"inf", *_named_after(tokens, ("set",))} if source.indexed else set()
     result = []
     for token in tokens:
-        parts = _LATEX_FACTOR.findall(token.value) if token.type == "NAME" and not token.quoted else []
-        glued = len(parts) > 1 and "".join(parts) == token.value
+        parts = factor.findall(token.value) if token.type == "NAME" and not token.quoted else []
+        glued = len(parts) > 1 and "".join(parts) == token.value and not (parts[-1] in indices and "_" in token.value)
         glued = glued and not (names.is_reserved(token.value) or token.value in kept)
         if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
-            if "_" not in token.value:
+            if "_" not in token.value and not source.indexed:
                 source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
             gaps = [token.gap] + [""] * (len(parts) - 1)
             result += [
@@ -106,7 +127,7 @@ class _Roles:
             before = self.result[-1] if self.result else self.end
             if token.type == "NEWLINE" and (self.open or self._goes_on(before)):
                 continue
-            if token.type == "COLON" and (before.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "LABEL")):
+            if token.type == "COLON" and (before.type in ("SUBJECT_TO", "SENSE", "DEFINE", "GIVEN", "KIND", "LABEL")):
                 continue
             if token.type == "STOP" and before.type == "SENSE":
                 continue
@@ -125,6 +146,9 @@ class _Roles:
     def _at(self, index: int) -> Token:
         return self.tokens[index] if index < len(self.tokens) else self.end
 
+    def _in_list(self) -> bool:
+        return bool(self.open) and self.open[-1].role == "LIST"
+
     def _goes_on(self, last: Token) -> bool:
         if last.type == "KIND":  # `integer` heads its names, but `x integer` is complete
             return len(self.result) < 2 or self.result[-2].type in _BOUNDARIES - {"_COMMA"}
@@ -141,10 +165,20 @@ class _Roles:
         r"""`x \ge 0 \quad y \ge 0` is two statements, not a product, and so is `x >= 0 integer`."""
         if token.type == "KIND" and before.type == "NUMBER":
             self.result.append(Token("_COMMA", ",", token.start, token.start))
-        if token.gap and not self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]:
+        outer = self.open[: -1 if token.type in ("OPEN", "BAR_OPEN") else None]
+        if outer and (outer[-1] in self.calls or outer[-1].type == "CLAUSE") and not self._in_list():
+            self._refuse_gap_in_condition(token, before)
+        if token.gap and not outer:
             starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap == "wide")
             if before.type in OPERAND_ENDS and starts:
                 self.result.append(Token("NEWLINE", "\n", token.start, token.start))
+
+    def _refuse_gap_in_condition(self, token: Token, before: Token) -> None:
+        """`x > 0 & y > 0` would be one chain, with the product of 0 and y in its middle."""
+        starts = token.type in OPERAND_STARTS or (token.type == "SIGN" and token.gap)
+        if before.type in OPERAND_ENDS and starts and (token.gap or "\n" in self.source.text[before.end : token.start]):
+            remedy = "Join conditions with 'and' or 'or', and factors with *."
+            raise self.source.error(token.start, "a word or an operator is missing before this", remedy)
 
     def _numbering(self, token: Token, before: Token) -> int:
         """Where an equation number such as `(44)` ends, if one starts here; otherwise 0."""
@@ -172,19 +206,33 @@ class _Roles:
             self._as_function(index, "sqrt" if token.type == "RADICAL" else token.value)
         elif token.type == "KIND":
             token.value = "integer" if {"Z", "ℤ"} & set(token.value) else "free"
-            token.value += "+" if set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
+            token.value += "+" if token.role or set("+₊⁺0") & set(self.source.text[token.start : token.end]) else ""
         elif token.type in ("OPEN", "BAR_OPEN"):
             self._opening(token, before)
         elif token.type in ("CLOSE", "BAR_CLOSE"):
             self._closing(token)
-        elif token.type == "NUMBER" and before.type in _BOUNDARIES and self._at(index + 1).type == "COLON":
+        elif (
+            token.type == "NUMBER"
+            and not self._in_list()
+            and before.type in _BOUNDARIES
+            and self._at(index + 1).type == "COLON"
+        ):
             token.type = "LABEL"
         if self.open and token.type in ("RELATION", "_IN", "_OR", "_AND") and self.open[-1] in self._around:
             self._holds_a_condition(self.open[-1])
-        elif self.open and token.type in ("SUBJECT_TO", "SENSE", "DEFINE", "KIND", "SEMICOLON", "STOP", "RELATION"):
+        elif self.open and token.type in (
+            "SUBJECT_TO",
+            "SENSE",
+            "DEFINE",
+            "GIVEN",
+            "KIND",
+            "SEMICOLON",
+            "STOP",
+            "RELATION",
+        ):
             raise self._unclosed(token)
         if not self.open:
-            self._refuse_mixed_joiners(token)
+            self._refuse_mixed_joiners(index, token)
 
     def _as_function(self, index: int, name: str) -> None:
         r"""Its argument may follow an exponent, as in `\sin^2(x)`."""
@@ -198,7 +246,7 @@ class _Roles:
             return
         first, last = self._around[opening]
         before, after = self.tokens[first] if first >= 0 else self.end, self._at(last)
-        joined = {"_OR", "_AND", "CLAUSE", "CLOSE"} | _BOUNDARIES
+        joined = {"_OR", "_AND", "CLAUSE", "CLOSE", "_WHEN", "_FOR", "INDEX"} | _BOUNDARIES
         starts = before.type in joined - {"CLOSE"} or before in self.calls or before in self._around
         if after.gap == "&":
             raise self.source.error(
@@ -213,15 +261,17 @@ class _Roles:
             raise self.source.error(opening.start, "a comparison is not a number", NOT_A_NUMBER.format(inside))
         opening.type = "CLAUSE"
 
-    def _refuse_mixed_joiners(self, token: Token) -> None:
+    def _refuse_mixed_joiners(self, index: int, token: Token) -> None:
         """Between constraints `and` is only a comma, which would bind more loosely than `or`."""
-        if token.type == "_OR" or (token.type == "_COMMA" and token.value.lower() == "and"):
+        if token.type == "_OR" or (
+            token.type == "_COMMA" and (token.value.lower() == "and" or may_list(self.tokens, index))
+        ):
             self._joined.add(token.type)
         elif token.type in _BOUNDARIES:
             self._joined.clear()
         if len(self._joined) > 1:
             remedy = "Use brackets, as in '(x >= 0 and x <= 1) or x >= 3', or put ';' between constraints."
-            raise self.source.error(token.start, "'and' beside 'or' can be read two ways", remedy)
+            raise self.source.error(token.start, "'and' or a list of names beside 'or' can be read two ways", remedy)
 
     def _bar(self, index: int, token: Token, before: Token) -> None:
         closes = before.type in OPERAND_ENDS and bool(self.open) and self.open[-1].type == "BAR_OPEN"
@@ -237,7 +287,7 @@ class _Roles:
 
     def _opening(self, token: Token, before: Token) -> None:
         self.open.append(token)
-        if before.type == "IF":
+        if before.type == "IF" or token.role:
             self.calls.add(token)
         if before.type == "_IN":
             self.intervals.add(token)
@@ -272,6 +322,10 @@ class _Roles:
         after = self._at(index + 1)
         word = "" if token.quoted else token.value.lower()
         opens = before.type in _BOUNDARIES and (not self.open or before.type == "NEWLINE")
+        if self._in_list() and (
+            after.type == "COLON" or (self.open[-1].value == "{" and word not in FUNCTION_NAMES and word != "pi")
+        ):
+            return
         if word in names.SENSES and (len(word) > 3 or (opens and not self._has_arguments(index + 1))):
             token.type, token.value = "SENSE", word[:3]
         elif word == "st" or (word in ("where", "with") and self._is_connective(before, after)):
@@ -309,11 +363,12 @@ class _Roles:
         elif word == "and" and (self._is_connective(before, after) or before.type in (*OPERAND_ENDS, "KIND")):
             token.type = "_COMMA"
         elif before.type == "_IN" and token.value in ("Z", "R"):
-            token.type, token.value = "KIND", "integer" if token.value == "Z" else "free"
+            token.type, token.value = "KIND", ("integer" if token.value == "Z" else "free") + "+" * bool(token.role)
         elif (
             word in _PROSE
             and after.type != "OPEN"
             and self._is_connective(before, after)
+            or (self._opens_a_condition(word, before) and after.type in (*OPERAND_STARTS, "BAR"))
             or (word in ("or", "if") and before.type in OPERAND_ENDS and before.end < token.start)
         ):
             remedy = WORDS.get(word, "Write one formula or constraint in each statement; put * between factors.")
@@ -321,6 +376,11 @@ class _Roles:
         elif self._is_missing_function(word, after):
             remedy = f"{instead_of(word)} For a product, write *."
             raise self.source.error(token.start, f"the function '{token.value}' is not supported", remedy)
+
+    def _opens_a_condition(self, word: str, before: Token) -> bool:
+        """As `not` does in `if(not x > 0, a, b)`, where it would be a factor."""
+        is_first = before.type in ("OPEN", "CLAUSE", "_OR", "_AND")
+        return self.source.extended and is_first and (word in _PROSE or word in _CONJUNCTIONS)
 
     def _is_missing_function(self, word: str, after: Token) -> bool:
         applied = after.type in OPERAND_STARTS or after.type == "BAR"
@@ -359,7 +419,7 @@ class _Roles:
             depth += (kind == "OPEN") - (kind == "CLOSE")
             decimal = spaced and self._at(index + 1).type == self.tokens[index - 1].type == "NUMBER"
             decimal = decimal and self.tokens[index - 1].end + 1 == self._at(index + 1).start  # `min (1,5*x)`
-            if depth <= 0 or (depth == 1 and kind == "_COMMA" and not decimal):
+            if depth <= 0 or (depth == 1 and kind in ("_COMMA", "_FOR") and not decimal):
                 return depth == 1
             index += 1
         return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable
@@ -40,28 +41,23 @@ _MODULE = re.compile(r"(?:np|numpy|math|sp|sympy|(?:scipy\.)?special)\.([A-Za-z]
 _ROUNDINGS = {"⌊": "floor", "⌈": "ceil", r"\lfloor": "floor", r"\lceil": "ceil"}
 
 
-def scan(source: Source, grammar: Grammar) -> list[Token]:
-    scanner = _Scanner(source, grammar)
-    scanner.run(0, len(source.text))
-    return scanner.tokens
-
-
-def _is_inside(tokens: list[Token], token: Token) -> bool:
-    """Whether it stands within brackets."""
-    return sum((each.type == "OPEN") - (each.type == "CLOSE") for each in tokens[: tokens.index(token)]) > 0
+def _outer_commas(tokens: list[Token]) -> list[int]:
+    """The places of those outside brackets."""
+    depths = itertools.accumulate((each.type == "OPEN") - (each.type == "CLOSE") for each in tokens)
+    return [place for place, depth in enumerate(depths) if tokens[place].type == "_COMMA" and depth <= 0]
 
 
 def _plain_letter(match: re.Match[str]) -> str:
     return "-" if match[0] in _DASHES else unicodedata.normalize("NFKC", match[0])[0]
 
 
-class _Scanner:
+class Scanner:
     def __init__(self, source: Source, grammar: Grammar) -> None:
         self.source, self.grammar = source, grammar
         self.text = _LOOK_ALIKES.sub(_plain_letter, source.text)  # letter for letter, so that places stay
         self.tokens: list[Token] = []
         self.gap = ""
-        self.lexemes = self._depth = 0
+        self.lexemes = self.depth = 0
         self._joiners = ("and", "or") if source.extended else ("and",)
         self.special: dict[str, Callable[[str, int, int], None]] = {
             "BARE_FRACTION": self._bare_fraction,
@@ -80,8 +76,11 @@ class _Scanner:
 
     def run(self, position: int, end: int) -> None:
         text, lexeme, linear = self.text, self.grammar.lexeme.match, self.grammar.linear.match
-        plain = not self.source.is_latex
+        plain = not (self.source.is_latex or self.source.indexed)
         while position < end:
+            if self.source.indexed and (after := self.early(position, end)):
+                position = after
+                continue
             match = lexeme(text, position, end)
             if match is None:
                 raise self.unknown(position, "!=" if text.startswith("!=", position) else text[position])
@@ -105,13 +104,21 @@ class _Scanner:
                     position = run.end()
                     self.emit("LINEAR", run[0], run.start(), position)
 
+    def scan(self) -> list[Token]:
+        self.run(0, len(self.text))
+        return self.tokens
+
+    def early(self, start: int, limit: int) -> int:
+        """Reads what comes before every other lexeme, if that starts here, and returns where it ends."""
+        return 0
+
     def _extension(self, kind: str, value: str, start: int, limit: int) -> int:
         """Reads a function or a joining word in some other spelling, if there is one, and returns where it ends."""
         end = start + len(value)
         if kind == "NAME" and (dotted := _MODULE.match(self.text, start, limit)):
             self._from_module(dotted[1], start, end := dotted.end())
         elif kind == "ROUNDING" and value in _ROUNDINGS:
-            self._emit_all(
+            self.emit_all(
                 [("FUNCTION", _ROUNDINGS[value]), ("OPEN", "⌊" if _ROUNDINGS[value] == "floor" else "⌈")], start, end
             )
         elif kind == "ROUNDING":
@@ -131,7 +138,7 @@ class _Scanner:
             return 0
         return end
 
-    def _emit_all(self, tokens: list[tuple[str, str]], start: int, end: int) -> None:
+    def emit_all(self, tokens: list[tuple[str, str]], start: int, end: int) -> None:
         for kind, value in tokens:
             self.emit(kind, value, start, end)
 
@@ -139,7 +146,7 @@ class _Scanner:
         if word in ("pi", "inf"):
             self.emit("PI" if word == "pi" else "INFINITY", word, start, end)
         elif word in ("e", "E"):
-            self._emit_all([("FUNCTION", "exp"), ("OPEN", "("), ("NUMBER", "1"), ("CLOSE", ")")], start, end)
+            self.emit_all([("FUNCTION", "exp"), ("OPEN", "("), ("NUMBER", "1"), ("CLOSE", ")")], start, end)
         elif word == "where" or word.lower() in FUNCTION_NAMES:
             self.emit("IF" if word == "where" else "FUNCTION", word.lower(), start, end)
         else:
@@ -151,26 +158,30 @@ class _Scanner:
             return 0
         if self.tokens[-1].value.lower() == "st" or not (found := cases.find_cases(self.text, inside, limit)):
             return 0
-        if self._depth > MAX_DEPTH // 4:
+        if self.depth > MAX_DEPTH // 4:
             raise self.source.error(start, "these cases are nested too deep")
-        opened, self._depth = 0, self._depth + 1
+        opened, self.depth = 0, self.depth + 1
         for number, (value, condition) in enumerate(found.rows):
-            self._emit_all([("_COMMA", ",")] * bool(number), value[0], value[0])
+            self.emit_all([("_COMMA", ",")] * bool(number), value[0], value[0])
             if tests := self._cell(*condition):
-                self._emit_all([("IF", "if"), ("OPEN", "(")], start, inside)
-                self.tokens += [
-                    Token("NAME", "and", t.start, t.end) if t.type == "_COMMA" and not _is_inside(tests, t) else t
-                    for t in tests
-                ]
+                self.emit_all([("IF", "if"), ("OPEN", "(")], start, inside)
+                for place in _outer_commas(tests):
+                    if cases.may_list(tests, place):
+                        remedy = "Write each condition in full, and join them with 'and'."
+                        raise self.source.error(tests[place].start, "this comma can be read two ways", remedy)
+                    tests[place] = Token("NAME", "and", tests[place].start, tests[place].end)
+                self.tokens += tests
                 self.emit("_COMMA", ",", value[0], value[0])
                 opened += 1
             elif not number or number < len(found.rows) - 1:
                 raise self.source.error(
                     condition[0], "this case has no condition", "Only the last may say 'otherwise'."
                 )
-            self.tokens += self._cell(*value)
-        self._emit_all([("CLOSE", ")")] * opened, found.end - 1, found.end)
-        self._depth -= 1
+            for place in _outer_commas(branch := self._cell(*value)):
+                raise self.source.error(branch[place].start, "a case has one value", "Write decimals with a point.")
+            self.tokens += branch
+        self.emit_all([("CLOSE", ")")] * opened, found.end - 1, found.end)
+        self.depth -= 1
         return found.end
 
     def _cell(self, start: int, end: int) -> list[Token]:
@@ -178,7 +189,9 @@ class _Scanner:
         self.run(start, end)
         tokens = [each for each in self.tokens[1:] if each.type != "NEWLINE"]
         self.tokens, self.gap = outer, gap
-        while tokens and tokens[0].type == "NAME" and tokens[0].value in cases.FILLERS and not tokens[0].quoted:
+        while tokens and (
+            tokens[0].type == "_COMMA" or (tokens[0].value.lower() in cases.FILLERS and not tokens[0].quoted)
+        ):
             del tokens[0]
         while tokens and tokens[-1].type in ("_COMMA", "STOP", "SEMICOLON"):
             tokens.pop()
@@ -243,7 +256,8 @@ class _Scanner:
         r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
         head = "" if value.startswith(r"\underset") else value.partition("_")[0]
         _, _, inside = value[len(head) : -1].partition("{")
-        if not _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH)):
+        says_nothing = _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH))
+        if not says_nothing or (self.source.indexed and "^" in inside):
             self.run(end - 1 - len(inside), end - 1)
             self.emit("SEMICOLON", ";", end - 1, end)
         if head:

@@ -1,0 +1,1 @@
+"""Writes out a problem that has indices, vectors, functions or tables."""

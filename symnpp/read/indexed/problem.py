@@ -1,0 +1,138 @@
+"""A template with the values and tables that it has been given so far."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from symnpp.model import printing
+from symnpp.model.errors import InputError
+from symnpp.model.expr import Call, Expr, Num, Var
+from symnpp.model.typed import Model
+from symnpp.read.indexed.printing import template_text
+from symnpp.read.indexed.statements import Expansion
+from symnpp.read.limits import MAX_DEPTH
+from symnpp.read.objects import exact_number, to_formula
+from symnpp.read.tables import sources
+from symnpp.read.tables.cells import Table
+from symnpp.read.text.parse import collector_paused, notes_of, parse_value
+from symnpp.read.text.templates import Definition, Template
+
+#: With more entries than this in its lists, a problem is explained without rates for them.
+_MOST_RATED = 5000
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Indexed:
+    template: Template
+    #: The folder that its tables may come from, if it has a file.
+    folder: Path | None = None
+    given: Mapping[str, Expr] = dataclasses.field(default_factory=dict)
+    tables: Mapping[str, Table] = dataclasses.field(default_factory=dict)
+
+    def with_values(self, params: Mapping[str, Any], data: Mapping[str, Any]) -> Indexed:
+        given, tables = dict(self.given), dict(self.tables)
+        for name, value in params.items():
+            definition = self._known(str(name).partition("[")[0], ("param", "set"))
+            try:
+                given[str(name).replace(", ", ",")] = _formula(value, definition.keyword == "set")
+            except InputError as error:
+                raise InputError(f"the value for {name} cannot be used: {error.message}", remedy=error.remedy) from None
+        for name, source in data.items():
+            tables[name] = sources.given_table(source, *self._wanted(self._known(str(name), ("table",))))
+        return Indexed(self.template, self.folder, given, tables)
+
+    def _known(self, name: str, keywords: tuple[str, ...]) -> Definition:
+        known = {each.name: each for each in self.template.definitions.values() if each.keyword in keywords}
+        if name not in known:
+            remedy = f"The {keywords[0]}s are: {', '.join(known)}." if known else f"The problem has no {keywords[0]}s."
+            raise InputError(f"there is no {keywords[0]} called {name!r}", remedy=remedy)
+        return known[name]
+
+    def _wanted(self, definition: Definition) -> tuple[str, list[str], str | None]:
+        return definition.name, self.template.columns.get(definition.name, []), definition.key
+
+    @property
+    def missing(self) -> InputError | None:
+        """What must still be given, if anything."""
+        for name, each in self.template.definitions.items():
+            if each.keyword == "table" and name not in self.tables and not (each.file and self.folder):
+                reason = "no data, since a problem without a file of its own reads no files" if each.file else "no data"
+                remedy = f"Give it with --data {name}=FILE, or data={{{name!r}: ...}} in Python."
+                return self.template.source.error(each.start, f"the table {name} has {reason}", remedy)
+            if each.keyword in ("param", "set") and each.value is None and name not in self.given:
+                remedy = f"Give it with --set {name}=VALUE, or params={{{name!r}: ...}} in Python."
+                return self.template.source.error(each.start, f"the {each.keyword} {name} has no value", remedy)
+        return None
+
+    def _table(self, definition: Definition) -> Table:
+        if definition.name not in self.tables:
+            assert self.folder is not None and definition.file is not None and isinstance(self.tables, dict)
+            self.tables[definition.name] = sources.table_beside(self.folder, definition.file, *self._wanted(definition))
+        return self.tables[definition.name]
+
+    def _written_out(self, rated: set[str] | None) -> tuple[Model, set[str] | None]:
+        if error := self.missing:
+            raise error
+        with collector_paused():
+            expansion = Expansion(self.template, self.given, self._table, rated)
+            model = expansion.model()
+        model = dataclasses.replace(model, notes=notes_of(self.template.source) + model.notes)
+        return model, expansion.structural if expansion.entry_count <= _MOST_RATED else None
+
+    @functools.cached_property
+    def _result(self) -> tuple[Model, set[str] | None]:
+        return self._written_out(None)
+
+    @property
+    def model(self) -> Model:
+        return self._result[0]
+
+    def rated_model(self) -> Model:
+        """The same problem for `explain`: each entry of a list is a param, and no param that shapes the problem is."""
+        model, structural = self._result
+        if structural is None:
+            note = f"Sensitivities to the entries of lists are not worked out beyond {_MOST_RATED:,} entries."
+            return dataclasses.replace(model, notes=(*model.notes, note))
+        return self._written_out(structural)[0]
+
+    @property
+    def files(self) -> list[Path]:
+        return [table.path for table in self.tables.values() if table.path]
+
+    def text(self) -> str:
+        """A value for a single entry has no spelling, so a problem that has one is written out."""
+        is_whole = self.given.keys() <= self.template.definitions.keys()
+        return template_text(self.template, self.given) if is_whole else printing.model_text(self.model)
+
+
+def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
+    """Lists, arrays, dicts and pandas's series and frames become the lists that could have been typed."""
+    if depth > MAX_DEPTH // 10:
+        raise InputError("its lists are nested too deep")
+    if isinstance(value, str):
+        return Call("@text", (Var(value),)) if depth else parse_value(value)
+    if isinstance(value, range) and value.step == 1:
+        return Call("@range", (to_formula(value.start), to_formula(value.stop - 1)))
+    if hasattr(value, "index") and hasattr(value, "to_numpy"):
+        has_keys = any(isinstance(key, str) for key in value.index)
+        value = (value.T if value.ndim > 1 else value).to_dict() if has_keys else value.to_numpy()
+    if isinstance(value, Mapping):
+        pairs = (
+            Call("@pair", (_formula(key, False, depth + 1), _formula(each, False, depth + 1)))
+            for key, each in value.items()
+        )
+        return Call("@set", tuple(pairs))
+    if hasattr(value, "tolist") and not getattr(value, "is_Atom", False):
+        value = value.tolist()
+    if isinstance(value, Iterable) and not isinstance(value, bytes) and not getattr(value, "is_Atom", False):
+        entries = (
+            sorted(value, key=lambda each: (isinstance(each, str), each))
+            if isinstance(value, set | frozenset)
+            else value
+        )
+        return Call("@set" if is_set else "@list", tuple(_formula(each, False, depth + 1) for each in entries))
+    return Num(exact_number(value)) if type(value) in (int, float) else to_formula(value)

@@ -1,0 +1,155 @@
+"""A table's rows and cells. A cell is read as a number, exactly, only when it is used."""
+
+from __future__ import annotations
+
+import functools
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from symnpp.model import numbers
+from symnpp.model.expr import Num
+from symnpp.read.limits import MAX_NUMBER_LENGTH
+
+#: By the decimal mark. The other mark, a space or an apostrophe groups thousands.
+_SPELLINGS = {
+    mark: re.compile(
+        rf"([-+]?)(\d*|[1-9]\d{{0,2}}(?:{re.escape(other)}\d{{3}})+|[1-9]\d{{0,2}}(?:[ '’]\d{{3}})+)"
+        rf"(?:{re.escape(mark)}(\d*))?(?:[eE]([-+]?\d{{1,4}}))?( ?%)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+_TOTALS = re.compile(r"(?:grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+
+
+class TableError(Exception):
+    """A message and a remedy."""
+
+
+class Cell(str):
+    """A cell that is no number. It may be a key; if it is used as a number, this is what to say."""
+
+    complaint: str
+    remedy: str
+
+
+def tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
+
+
+def matching(name: str, headings: Sequence[str]) -> list[int]:
+    """The columns of that name, or failing those of that name in another case."""
+    for plain in (tidy, lambda text: tidy(text).casefold(), lambda text: tidy(text).casefold().replace("_", " ")):
+        if found := [place for place, heading in enumerate(headings) if plain(heading) == plain(name)]:
+            return found
+    return []
+
+
+def _readings(text: str) -> dict[str, Fraction]:
+    found, text = {}, tidy(text).replace("−", "-").replace("–", "-")
+    for mark, spelling in _SPELLINGS.items() if len(text) <= MAX_NUMBER_LENGTH else ():
+        if (parts := spelling.fullmatch(text)) and (digits := re.sub(r"\D", "", parts[2]) + (parts[3] or "")):
+            if parts[4] and not parts[2].isdigit() and parts[2]:  # no one groups thousands before an exponent
+                continue
+            shift = int(parts[4] or 0) - len(parts[3] or "") - 2 * bool(parts[5])
+            found[mark] = Fraction(int(parts[1] + digits) * 10 ** max(shift, 0), 10 ** max(-shift, 0))
+    return found
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read only one way."""
+    readings = (_readings(text) for text in texts if "." in text or "," in text)
+    return {mark for each in readings if len(each) == 1 for mark in each}
+
+
+@dataclass(eq=False)
+class Table:
+    #: For messages, and if it is a file.
+    origin: str
+    path: Path | None
+    headings: list[str]
+    #: Each row's number where it came from, and its cells.
+    rows: list[tuple[int, Sequence[str]]]
+    key: str | None
+    #: Then 1.234 has a decimal point: always, or unless other cells have decimal commas.
+    is_from_python: bool = False
+    point_is_usual: bool = False
+
+    def _place(self, column: str) -> int:
+        if len(found := matching(column, self.headings)) != 1:
+            listed = ", ".join(tidy(each)[:30] for each in self.headings[:12] if each.strip())
+            problem = "several columns" if found else "no column"
+            raise TableError(f"{self.origin} has {problem} called {column!r}", f"Its columns are: {listed or 'none'}.")
+        return found[0]
+
+    def _text(self, row: int, place: int) -> str:
+        cells = self.rows[row][1]
+        return cells[place] if place < len(cells) else ""
+
+    @functools.cached_property
+    def keys(self) -> dict[int | str, int]:
+        """Each row's place by its key, which is its number from 1 unless a column gives one."""
+        if not self.rows:
+            raise TableError(f"{self.origin} has no rows below its headings", "Add the data.")
+        if self.path and len(self.rows) > 1 and _TOTALS.fullmatch(tidy("".join(self.rows[-1][1][:1])).rstrip(":")):
+            raise TableError(f"{self.origin}, row {self.rows[-1][0]} may be data or a total", "Remove or rename it.")
+        if self.key is None:
+            return {row + 1: row for row in range(len(self.rows))}
+        keys: dict[int | str, int] = {}
+        place = self._place(self.key)
+        for row, (number, _) in enumerate(self.rows):
+            text = tidy(self._text(row, place))
+            key = int(text) if re.fullmatch("0|-?[1-9][0-9]{0,17}", text) else text
+            if not text or keys.setdefault(key, row) != row:
+                problem = f"{text[:40]!r} is also in row {self.rows[keys[key]][0]}" if text else "the cell is empty"
+                raise TableError(
+                    f"{self.origin}, row {number}, column {self.key}: {problem}", "Give each row its own key."
+                )
+        return keys
+
+    @functools.cached_property
+    def folded_keys(self) -> set[str]:
+        return {str(key).casefold() for key in self.keys}
+
+    @functools.cached_property
+    def _columns(self) -> dict[str, tuple[int, dict[int, Num | Cell]]]:
+        return {}
+
+    @functools.cached_property
+    def _column_marks(self) -> list[set[str]]:
+        return [_marks(self._text(row, place) for row in range(len(self.rows))) for place in range(len(self.headings))]
+
+    def cell(self, column: str, key: int | str) -> Num | Cell:
+        if column not in self._columns:
+            self._columns[column] = self._place(column), {}
+        (place, known), row = self._columns[column], self.keys[key]
+        if row not in known:
+            known[row] = self._read(row, place)
+        return known[row]
+
+    def _read(self, row: int, place: int) -> Num | Cell:
+        text = self._text(row, place)
+        readings, remedy = _readings(text), "Put a number there, or leave the row out."
+        problem = f"{tidy(text)[:40]!r} is not a number" if text.strip() else "the cell is empty"
+        if len(set(readings.values())) > 1:
+            shown = {"."} if self.is_from_python and "." in text else self._column_marks[place]
+            shown = shown or set().union(*self._column_marks) or set("." * (self.point_is_usual and "." in text))
+            readings = {mark: readings[mark] for mark in shown or readings}
+            problem, remedy = (
+                f"{tidy(text)!r} can be read two ways",
+                "Save the numbers without marks between thousands.",
+            )
+        if len(set(readings.values())) == 1:
+            try:
+                numbers.checked(value := next(iter(readings.values())))
+                return Num(value)
+            except ArithmeticError as error:
+                problem, remedy = str(error), "Rescale the column."
+        cell = Cell(tidy(text))
+        cell.complaint = f"{self.origin}, row {self.rows[row][0]}, column {tidy(self.headings[place])[:40]}: {problem}"
+        cell.remedy = remedy
+        return cell

@@ -1,0 +1,166 @@
+"""A table from a text file, a workbook, a pandas frame or a dict of columns."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import os
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from symnpp.model.errors import InputError
+from symnpp.read.encodings import decode, read_bytes
+from symnpp.read.limits import MAX_BYTES
+from symnpp.read.tables.cells import Table, TableError, matching, tidy
+
+Row = tuple[int, Sequence[str]]
+#: The headings are looked for in so many rows.
+_MOST_TITLE_ROWS = 100
+
+
+def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> Table:
+    """A problem's own table, which may not lie outside its folder, even through a link."""
+    inside = Path(os.path.realpath(folder))
+    path = Path(os.path.realpath(inside / file.replace("\\", "/").replace("\0", "")))
+    if PureWindowsPath(file).anchor or ".." in re.split(r"[\\/]", file) or not path.is_relative_to(inside):
+        raise TableError(
+            f"{file[:200]!r} is outside the problem's folder", f"Move it there, or use --data {name}=FILE."
+        )
+    if path.exists() and not path.is_file():
+        raise TableError(f"{file[:200]!r} is not an ordinary file", "Name a .csv or .xlsx file.")
+    return _from_file(path, file[:200], columns, key)
+
+
+def given_table(source: Any, name: str, columns: list[str], key: str | None) -> Table:
+    try:
+        if isinstance(source, str | os.PathLike):
+            return _from_file(Path(source), os.fspath(source), columns, key)
+        return _from_columns(source, f"the table {name}", key)
+    except TableError as error:
+        raise InputError(error.args[0], remedy=error.args[1]) from None
+
+
+def _text(value: Any) -> str:
+    """A float stands for the shortest decimal that prints it."""
+    if isinstance(value, Fraction):
+        return repr(float(value)) if value.denominator > 1 else str(value)
+    return "" if value is None or str(value) in ("nan", "<NA>", "NaT") else re.sub(r"^(-?\d+)\.0$", r"\1", str(value))
+
+
+def _from_columns(source: Any, origin: str, key: str | None) -> Table:
+    if names := getattr(getattr(source, "dtype", None), "names", None):
+        source = {name: source[name] for name in names}
+    if key is not None and getattr(getattr(source, "index", None), "name", None) == key not in source:
+        source = source.reset_index()
+    remedy = "Give a DataFrame, a dict of columns or a file's path."
+    if not (isinstance(source, Mapping) or hasattr(source, "columns") and hasattr(source, "items")):
+        raise TableError(f"{origin} cannot be a {type(source).__name__}", remedy)
+    pairs = list(source.items())
+    if not all(isinstance(column, Iterable) and not isinstance(column, str | Mapping) for _, column in pairs):
+        raise TableError(f"each column of {origin} must be a list", remedy)
+    columns = [[*map(_text, column)] for _, column in pairs]
+    if len(lengths := sorted({len(column) for column in columns})) > 1:
+        raise TableError(
+            f"the columns of {origin} differ in length: {lengths[0]} and {lengths[-1]}", "Make them agree."
+        )
+    return Table(
+        origin,
+        None,
+        [str(name) for name, _ in pairs],
+        list(enumerate(zip(*columns, strict=True), 1)),
+        key,
+        is_from_python=True,
+    )
+
+
+def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> Table:
+    """Of all the sheets or separators, it takes the one whose headings have most of the columns that are used."""
+    wanted = [*dict.fromkeys(columns), *filter(None, [key])]
+    try:
+        data = read_bytes(path)
+        readings = list(_sheets(data, origin) if data.startswith(b"PK\x03\x04") else _separated(data, origin))
+    except InputError as error:
+        raise TableError(error.message.replace(str(path), origin), error.remedy or "Check the file.") from None
+
+    def fit(row: Row) -> tuple[int, int]:
+        return sum(bool(matching(name, row[1])) for name in wanted), sum(bool(cell.strip()) for cell in row[1])
+
+    def headed(rows: Iterator[Row]) -> tuple[tuple[int, int], Row, Iterator[Row]]:
+        first = list(itertools.islice(rows, _MOST_TITLE_ROWS)) or [(0, [])]
+        best = max(first, key=lambda row: fit(row) if fit(row)[0] or not wanted else (0, min(fit(row)[1], 2)))
+        return fit(best), best, itertools.chain(first[first.index(best) + 1 :], rows)
+
+    choices = [(*headed(rows), separator) for rows, separator in readings]
+    _, (_, headings), rest, separator = max(choices, key=lambda choice: choice[0])
+    rows = [row for row in rest if _is_data(row, headings)]
+    for number, cells in rows:
+        if any(map(str.strip, cells[len(headings) :])):
+            remedy = "Put quotes around a cell that has the separator in it, as a decimal comma may be."
+            raise TableError(f"{origin}, row {number} has {len(cells)} cells under {len(headings)} headings", remedy)
+    return Table(origin, path, list(headings), rows, key, point_is_usual=separator != ";")
+
+
+def _is_data(row: Row, headings: Sequence[str]) -> bool:
+    """Not an empty row, a remark, or the headings again."""
+    filled = [tidy(cell) for cell in row[1] if tidy(cell)]
+    return bool(filled) and not (len(filled) == 1 and filled[0][0] == "#" and " " in filled[0]) and row[1] != headings
+
+
+def _separated(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise TableError(f"{origin} is in Excel's old format", "Save it as .xlsx or .csv.")
+    text = decode(data)
+
+    def rows(separator: str) -> Iterator[Row]:
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+        try:
+            yield from ((reader.line_num, cells) for cells in reader)
+        except csv.Error as error:
+            raise TableError(f"{origin}, row {reader.line_num}: {error}", "Check its quotes.") from None
+
+    # A single column has no separator, and then a comma is a decimal mark.
+    return ((rows(separator), separator) for separator in "\t;,|")
+
+
+def _sheets(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise TableError(f"reading {origin} needs openpyxl", 'Install the extra: pip install "symnpp[excel]"') from None
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 8 * MAX_BYTES:
+            raise TableError(f"{origin} is too large once it is unpacked", "Save the columns that are needed as .csv.")
+        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            rows, cells = [], 0
+            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                rows.append((number, [_exact_text(value) for value in values]))
+                if (cells := cells + 1 + len(values)) > MAX_BYTES // 4:
+                    raise TableError(f"{origin} has too many cells", "Save the columns that are needed as .csv.")
+            width = max((len(row) for _, row in rows), default=0)
+            yield (
+                iter(
+                    [
+                        (number, row + [""] * (width - len(row)) if number <= _MOST_TITLE_ROWS else row)
+                        for number, row in rows
+                    ]
+                ),
+                "xlsx",
+            )
+    except TableError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of its zip and XML readers through
+        raise TableError(
+            f"{origin} cannot be read as a workbook: {error}"[:300], "Save it again, or as .csv."
+        ) from None
+
+
+def _exact_text(value: Any) -> str:
+    """With an exponent, a number's point cannot be taken for a mark between thousands."""
+    text = _text(value)
+    return text + "e0" if isinstance(value, float) and "." in text and "e" not in text else text

@@ -1,0 +1,266 @@
+"""Builds a `Template` while the parser reduces: the grammar's rules for indices, and the others where they differ."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from symnpp.model.expr import Call, Expr, Num, Product, Var, children, variables_in
+from symnpp.read.text.advice import SYMBOLS
+from symnpp.read.text.formulas import Infinity, Part, Piece
+from symnpp.read.text.lists import Item, Operand
+from symnpp.read.text.scope import Scope
+from symnpp.read.text.source import Token
+from symnpp.read.text.statements import StatementBuilder
+from symnpp.read.text.templates import Definition, Line, Template
+
+_NUMBER = re.compile(r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?")
+
+
+class TemplateBuilder(StatementBuilder):
+    def __init__(self, scope: Scope, data: set[str], indices: set[str]) -> None:
+        super().__init__(scope)
+        self.template = Template(scope.source, scope.places, indices=set(indices))
+        self._data = data
+        scope.is_constant = self._is_data  # type: ignore[method-assign]
+
+    def _is_data(self, expr: Expr) -> bool:
+        stems = {re.split(r"[\[_]", name)[0] if name not in self._data else name for name in self._free(expr, ())}
+        return stems <= self._data | self.template.indices
+
+    def _free(self, expr: Expr, bound: tuple[str, ...]) -> Iterator[str]:
+        """The names that no loop inside the formula binds."""
+        stack = [(expr, bound)]
+        while stack:
+            node, bound = stack.pop()
+            if isinstance(node, Var):
+                below = self.template.subscripts(node.name)
+                yield from (name for name in ([below[0], *below[1]] if below else [node.name]) if name not in bound)
+            parts = children(node)
+            if isinstance(node, Call) and node.function[0] == "@":
+                bound += bound_by(parts[2:]) if node.function == "@over" else ()
+                parts = (
+                    parts[:1] if node.function == "@column" else parts[node.function in ("@over", "@apply", "@text") :]
+                )
+            stack += [(part, bound) for part in parts]
+
+    def checked(self, part: Part) -> Piece:
+        return self.finish(part)
+
+    def _node(self, kind: str, parts: list, start: int, end: int, form: str = "") -> Piece:
+        args = (Var(part.value) if isinstance(part, Token) else self.finish(part).expr for part in parts)
+        return self._placed(Call(kind, tuple(args)), start, end, form)
+
+    # Formulas
+
+    def name(self, parts: list) -> Part:
+        piece = self.finish(super().name(parts))
+        if isinstance(piece.expr, Var):
+            self.scope.places[node := Var(piece.expr.name)] = piece.start
+            piece.expr = node
+        return piece
+
+    def entry(self, parts: list) -> Part:
+        base, opening, *indices, closing = parts
+        return self._node(
+            "@at" if opening.type == "ENTRY" else "@below", [base, *indices], base.start, closing.end, "name"
+        )
+
+    def column(self, parts: list) -> Part:
+        table, _, column = parts
+        self.template.columns.setdefault(table.value, []).append(column.value)
+        self.scope.places[(piece := self._node("@column", [table, column], table.start, column.end)).expr] = table.start
+        return piece
+
+    def text(self, parts: list) -> Part:
+        return self._node("@text", parts, parts[0].start, parts[0].end)
+
+    def numbers(self, parts: list) -> Part:
+        (token,), number = parts, self.scope.number
+        entries = tuple(Num(number(each[0], token.start + each.start())) for each in _NUMBER.finditer(token.value))
+        return self._placed(Call("@list", entries), token.start, token.end)
+
+    def listed(self, parts: list) -> Part:
+        opening, *entries, closing = parts
+        piece = self._node("@list" if opening.value == "[" else "@set", entries, opening.start, closing.end)
+        for entry in children(piece.expr) if opening.value == "{" else ():
+            key = entry.args[0] if isinstance(entry, Call) and entry.function == "@pair" else entry
+            self.template.keys.update([key.name] if isinstance(key, Var) else [])
+        return piece
+
+    def span(self, parts: list) -> Part:
+        return self._node("@range", [parts[0], parts[2]], parts[0].start, parts[2].end)
+
+    def pair(self, parts: list) -> Part:
+        return self._node("@pair", [parts[0], parts[2]], parts[0].start, parts[2].end)
+
+    def apply(self, parts: list) -> Part:
+        function, _, *arguments, closing = parts
+        arguments = [Token("NAME", "inf", 0, 0) if isinstance(each, Infinity) else each for each in arguments]
+        return self._node("@apply", [function, *arguments], function.start, closing.end, "call")
+
+    def _over(self, word: Token, body: Part, steps: list[Piece], end: int) -> Piece:
+        if word.value not in ("sum", "prod", "mean", "norm", "min", "max", "list"):
+            raise self.scope.source.error(word.start, f"'{word.value}' takes no 'for'", "sum, prod, min and max do.")
+        return self._node("@over", [word, body, *steps], word.start, end, "call")
+
+    def reduction(self, parts: list) -> Part:
+        return self._over(parts[0], parts[2], parts[3], parts[4].end)
+
+    def comprehension(self, parts: list) -> Part:
+        return self._over(Token("NAME", "list", parts[0].start, parts[0].end), parts[1], parts[2], parts[3].end)
+
+    def big(self, parts: list) -> Part:
+        return self._over(parts[0], parts[4], parts[2], parts[4].end)
+
+    def loops(self, parts: list) -> list[Piece]:
+        return [step for part in parts for step in (part if isinstance(part, list) else [part])]
+
+    def binding(self, parts: list) -> list[Piece]:
+        return [self._node("@for", [index, parts[-1]], index.start, parts[-1].end) for index in parts[:-1]]
+
+    def when(self, parts: list) -> Piece:
+        return parts[0]
+
+    def in_set(self, parts: list) -> Piece:
+        return self._node("@in", [parts[0], self.name(parts[1:])], parts[0].start, parts[1].end)
+
+    def membership(self, parts: list) -> Piece:
+        if parts[1].value != "{":
+            return super().membership(parts)
+        return self._node("@in", [parts[0], self.listed(parts[1:])], parts[0].start, parts[-1].end)
+
+    # Statements
+
+    def given(self, parts: list) -> list[Item]:
+        keyword, name, head, relation, value, steps = parts
+        source, (opening, arguments) = self.scope.source, head or (None, [])
+        if relation and relation.value != "=":
+            raise source.error(relation.start, "a definition needs '='", "Write, say, 'param a = 2'.")
+        stem = name.value
+        if steps and not head and (below := self.template.subscripts(stem)):
+            stem, arguments = below
+        is_family = bool(steps) or (opening is not None and opening.type != "OPEN")
+        if (
+            is_family and (not steps or value is None or set(arguments) != set(bound_by([each.expr for each in steps])))
+        ) or ("[" in stem or (value is None and keyword.value == "let")):
+            remedy = "Write, say, 'param w[i] = 1/i for i in 1..n', 'param w = [2, 3]' or 'let f(t) = t^2'."
+            raise source.error(name.start, f"this definition of {stem} is incomplete", remedy)
+        body = None if value is None else self.finish(value).expr
+        self._add(
+            Definition(
+                keyword.value, stem, name.start, body, tuple(arguments), tuple(each.expr for each in steps or ())
+            )
+        )
+        return []
+
+    def head(self, parts: list) -> tuple[Token, list[str]]:
+        return parts[0], [name.value for name in parts[1:-1]]
+
+    def table(self, parts: list) -> list[Item]:
+        name, file, key = parts
+        self._add(Definition("table", name.value, name.start, file=file and file.value, key=key and key.value))
+        return []
+
+    def _add(self, definition: Definition) -> None:
+        source, name = self.scope.source, definition.name
+        if (earlier := self.template.definitions.setdefault(name, definition)) is not definition:
+            message = f"'{name}' is already defined on line {source.line(earlier.start)}"
+            raise source.error(definition.start, message, "Remove one definition, or rename it.")
+        self.scope.certain.add(name)
+
+    def _define(self, keyword: str, name: Token, piece: Piece) -> None:
+        self._add(Definition(keyword, name.value, name.start, piece.expr))
+
+    def objective(self, parts: list) -> list[Item]:
+        items = super().objective(parts)
+        statement, formula = self.draft.objective_statement, self.draft.objective
+        assert statement is not None and formula is not None
+        sense = "maximize" if self.draft.maximize else "minimize"
+        self.template.objective = Line(
+            [[formula]], [], sense, [], (), (), statement.label, statement.text, parts[1].start
+        )
+        return items
+
+    def looped(self, parts: list) -> list[Item]:
+        """Of several constraints, a loop is for those that use its indices."""
+        items, steps = parts[0], tuple(step.expr for step in parts[1])
+        names = set(bound_by(steps))
+        using = [item for item in items if any(names.intersection(self._free(each, ())) for each in _formulas(item))]
+        for item in using or items:
+            item.steps = steps
+        return items
+
+    def vector(self, parts: list) -> Item:
+        item = (
+            self.of_kind(parts[:3])
+            if isinstance(parts[2], Token) and parts[2].type == "KIND"
+            else self.within(parts[:-1])
+        )
+        size = self.finish(parts[-1])
+        is_matrix = isinstance(size.expr, Product) and re.search(r"×|\\times", self._typed(size.start, size.end))
+        item.shape, item.end = children(size.expr) if is_matrix else (size.expr,), size.end
+        if not is_matrix and re.search(r"×|\\times", self._typed(size.start, size.end)):  # a leading number is a weight
+            item.shape = (Num(size.expr.weights[0]), size.expr.args[0])  # type: ignore[union-attr]
+        return item
+
+    def within_set(self, parts: list) -> Item:
+        label, subject, name = parts
+        return self._one_of(label, self.finish(subject), [self.finish(self.name([name]))], name.end)
+
+    def _one_of(self, label: Token | None, subject: Piece, members: list[Piece], end: int) -> Item:
+        values = [member.expr for member in members]
+        kind = "binary" if [getattr(value, "value", None) for value in values] == [0, 1] else "among"
+        return Item(label, [[subject]], subject.start, end, kind=kind, closed=True, members=values * (kind == "among"))
+
+    def either(self, parts: list) -> Item:
+        label, *tests = parts
+        choice = self._node("any", tests, tests[0].start, tests[-1].end)
+        return Item(label, [[choice]], choice.start, choice.end, kind="either", closed=True)
+
+    def record(self, item: Item) -> None:
+        source, statement = self.scope.source, self._statement(item.start, item.end, item.label)
+        if sum(len(layer) > 1 for layer in item.layers) > 1:
+            raise source.error(
+                item.start, "a statement can hold only one list of names", "Put ';' between constraints."
+            )
+        for relation in item.relations:
+            if relation.value == "!=":
+                raise source.error(relation.start, "'!=' is not part of the problem language", SYMBOLS["!="])
+            if relation.value in ("<", ">"):
+                source.note(relation.start, f"'{relation.value}' is read as '{relation.value}='")
+        layers, relations = list(item.layers), [each.value[0].replace("=", "") + "=" for each in item.relations]
+        if relations and _is_no_limit(layers[0][0], relations[0] == "<=") and relations[0] != "=":
+            del layers[0], relations[0]
+        if relations and _is_no_limit(layers[-1][0], relations[-1] == ">=") and relations[-1] != "=":
+            del layers[-1], relations[-1]
+        formulas = [[self.finish(operand).expr for operand in layer] for layer in layers]
+        kind = item.kind or (None if relations else "defined")
+        self.template.lines.append(
+            Line(
+                formulas,
+                relations,
+                kind,
+                item.members,
+                item.shape,
+                item.steps,
+                statement.label,
+                statement.text,
+                item.start,
+            )
+        )
+        self.scope.certain.update(variables_in(formulas[0]) if item.kind or item.shape else ())
+
+
+def _is_no_limit(operand: Operand, negative: bool) -> bool:
+    return isinstance(operand, Infinity) and operand.negative == negative
+
+
+def _formulas(item: Item) -> list[Expr]:
+    return [operand.expr for layer in item.layers for operand in layer if isinstance(operand, Piece)] + item.members
+
+
+def bound_by(steps: tuple[Expr, ...] | list[Expr]) -> tuple[str, ...]:
+    """The indices that a loop's steps bind."""
+    heads = (step.args[0] for step in steps if isinstance(step, Call) and step.function == "@for")
+    return tuple(head.name for head in heads if isinstance(head, Var))

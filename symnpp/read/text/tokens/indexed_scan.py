@@ -1,0 +1,103 @@
+r"""The lexemes that only an indexed problem has: ranges, strings, lists of numbers, `\sum`, `\forall` and norms."""
+
+from __future__ import annotations
+
+import re
+
+from symnpp.read.limits import MAX_DEPTH
+from symnpp.read.text.grammar import Grammar
+from symnpp.read.text.source import Source, Token
+from symnpp.read.text.tokens.scan import Scanner
+
+_SCRIPT = re.compile(r"\s*([_^])\s*(\{|\\[A-Za-z]+|\w)")
+_PLAIN_TYPES = {"DOTS": "DOTS", "RANGE": "RANGE", "FOR": "_FOR", "SIGNED": "SIGNED"}
+_STATEMENT_STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
+
+
+class IndexedScanner(Scanner):
+    def __init__(self, source: Source, grammar: Grammar) -> None:
+        super().__init__(source, grammar)
+        self._in_norm, self._doubled_bars = False, self.text.count("||") % 2 == 0
+        self._tables = set(re.findall(r"\btable\s+(\w+)", self.text, re.IGNORECASE))
+
+    def early(self, start: int, limit: int) -> int:
+        if not (match := self.grammar.indexed.match(self.text, start, limit)):
+            return 0
+        kind, value, end = match.lastgroup, match[0], match.end()
+        last = self.tokens[-1] if self.tokens else Token("NEWLINE", "", 0, 0)
+        if kind in _PLAIN_TYPES:
+            self.emit(_PLAIN_TYPES[kind], value, start, end)
+        elif kind == "STRING":
+            self.emit("STRING", self.source.text[start + 1 : end - 1], start, end)
+        elif kind == "UNEQUAL":
+            self.emit("RELATION", "!=", start, end)
+        elif kind == "TRANSPOSE":
+            self.emit_all([("_POWER", "^")] * (value == "ᵀ") + [("NAME", "T")], start, end)
+        elif kind == "TRANSPOSED":
+            self.emit("NAME", value, start, end)
+        elif kind == "COLUMN" and last.type == "NAME" and last.value in self._tables and last.end == start:
+            self.emit("DOT", ".", start, start + 1)
+            self.emit("COLUMN", self.source.text[start + 1 : end].strip("`"), start + 1, end)
+        elif kind == "NUMBERS" and last.type in ("RELATION", "_COMMA", "OPEN", "NEWLINE", "COLON"):
+            self.emit("NUMBERS", value, start, end)
+        elif kind == "NORM" and (value[:2] != "||" or self._doubled_bars):
+            return self._norm(start, end, limit)
+        elif kind == "BIG" and ("m" not in value[:2] or last.type not in _STATEMENT_STARTS):
+            return self._big(value, start, end, limit)
+        elif kind == "FORMULA_BELOW" and last.type == "NAME":
+            self.emit("OPEN", "{", start, start + 2)
+            self.tokens[-1].role = "BELOW"
+            return start + 2
+        else:
+            return 0
+        return end
+
+    def _scripts(self, position: int, limit: int) -> tuple[dict[str, tuple[int, int]], int]:
+        """The places of what stands below and above, and where that ends."""
+        found: dict[str, tuple[int, int]] = {}
+        while (script := _SCRIPT.match(self.text, position, limit)) and script[1] not in found:
+            position, depth = script.end(), int(script[2] == "{")
+            for brace in re.compile(r"(?<!\\)[{}]").finditer(self.text, position, limit) if depth else ():
+                depth, position = depth + (1 if brace[0] == "{" else -1), brace.end()
+                if not depth:
+                    break
+            if depth:
+                raise self.source.error(script.start(2), "this '{' is never closed", "Add the closing bracket.")
+            found[script[1]] = (script.end(), position - 1) if script[2] == "{" else script.span(2)
+        return found, position
+
+    def _big(self, value: str, start: int, end: int, limit: int) -> int:
+        r"""`\sum_{i=1}^n` as the word, then `(for i = 1..n)`."""
+        scripts, after = self._scripts(end, limit)
+        if "_" not in scripts or self.depth > MAX_DEPTH // 4:
+            raise self.source.error(start, f"'{value}' needs a range", r"Write \sum_{i=1}^n or \sum_{i \in I}.")
+        word = next((word for word in ("prod", "min", "max") if word in value.replace("∏", "prod")), "sum")
+        self.emit_all([("BIG", word), ("OPEN", "("), ("_FOR", "for")], start, end)
+        first, self.depth = len(self.tokens), self.depth + 1
+        self.run(*scripts["_"])
+        for token in self.tokens[first:]:
+            token.type = "_COMMA" if token.type == "NEWLINE" else token.type
+        if "^" in scripts:
+            kinds = [token.value if token.value == "=" else token.type for token in self.tokens[first:]] + [
+                "=",
+                "_COMMA",
+            ]
+            place = first + kinds.index("_COMMA", kinds.index("="))
+            self.tokens, rest = self.tokens[:place], self.tokens[place:]
+            self.emit("RANGE", "..", scripts["^"][0] - 1, scripts["^"][0])
+            self.run(*scripts["^"])
+            self.tokens += rest
+        self.emit("CLOSE", ")", after - 1, after)
+        self.depth -= 1
+        return after
+
+    def _norm(self, start: int, end: int, limit: int) -> int:
+        self._in_norm = not self._in_norm
+        if self._in_norm:
+            self.emit_all([("APPLY", "norm"), ("OPEN", "(")], start, end)
+            return end
+        if order := re.compile(r"_\{?\s*(\d+|\\infty|∞|inf)\s*\}?|([₁₂])").match(self.text, end, limit):
+            digits = order[1] or str("₁₂".index(order[2]) + 1)
+            self.emit_all([("_COMMA", ","), ("NUMBER", digits) if digits.isdigit() else ("NAME", "inf")], end, end)
+        self.emit("CLOSE", ")", start, end := order.end() if order else end)
+        return end

@@ -1,0 +1,324 @@
+"""Finds the loops, lists, entries, calls and declarations of an indexed problem, and gives their tokens roles."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from symnpp.read.text.source import OPERAND_ENDS, Source, Token
+
+_STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
+_REDUCERS = ("sum", "prod", "norm", "mean")
+_CONDITION_WORDS = ("if", "where", "with")
+
+
+@dataclass(slots=True)
+class _Frame:
+    """The statement, or a bracket in it."""
+
+    opening: Token | None = None
+    in_loop: bool = False
+    #: Where a loop starts in the result, if it came before its statement.
+    leads_from: int | None = None
+
+
+def _word(token: Token) -> str:
+    return token.value.lower() if token.type == "NAME" and not token.quoted else ""
+
+
+def _is_in(token: Token) -> bool:
+    return token.type == "_IN" or _word(token) == "in"
+
+
+def with_ranges(source: Source, tokens: list[Token]) -> list[Token]:
+    """`1, 2, ..., n` as `1..n`, and `R^n_+` as a kind that is not negative."""
+    result: list[Token] = []
+    for token in tokens:
+        if token.type == "SIGNED":
+            kind = next((each for each in result[:-9:-1] if each.type == "KIND" or each.value in ("R", "Z")), None)
+            if kind is None:
+                raise source.error(token.start, "this subscript cannot be read")
+            kind.role = "SIGNED"
+        elif token.type == "DOTS":
+            del result[len(result) - (bool(result) and result[-1].type == "_COMMA") :]
+            if [each.type for each in result[-3:]] == ["NUMBER", "_COMMA", "NUMBER"]:
+                if float(result[-1].value) != float(result[-3].value) + 1:
+                    raise source.error(token.start, "a range goes up in steps of 1", "Scale the index, as in x[2*i].")
+                del result[-2:]
+            result.append(Token("RANGE", "...", token.start, token.end))
+        elif not (token.type == "_COMMA" and result and result[-1].value == "..."):
+            result.append(token)
+    return result
+
+
+class Marker:
+    def __init__(self, source: Source, tokens: list[Token]) -> None:
+        self.source, self.tokens, self.result = source, with_ranges(source, tokens), list[Token]()
+        self.end = Token("NEWLINE", "\n", len(source.text), len(source.text))
+        self.frames, self.waiting = [_Frame()], list[Token]()
+        #: The names that `let` gives arguments to; those of params, sets and tables; those that could be indices.
+        self.functions, self.data, self.indices = set(_REDUCERS), set[str](), set[str]()
+        keyword, depth, inside = "", 0, 0
+        for index, token in enumerate(self.tokens):
+            before, after = self._at(index - 1), self._at(index + 1)
+            depth += (token.type == "OPEN") - (token.type == "CLOSE")
+            inside = inside if inside <= depth else 0
+            inside = inside or depth * (token.type == "OPEN" and self._opens_an_entry(token, before))
+            keyword = "" if token.type in _STARTS and not depth and before.type != "_COMMA" else keyword
+            if not keyword and self._is_keyword(index):
+                keyword = _word(token)
+            elif (
+                token.type == "NAME" and keyword and not depth and (_word(before) == keyword or before.type == "_COMMA")
+            ):
+                if keyword == "let" and after.value == "(":
+                    self.functions.add(token.value)
+                elif keyword != "let":
+                    self.data.add(token.value.partition("[")[0])
+            if token.type == "NAME":
+                below = token.value.partition("_")[2]
+                self.indices.update([token.value] * bool(inside), below, below.split("_"))
+
+    def _at(self, index: int) -> Token:
+        return self.tokens[index] if 0 <= index < len(self.tokens) else self.end
+
+    def _opens_an_entry(self, token: Token, before: Token) -> bool:
+        follows = before.type in ("NAME", "COLUMN") or (before.type, before.value) == ("CLOSE", "]")
+        return token.role == "BELOW" or (
+            token.value == "[" and follows and before.end == token.start and not _is_in(before)
+        )
+
+    def _is_keyword(self, index: int) -> bool:
+        word, after = _word(self._at(index)), self._at(index + 2)
+        if word in ("param", "let"):
+            return True
+        if self._at(index - 1).type not in _STARTS or self._at(index + 1).type != "NAME":
+            return False
+        ends = after.type in ("NEWLINE", "SEMICOLON")
+        return (word == "set" and (ends or after.value == "=")) or (
+            word == "table" and (ends or _word(after) in ("from", "by"))
+        )
+
+    def run(self) -> list[Token]:
+        index = 0
+        while index < len(self.tokens):
+            index = self._loop(index) or self._statement_start(index) or self._other(index)
+        return self.result + self.waiting
+
+    def _emit(self, kind: str, token: Token, value: str | None = None) -> None:
+        self.result.append(Token(kind, token.value if value is None else value, token.start, token.end))
+
+    # Loops
+
+    def _names_before_in(self, index: int) -> int:
+        """The place of the `in` or `=` of `i, j in I` or `i = 1..n`, or 0."""
+        while self._at(index).type == "NAME" and self._at(index + 1).type == "_COMMA":
+            index += 2
+        if self._at(index).type != "NAME":
+            return 0
+        has_range = self._at(index + 1).value == "=" and any(each.type == "RANGE" for each in self._segment(index))
+        return index + 1 if has_range or _is_in(self._at(index + 1)) else 0
+
+    def _segment(self, index: int) -> list[Token]:
+        depth, end = 0, index
+        while depth >= 0 and end < min(len(self.tokens), index + 200):
+            if not depth and self.tokens[end].type in ("_COMMA", "_FOR", *_STARTS):
+                break
+            depth, end = depth + (self.tokens[end].type == "OPEN") - (self.tokens[end].type == "CLOSE"), end + 1
+        return self.tokens[index:end]
+
+    def _is_bare_loop(self, index: int) -> bool:
+        r"""Papers leave out the word, as in `x_i \ge 0, i = 1, \dots, n`."""
+        if not (place := self._names_before_in(index)) or self._at(index).value in self.data:
+            return False
+        return self._at(place).value == "=" or all(each.value in self.indices for each in self.tokens[index:place:2])
+
+    def _loop(self, index: int) -> int:
+        """Takes what starts a loop or its next part, and returns the place after that; or else 0."""
+        token, frame, last = self.tokens[index], self.frames[-1], self.result[-1] if self.result else self.end
+        said = token.type == "_FOR" or _word(token) in ("for", "forall")
+        first = (
+            index + 1 + (said and (self._at(index + 1).type == "_FOR" or _word(self._at(index + 1)) in ("all", "each")))
+        )
+        is_top, is_joint = frame.opening is None, token.type == "_COMMA" or (frame.in_loop and _word(token) == "and")
+        if said and (token.type == "_FOR" or self._names_before_in(first) or self._is_between(first)):
+            return self._bind(token, first, must=True)
+        if is_joint and (
+            self._names_before_in(first) if frame.in_loop and not is_top else (is_top and self._is_bare_loop(first))
+        ):
+            return self._bind(token, first)
+        if is_joint and frame.in_loop and is_top and self._names_before_in(first) and not self.source.is_latex:
+            return self._bind(token, first)
+        if is_top and (token.gap or last.type == "NEWLINE") and self.result and self._is_bare_loop(index):
+            return self._bind(token, index)
+        if is_top and token.value == "(" and self._at(self._names_before_in(first) or -1).value == "=":
+            self.tokens[first - 1 + len(self._until_closed(index))].type = "SKIPPED"
+            return self._bind(token, first)
+        return self._in_loop(index) if frame.in_loop else 0
+
+    def _until_closed(self, index: int) -> list[Token]:
+        depth = 0
+        for end in range(index, len(self.tokens)):
+            if not (depth := depth + (self.tokens[end].type == "OPEN") - (self.tokens[end].type == "CLOSE")):
+                return self.tokens[index:end]
+        raise self.source.error(self.tokens[index].start, "this '(' is never closed", "Add the closing bracket.")
+
+    def _is_between(self, index: int) -> bool:
+        shape = [each.value if each.type == "RELATION" else each.type for each in self.tokens[index : index + 4]]
+        return shape == ["NUMBER", "<=", "NAME", "<="]
+
+    def _bind(self, token: Token, first: int, must: bool = False) -> int:
+        frame, place = self.frames[-1], self._names_before_in(first)
+        if not (place or self._is_between(first)):
+            raise self.source.error(
+                token.start, "this index has no range", r"Write i in 1..n, i \in I or i = 1, \dots, n."
+            )
+        if not frame.in_loop and frame.opening is None and self._leads(first):
+            frame.leads_from = len(self.result)
+        while frame.leads_from is None and self.result and self.result[-1].type in ("_COMMA", "NEWLINE"):
+            self.result.pop()
+        if not frame.in_loop:
+            self._emit("_FOR", token)
+        frame.in_loop = True
+        if frame.opening:
+            frame.opening.role = frame.opening.role or ("LIST" if frame.opening.value == "[" else "CALL")
+        for name in self.tokens[first:place:2] if place else [self.tokens[first + 2]]:
+            self._emit("INDEX", name)
+            self.indices.add(name.value)
+        self._emit("_IN", self._at(place or first + 1), "in")
+        if not place:
+            self.result.append(self.tokens[first])
+            self._emit("RANGE", self.tokens[first + 3], "..")
+        return place + 1 if place else first + 4
+
+    def _leads(self, index: int) -> bool:
+        """Whether this loop starts its line and ends in a colon, as in `for i in I: x[i] >= 0`."""
+        if self.result and self.result[-1].type not in _STARTS:
+            return False
+        depth = 0
+        for token in self.tokens[index : index + 200]:
+            depth += (token.type == "OPEN") - (token.type == "CLOSE")
+            if not depth and token.type in ("COLON", *_STARTS):
+                return token.type == "COLON"
+        return False
+
+    def _in_loop(self, index: int) -> int:
+        token, frame = self.tokens[index], self.frames[-1]
+        if token.type == "COLON" and frame.leads_from is not None:
+            self.result, self.waiting = self.result[: frame.leads_from], self.result[frame.leads_from :]
+            self.frames[-1] = _Frame()
+            return index + 1 + (self._at(index + 1).type == "NEWLINE")
+        if (_word(token) in _CONDITION_WORDS and self.result[-1].type in OPERAND_ENDS) or token.type in (
+            "COLON",
+            "SUBJECT_TO",
+        ):
+            if token.type == "SUBJECT_TO" and frame.opening is None:
+                return 0
+            self._emit("_WHEN", token)
+        elif _word(token) in ("and", "or"):
+            self._emit(f"_{token.value.upper()}", token)
+        elif token.type == "_COMMA":
+            names = [each.value for each in self._segment(index + 1) if each.type == "NAME"]
+            if frame.opening or (
+                names and self.indices.union(self.data).issuperset(names) and self.indices.intersection(names)
+            ):
+                self._emit("_WHEN", token)
+            elif self._at(index + 1).type != "_FOR" and _word(self._at(index + 1)) != "for":
+                self._emit("SEMICOLON", token)
+                frame.in_loop = False
+        else:
+            frame.in_loop = bool(frame.opening) or not (token.gap == "wide" and token.type != "RELATION")
+            return 0
+        return index + 1
+
+    # Everything else
+
+    def _statement_start(self, index: int) -> int:
+        token = self.tokens[index]
+        if self._is_keyword(index) and _word(token) == "table":
+            return self._table(index)
+        if self._is_keyword(index):
+            self._emit("GIVEN", token, _word(token))
+            return index + 1
+        if self.frames[1:] or token.type != "NAME" or not self._opens_an_entry(self._at(index + 1), token):
+            return 0
+        end = index + 2
+        while self._at(end).type in ("NAME", "_COMMA"):
+            end += 1
+        if (self._at(end).type, self._at(end + 1).type) != ("CLOSE", "COLON") or self.frames[0].in_loop:
+            return 0
+        self._emit("LABEL", token, f"{token.value}[{''.join(each.value for each in self.tokens[index + 2 : end])}]")
+        return end + 2
+
+    def _table(self, index: int) -> int:
+        self._emit("_TABLE", self.tokens[index])
+        self._emit("COLUMN", self.tokens[index + 1])
+        index += 2
+        for word, kinds, role in (("from", ("STRING",), "STRING"), ("by", ("NAME", "STRING"), "COLUMN")):
+            if _word(self._at(index)) == word:
+                if self._at(index + 1).type not in kinds:
+                    remedy = 'Write, say: table obs from "data.csv" by item'
+                    raise self.source.error(self._at(index).start, f"'{word}' needs a name after it", remedy)
+                self._emit(role, self.tokens[index + 1])
+                index += 2
+        return index
+
+    def _other(self, index: int) -> int:
+        token, after, frame = self.tokens[index], self._at(index + 1), self.frames[-1]
+        before = self.result[-1] if self.result else self.end
+        if token.type == "SKIPPED":
+            return index + 1
+        if (
+            token.type in _STARTS
+            and frame.opening is None
+            and before.type not in ("RANGE", "_IN", "_WHEN", "_AND", "INDEX")
+        ):
+            goes_on = (
+                token.type == "NEWLINE" and frame.in_loop and _word(after) == "if" and self._at(index + 2).value != "("
+            )
+            if goes_on:
+                return index + 1
+            self.result += self.waiting
+            self.frames[-1], self.waiting = _Frame(), []
+        elif token.type == "OPEN":
+            token.role = token.role or self._role_of(token, before)
+            self.frames.append(_Frame(token))
+        elif token.type == "CLOSE" and frame.opening:
+            self.frames.pop()
+        elif token.type in ("_COMMA", "RANGE", "COLON") and frame.opening and frame.opening.value in "[{":
+            frame.opening.role = frame.opening.role or "LIST"
+        elif token.type == "NAME" and after.value == "(" and (token.value in self.functions) and before.type != "GIVEN":
+            token.type = "APPLY"
+        elif token.type == "NAME" and _is_in(before) and token.value in self.data and not frame.in_loop:
+            token.type = "SET" if after.type not in ("OPEN", "DOT") else "NAME"
+        self.result.append(token)
+        return index + 1
+
+    def _role_of(self, token: Token, before: Token) -> str:
+        if self._opens_an_entry(token, before):
+            return "ENTRY"
+        if before.type == "APPLY" or (
+            len(self.result) > 1 and self.result[-2].type == "GIVEN" and before.type == "NAME"
+        ):
+            return "CALL"
+        opening = self.frames[-1].opening
+        if _is_in(before):
+            return "LIST" if len(self.result) > 1 and self.result[-2].type == "INDEX" and token.value != "(" else "CALL"
+        starts_a_value = before.value == "=" and [each.type for each in self.result[-3:-1]] == ["GIVEN", "NAME"]
+        is_nested = opening is not None and opening.role == "LIST" and before.type in ("OPEN", "_COMMA", "NEWLINE")
+        is_set = starts_a_value and self.result[-3].value == "set"
+        return (
+            "LIST"
+            if is_set or (token.value == "[" and (is_nested or (starts_a_value and self.result[-3].value == "param")))
+            else ""
+        )
+
+
+#: What only an indexed problem has. It is looked for once a text has failed as a plain one.
+LOOKS_INDEXED = re.compile(
+    r"\bfor(?: ?all| each)?\s+\w+(?:\s*,\s*\w+)*\s*(?:in\b|=|∈|\\in)"
+    r"|\.\.|[∑∏∀‖ᵀ…]|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top)"
+    r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
+    r"|\bparam\s+\w+\s*(?:\[|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
+    r"|(?:\bin|∈)\s*(?:\\?\{|\[)[^\n]{0,40}[\]}]\s*\^",
+    re.MULTILINE,
+)
