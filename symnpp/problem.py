@@ -142,6 +142,10 @@ class Problem:
 
         return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._model.objective is not None)
 
+    @property
+    def _is_indexed(self) -> bool:
+        return not isinstance(self._read, Model)
+
     def to_text(self, written_out: bool = False) -> str:
         """The problem as text that `parse` reads back. With `written_out` it has no indices or tables."""
         return printing.model_text(self._model) if written_out or isinstance(self._read, Model) else self._read.text()

@@ -39,7 +39,7 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
     else:
         problem = load(argument, params, data) if is_file or given is None else parse(given, params, data)
     canonical = repr(problem.canonical())
-    canonical = canonical if written_out or isinstance(problem._read, Model) else _abridged(canonical)
+    canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
     return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
 
 

@@ -21,7 +21,13 @@ if TYPE_CHECKING:
 
 
 def solve(
-    file: str, set: list[str], data: list[str], json: bool = False, report: str | None = None, **options: Any
+    file: str,
+    set: list[str],
+    data: list[str],
+    json: bool = False,
+    report: str | None = None,
+    written_out: bool = False,
+    **options: Any,
 ) -> Exit:
     options["sigma"] = inputs.parse_sigma(options.get("sigma", "0"))
     _validate(options)
@@ -39,7 +45,7 @@ def solve(
     with output_reserved(), watching() as progress:
         result = api.solve(problem, progress=progress, **options)
     try:
-        show(_json(result) if json else _table(result, problem._model.notes))
+        show(_json(result) if json else _table(result, problem._model.notes, written_out))
     finally:
         if report is not None:
             _write_report(result, report, "standard input" if file == inputs.STANDARD_INPUT else Path(file).name)
@@ -61,11 +67,11 @@ def _json(result: Result) -> str:
     return json.dumps(result.to_dict(), allow_nan=False)
 
 
-def _table(result: Result, already_told: tuple[str, ...]) -> str:
+def _table(result: Result, already_told: tuple[str, ...], whole: bool) -> str:
     from symnpp.report.table import plain_text
 
     result = dataclasses.replace(result, notes=[note for note in result.notes if note not in already_told])
-    return plain_text(result, terminal_width(sys.stdout))
+    return plain_text(result, terminal_width(sys.stdout), whole)
 
 
 def _write_report(result: Result, path: str, title: str) -> None:

@@ -14,7 +14,7 @@ def fragment(result: Answer) -> str:
     facts = summary.Table("", (), list(summary.facts(result)), (1,))
     parts = [f"<p><strong>{result.status.value}</strong> ({summary.meaning(result)})</p>", _table(facts)]
     parts += [_element("p", line) for line in result.message.splitlines()]
-    tables = [summary.point_table(result), *summary.explanation_tables(result, _MOST_ROWS)]
+    tables = [summary.point_table(result, whole=False), *summary.explanation_tables(result, _MOST_ROWS)]
     parts += [_table(summary.cut(table, _MOST_ROWS)) for table in tables if table is not None]
     parts += [_element("p", f"Note: {note}") for note in result.notes]
     # These classes stop a notebook from typesetting text between dollar signs.

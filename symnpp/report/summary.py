@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from dataclasses import dataclass, replace
 
 from symnpp.answer import Answer
@@ -20,6 +22,9 @@ _MEANINGS = {
 }
 _NO_RATE = "no single rate"
 _SHOWN_IN_REPR = 6
+_LONGEST_FAMILY, _FIRST_MEMBERS = 30, 8
+_STEM = re.compile(r"^(.+?)(?:\[|_[0-9])")
+_ALL_MEMBERS = "--written-out, --json and the Result have every member."
 
 Row = tuple[str, ...]
 
@@ -91,16 +96,27 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     return rows
 
 
-def point_table(result: Answer) -> Table | None:
+def point_table(result: Answer, whole: bool = True) -> Table | None:
+    """Unless it is `whole`, a long family of indexed variables shows its first members, its last, and their range."""
     if not result.x:
         return None
+    rows: list[Row] = []
+    stem = (lambda name: name) if whole or not result.problem._is_indexed else _STEM.findall
+    for _, group in itertools.groupby(result.x, lambda name: stem(name) or name):
+        family = [(name, number(result.x[name])) for name in group]
+        if len(family) > _LONGEST_FAMILY:
+            others = [result.x[name] for name, _ in family[_FIRST_MEMBERS:-1]]
+            ends = dict.fromkeys(number(end, 4) for end in (min(others), max(others)))
+            family[_FIRST_MEMBERS:-1] = [(f"… {len(others):,} more", " to ".join(ends))]
+        rows += family
     title = "Solution" if result.status is Status.OPTIMAL else "Best point found"
-    return Table(title, ("variable", "value"), [(name, number(value)) for name, value in result.x.items()], (1,))
+    return Table(title, ("variable", "value"), rows, (1,), _ALL_MEMBERS if len(rows) < len(result.x) else "")
 
 
-def explanation_tables(result: Answer, most_rows: int) -> list[Table]:
-    """A conflict is always whole. The other tables keep their largest figures when they have too many rows."""
-    tables = [_conflict(result), _prices(result, most_rows), _sensitivities(result), _contributions(result, most_rows)]
+def explanation_tables(result: Answer, most_rows: int, whole: bool = False) -> list[Table]:
+    """A conflict has each of its lines. The other tables keep their largest figures when they have too many rows."""
+    rates = [_prices(result, most_rows), _sensitivities(result), _contributions(result, most_rows)]
+    tables = [_conflict(result, whole), *rates]
     shown = [table if result.conflict else cut(table, most_rows) for table in tables if table is not None]
     return [_without_empty_columns(table) for table in shown]
 
@@ -112,13 +128,19 @@ def cut(table: Table, most_rows: int) -> Table:
     return replace(table, rows=table.rows[:most_rows], caption=caption.strip())
 
 
-def _conflict(result: Answer) -> Table | None:
+def _conflict(result: Answer, whole: bool) -> Table | None:
     if not result.conflict:
         return None
-    rows: list[Row] = [(str(each.line or ""), each.label or "", shortened(each.text, 400)) for each in result.conflict]
+    rows: list[Row] = []
+    for line, group in itertools.groupby(result.conflict, lambda each: str(each.line or "")):
+        family: list[Row] = [(line, each.label or "", shortened(each.text, 400)) for each in group]
+        if len(family) > _LONGEST_FAMILY and result.problem._is_indexed and not whole:
+            family[_FIRST_MEMBERS:-1] = [(line, "", f"… {len(family) - _FIRST_MEMBERS - 1:,} more")]
+        rows += family
     title = "This statement cannot hold" if len(rows) == 1 else "These statements cannot hold together"
     params = ", ".join(f"{name} = {number(value)}" for name, value in result._explanation.param_values.items())
-    sentences = [f"Here {params}."] if params else []
+    sentences = [f"Here {shortened(params, 400)}."] if params else []
+    sentences += [_ALL_MEMBERS] * (len(rows) < len(result.conflict))
     if result.conflict_is_minimal and len(rows) > 1:
         sentences.append("Drop any one of these statements and the others can hold.")
     return Table(title, ("line", "label", "statement"), rows, (0,), " ".join(sentences))

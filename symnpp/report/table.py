@@ -15,7 +15,7 @@ _COLOURS = {Status.OPTIMAL: _GREEN, Status.INFEASIBLE: _RED, Status.UNBOUNDED: _
 _MOST_ROWS = 40
 
 
-def plain_text(result: Answer, terminal_width: int = 0) -> str:
+def plain_text(result: Answer, terminal_width: int = 0, whole: bool = False) -> str:
     """The status and figures, the point, any explanation, and the notes."""
     width = max(terminal_width or 100, 40)
     coloured = terminal_width and not os.environ.get("NO_COLOR") and os.environ.get("TERM", "dumb") != "dumb"
@@ -31,7 +31,8 @@ def plain_text(result: Answer, terminal_width: int = 0) -> str:
     indent = max(len(name) for name, _ in facts)
     blocks = [[f"{name:{indent}}  {styled(value, *[_BOLD] * (name == 'objective'))}" for name, value in facts]]
     blocks.append([line for part in result.message.splitlines() for line in prose(part)])
-    for table in filter(None, [summary.point_table(result), *summary.explanation_tables(result, _MOST_ROWS)]):
+    tables = [summary.point_table(result, whole), *summary.explanation_tables(result, _MOST_ROWS, whole)]
+    for table in filter(None, tables):
         blocks.append(prose(table.title, _BOLD) + _grid(table, width) + prose(table.caption, _DIM))
     blocks.append([line for note in result.notes for line in prose(f"Note: {note}", _YELLOW)])
     return "\n\n".join("\n".join(block) for block in blocks if block)

@@ -168,17 +168,27 @@ class Writer(ABC):
             return values.reduced(word, [*map(scalar, terms)], Num(2 * ONE))
         return values.each_entry(lambda *entries: values.reduced(word, list(entries), Num(2 * ONE)), *terms)
 
+    def _of_lists(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
+        if len(args) not in {"dot": (2,), "norm": (1, 2)}.get(name, (1,)) or name in self.template.definitions:
+            raise Mistake(f"{name} is given {len(args)} values", "Write, say, sum(x), norm(x, 1) or dot(c, x).")
+        if name == "len":
+            members = self.members(args[0], scope)
+            return Num(Fraction(max(0, members.stop - members.start) if isinstance(members, range) else len(members)))
+        whole = self.value(args[0], scope)
+        is_matrix = isinstance(whole, Array) and whole.is_matrix
+        if name == "dot":
+            row = values.transposed(whole) if isinstance(whole, Array) and not is_matrix else whole
+            return self._product([row, self.value(args[1], scope)], [])
+        if name == "norm" and is_matrix:
+            raise Mistake("a matrix has several norms", "For Frobenius's, write sqrt(sum(A[i,j]^2 for ...)).")
+        is_largest = args[1:] and getattr(args[1], "name", "") in ("inf", "Inf", "infinity")
+        order = None if is_largest else scalar(self.value(args[1], scope)) if args[1:] else Num(2 * ONE)
+        return values.reduced(name, [scalar(leaf) for _, leaf in values.leaves(whole)], order)
+
     def _applied(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
         definition = self.template.definitions.get(name)
         if definition is None or definition.value is None or not definition.is_function:
-            if len(args) > 1 + (name == "norm") or name not in ("sum", "prod", "mean", "norm"):
-                raise Mistake(f"{name} takes one list, or a formula and a 'for'", f"Write {name}(x[i] for i in 1..n).")
-            whole = self.value(args[0], scope)
-            if name == "norm" and isinstance(whole, Array) and whole.is_matrix:
-                raise Mistake("a matrix has several norms", "For Frobenius's, write sqrt(sum(A[i,j]^2 for ...)).")
-            is_largest = args[1:] and getattr(args[1], "name", "") in ("inf", "Inf", "infinity")
-            order = None if is_largest else scalar(self.value(args[1], scope)) if args[1:] else Num(2 * ONE)
-            return values.reduced(name, [scalar(leaf) for _, leaf in values.leaves(whole)], order)
+            return self._of_lists(name, args, scope)
         if name in self._calling:
             raise Mistake(
                 f"the function {name} calls itself", "For a recurrence, write 'let s[i] = ... for i in 1..n'."

@@ -17,6 +17,8 @@ class _Printer(TextPrinter):
     relations = {**TextPrinter.relations, "!=": "!="}
 
     def printed(self, expr: Expr) -> tuple[str, int]:
+        if isinstance(expr, Call) and expr.function in ("min", "max"):  # a single argument may be a list
+            return f"{expr.function}({self.listed(expr.args)})", ATOM
         if not (isinstance(expr, Call) and expr.function[0] == "@"):
             return super().printed(expr)
         word, args = expr.function[1:], expr.args

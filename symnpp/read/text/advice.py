@@ -17,7 +17,7 @@ _GAMMA = "For a whole n, write the product; for large x, Stirling's sqrt(2*pi/x)
 #: By the symbol or command that was typed.
 SYMBOLS = {
     **dict.fromkeys(r"\sum \prod \forall \dots \ldots \cdots ∑ ∏ ∀ … .".split(), _WRITE_OUT),
-    **dict.fromkeys(r"\top \intercal \mathsf \langle \lVert ᵀ ⊤ ⟨ ‖ @".split(), NO_VECTORS),
+    **dict.fromkeys(r"\top \intercal \mathsf \langle \lVert ᵀ ⊤ ⊺ ⟨ ‖ @".split(), NO_VECTORS),
     **dict.fromkeys(r"!= ≠ \ne \neq".split(), f"There is no 'not equal'. {_NOT_EQUAL}"),
     **dict.fromkeys("\"'“”‘’", "A problem is maths, not code. An unusual name goes between backticks: `unit cost`."),
     **dict.fromkeys(r"\mathbb ℕ".split(), "The sets are ℝ and ℤ. For ℕ, write 'integer x' and its lower bound."),

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Num, Product, Var, children, variables_in
+from symnpp.model.expr import Call, Expr, Num, Var, children, variables_in
 from symnpp.read.text.advice import SYMBOLS
 from symnpp.read.text.formulas import Infinity, Part, Piece
 from symnpp.read.text.lists import Item, Operand
@@ -198,10 +199,12 @@ class TemplateBuilder(StatementBuilder):
             else self.within(parts[:-1])
         )
         size = self.finish(parts[-1])
-        is_matrix = isinstance(size.expr, Product) and re.search(r"×|\\times", self._typed(size.start, size.end))
-        item.shape, item.end = children(size.expr) if is_matrix else (size.expr,), size.end
-        if not is_matrix and re.search(r"×|\\times", self._typed(size.start, size.end)):  # a leading number is a weight
-            item.shape = (Num(size.expr.weights[0]), size.expr.args[0])  # type: ignore[union-attr]
+        sizes = re.split(r"×|\\times", self._typed(size.start, size.end).strip("{}()"))
+        item.shape, item.end = (size.expr,), size.end
+        if sizes[1:]:
+            if not all(re.fullmatch(r"\s*(?:[0-9]{1,9}|[^\W\d]\w*)\s*", each) for each in sizes):
+                raise self.scope.source.error(size.start, "each size must be a number or a param", "Write R^{m×n}.")
+            item.shape = tuple(Num(Fraction(each)) if each.isdigit() else Var(each) for each in map(str.strip, sizes))
         return item
 
     def within_set(self, parts: list) -> Item:

@@ -10,7 +10,7 @@ from symnpp.read.text.source import Source, Token
 from symnpp.read.text.tokens.scan import Scanner
 
 _SCRIPT = re.compile(r"\s*([_^])\s*(\{|\\[A-Za-z]+|\w)")
-_PLAIN_TYPES = {"DOTS": "DOTS", "RANGE": "RANGE", "FOR": "_FOR", "SIGNED": "SIGNED"}
+_PLAIN_TYPES = {"DOTS": "DOTS", "RANGE": "RANGE", "FOR": "_FOR", "SIGNED": "SIGNED", "AT": "_TIMES"}
 _STATEMENT_STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
 
 
@@ -18,13 +18,17 @@ class IndexedScanner(Scanner):
     def __init__(self, source: Source, grammar: Grammar) -> None:
         super().__init__(source, grammar)
         self._in_norm, self._doubled_bars = False, self.text.count("||") % 2 == 0
+        self.text = self.text.replace("ᵀ", "⊺")  # which is no letter, and so ends a name
         self._tables = set(re.findall(r"\btable\s+(\w+)", self.text, re.IGNORECASE))
 
     def early(self, start: int, limit: int) -> int:
+        last = self.tokens[-1] if self.tokens else Token("NEWLINE", "", 0, 0)
+        if self.text[start] == "'" and last.end == start and last.type in ("NAME", "CLOSE"):
+            self.emit_all([("_POWER", "^"), ("NAME", "T")], start, start + 1)
+            return start + 1
         if not (match := self.grammar.indexed.match(self.text, start, limit)):
             return 0
         kind, value, end = match.lastgroup, match[0], match.end()
-        last = self.tokens[-1] if self.tokens else Token("NEWLINE", "", 0, 0)
         if kind in _PLAIN_TYPES:
             self.emit(_PLAIN_TYPES[kind], value, start, end)
         elif kind == "STRING":
@@ -32,9 +36,11 @@ class IndexedScanner(Scanner):
         elif kind == "UNEQUAL":
             self.emit("RELATION", "!=", start, end)
         elif kind == "TRANSPOSE":
-            self.emit_all([("_POWER", "^")] * (value == "ᵀ") + [("NAME", "T")], start, end)
-        elif kind == "TRANSPOSED":
-            self.emit("NAME", value, start, end)
+            self.emit_all([("_POWER", "^")] * (value == "⊺") + [("NAME", "T")], start, end)
+        elif kind == "ANGLE":
+            self.emit_all(
+                [("APPLY", "dot"), ("OPEN", "(")] if value in ("⟨", r"\langle") else [("CLOSE", ")")], start, end
+            )
         elif kind == "COLUMN" and last.type == "NAME" and last.value in self._tables and last.end == start:
             self.emit("DOT", ".", start, start + 1)
             self.emit("COLUMN", self.source.text[start + 1 : end].strip("`"), start + 1, end)
@@ -96,8 +102,8 @@ class IndexedScanner(Scanner):
         if self._in_norm:
             self.emit_all([("APPLY", "norm"), ("OPEN", "(")], start, end)
             return end
-        if order := re.compile(r"_\{?\s*(\d+|\\infty|∞|inf)\s*\}?|([₁₂])").match(self.text, end, limit):
-            digits = order[1] or str("₁₂".index(order[2]) + 1)
+        if order := re.compile(r"_(\{ *)?(\d+|\\infty|∞|inf)(?(1) *\})|([₁₂])").match(self.text, end, limit):
+            digits = order[2] or str("₁₂".index(order[3]) + 1)
             self.emit_all([("_COMMA", ","), ("NUMBER", digits) if digits.isdigit() else ("NAME", "inf")], end, end)
         self.emit("CLOSE", ")", start, end := order.end() if order else end)
         return end

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from symnpp.read.text.source import OPERAND_ENDS, Source, Token
 
 _STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
-_REDUCERS = ("sum", "prod", "norm", "mean")
+_REDUCERS = ("sum", "prod", "norm", "mean", "dot", "len")
+_PAIR_SHAPES = {f"_FOR NUMBER <= NAME {sign} NAME <= {end}" for sign in ("<", "<=") for end in ("NAME", "NUMBER")}
 _CONDITION_WORDS = ("if", "where", "with")
 
 
@@ -31,7 +33,7 @@ def _is_in(token: Token) -> bool:
 
 
 def with_ranges(source: Source, tokens: list[Token]) -> list[Token]:
-    """`1, 2, ..., n` as `1..n`, and `R^n_+` as a kind that is not negative."""
+    """`1, 2, ..., n` as `1..n`, `1 <= i < j <= n` as a range and a condition, and `R^n_+` as a signed kind."""
     result: list[Token] = []
     for token in tokens:
         if token.type == "SIGNED":
@@ -48,7 +50,16 @@ def with_ranges(source: Source, tokens: list[Token]) -> list[Token]:
             result.append(Token("RANGE", "...", token.start, token.end))
         elif not (token.type == "_COMMA" and result and result[-1].value == "..."):
             result.append(token)
+        if _shape(result[-8:]) in _PAIR_SHAPES and result[-3].value != result[-5].value:
+            word, low, _, i, relation, j, at, high = result[-8:]
+            comma, within = Token("_COMMA", ",", at.start, at.start), Token("_IN", "in", at.start, at.end)
+            members = [low, Token("RANGE", "..", at.start, at.end), high]
+            result[-8:] = [word, i, comma, j, within, *members, replace(comma), replace(i), relation, replace(j)]
     return result
+
+
+def _shape(tokens: list[Token]) -> str:
+    return " ".join(each.value if each.type == "RELATION" else each.type for each in tokens)
 
 
 class Marker:
@@ -128,6 +139,8 @@ class Marker:
 
     def _is_bare_loop(self, index: int) -> bool:
         r"""Papers leave out the word, as in `x_i \ge 0, i = 1, \dots, n`."""
+        if self._is_between(index):
+            return (name := self._at(index + 2).value) in self.indices and name in "ijkl" and name not in self.data
         if not (place := self._names_before_in(index)) or self._at(index).value in self.data:
             return False
         return self._at(place).value == "=" or all(each.value in self.indices for each in self.tokens[index:place:2])
@@ -163,11 +176,31 @@ class Marker:
         raise self.source.error(self.tokens[index].start, "this '(' is never closed", "Add the closing bracket.")
 
     def _is_between(self, index: int) -> bool:
-        shape = [each.value if each.type == "RELATION" else each.type for each in self.tokens[index : index + 4]]
-        return shape == ["NUMBER", "<=", "NAME", "<="]
+        return _shape(self.tokens[index : index + 4]) == "NUMBER <= NAME <="
+
+    def _usual_range(self, name: Token) -> list[Token]:
+        r"""For `\forall i`: the range of the earlier loops over i, if they agree."""
+        found: dict[tuple[str, ...], list[Token]] = {}
+        for place, token in enumerate(self.result):
+            if token.type == "INDEX" and token.value == name.value:
+                rest, depth = (
+                    list(itertools.dropwhile(lambda each: each.type != "_IN", self.result[place : place + 60]))[1:],
+                    0,
+                )
+                for end, each in enumerate([*rest, self.end]):
+                    depth += (each.type == "OPEN") - (each.type == "CLOSE")
+                    if depth < 0 or (not depth and each.type in ("INDEX", "_WHEN", "_COMMA", *_STARTS)):
+                        found[tuple(each.value for each in rest[:end])] = rest[:end]
+                        break
+        return [replace(each, start=name.start, end=name.end) for each in found.popitem()[1]] if len(found) == 1 else []
 
     def _bind(self, token: Token, first: int, must: bool = False) -> int:
         frame, place = self.frames[-1], self._names_before_in(first)
+        if not (place or self._is_between(first)) and (usual := self._usual_range(name := self._at(first))):
+            self.tokens[first + 1 : first + 1] = [Token("_IN", "in", name.end, name.end), *usual]
+            place = first + 1
+        if place and _word(self._at(place + 1)) == "range":
+            raise self.source.error(self._at(place + 1).start, "there is no range()", "Write 1..n, which includes n.")
         if not (place or self._is_between(first)):
             raise self.source.error(
                 token.start, "this index has no range", r"Write i in 1..n, i \in I or i = 1, \dots, n."
@@ -207,7 +240,9 @@ class Marker:
             self.result, self.waiting = self.result[: frame.leads_from], self.result[frame.leads_from :]
             self.frames[-1] = _Frame()
             return index + 1 + (self._at(index + 1).type == "NEWLINE")
-        if (_word(token) in _CONDITION_WORDS and self.result[-1].type in OPERAND_ENDS) or token.type in (
+        if token.type == "COLON" and _shape(self.result[-2:]) == "_IN NUMBER":
+            self._emit("RANGE", token, "..")
+        elif (_word(token) in _CONDITION_WORDS and self.result[-1].type in OPERAND_ENDS) or token.type in (
             "COLON",
             "SUBJECT_TO",
         ):
@@ -286,12 +321,15 @@ class Marker:
             self.frames.pop()
         elif token.type in ("_COMMA", "RANGE", "COLON") and frame.opening and frame.opening.value in "[{":
             frame.opening.role = frame.opening.role or "LIST"
-        elif token.type == "NAME" and after.value == "(" and (token.value in self.functions) and before.type != "GIVEN":
-            token.type = "APPLY"
+        elif token.type == "NAME" and after.value == "(" and before.type != "GIVEN" and self._is_function(token):
+            token.type, token.value = "APPLY", token.value if token.value in self.functions else _word(token)
         elif token.type == "NAME" and _is_in(before) and token.value in self.data and not frame.in_loop:
             token.type = "SET" if after.type not in ("OPEN", "DOT") else "NAME"
         self.result.append(token)
         return index + 1
+
+    def _is_function(self, token: Token) -> bool:
+        return token.value not in self.data and (token.value in self.functions or _word(token) in _REDUCERS)
 
     def _role_of(self, token: Token, before: Token) -> str:
         if self._opens_an_entry(token, before):
@@ -316,8 +354,8 @@ class Marker:
 #: What only an indexed problem has. It is looked for once a text has failed as a plain one.
 LOOKS_INDEXED = re.compile(
     r"\bfor(?: ?all| each)?\s+\w+(?:\s*,\s*\w+)*\s*(?:in\b|=|∈|\\in)"
-    r"|\.\.|[∑∏∀‖ᵀ…]|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top)"
-    r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
+    r"|\.\.|[∑∏∀‖ᵀ…]|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top|langle)"
+    r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean|dot|len)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
     r"|\bparam\s+\w+\s*(?:\[|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
     r"|(?:\bin|∈)\s*(?:\\?\{|\[)[^\n]{0,40}[\]}]\s*\^",
     re.MULTILINE,

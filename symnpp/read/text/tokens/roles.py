@@ -55,7 +55,7 @@ _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥
 
 
 def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
-    if source.is_latex:
+    if source.is_latex or source.indexed:
         tokens = _split_latex_products(source, tokens)
     return _Roles(source, tokens).run()
 
@@ -76,7 +76,7 @@ def _around_brackets(tokens: list[Token]) -> dict[Token, tuple[int, int]]:
 
 
 def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
-    """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too."""
+    """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too. Elsewhere only `Ax` is."""
     alone = {token.value for token in tokens if token.type == "NAME"}
     kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
     kept |= {"or", "if", *FUNCTION_NAMES} if source.extended else set()
@@ -84,10 +84,16 @@ def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
     factor = re.compile(rf"[A-Za-z](?:_(?:[0-9]+{''.join(f'|{index}' for index in indices if index.isalpha())}))?")
     alone |= {"T"} if source.indexed else set()
     kept |= {"inf", *_named_after(tokens, ("set",))} if source.indexed else set()
+    vectors = {
+        name.value
+        for name, within, _, power in zip(*(tokens[shift:] for shift in range(4)), strict=False)
+        if (within.type == "_IN" or within.value == "in") and power.type == "_POWER"
+    }
     result = []
     for token in tokens:
         parts = factor.findall(token.value) if token.type == "NAME" and not token.quoted else []
         glued = len(parts) > 1 and "".join(parts) == token.value and not (parts[-1] in indices and "_" in token.value)
+        glued = glued and (source.is_latex or (parts[-1] in vectors and alone.issuperset(parts)))
         glued = glued and not (names.is_reserved(token.value) or token.value in kept)
         if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
             if "_" not in token.value and not source.indexed:
