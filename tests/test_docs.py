@@ -63,7 +63,7 @@ def test_python_examples(page, scratch):
 def test_problems_parse(page):
     for line, text in blocks(page, "symnpp"):
         try:
-            symnpp.parse(text)
+            symnpp.parse(text).to_text()
         except symnpp.InputError as error:
             pytest.fail(f"the block at {page.name}:{line} does not parse: {error}")
 

@@ -20,13 +20,17 @@ from symnpp.evaluate.assess import assess
 from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.typed import Model
-from symnpp.problem import Problem
+from symnpp.problem import Problem, parse
 from symnpp.read.encodings import decode
 from symnpp.read.files import parse_text
 
 SAMPLES = [
     path.read_text(encoding="utf-8") for path in sorted(Path(__file__).parents[2].glob("tests/problems/*/*.txt"))
 ]
+SAMPLES += [
+    line.split(maxsplit=1)[1].replace("⏎", "\n")
+    for line in (Path(__file__).parents[2] / "tests/read/indexed_spellings.txt").read_text("utf-8").splitlines()[1:]
+] * 3
 NAMES = r"x y x1 x_1 x₂ x_{3} e E beta α \alpha x[1] `min` `a-b` `a\u{60}` `pi` sin free int xy".split()
 NUMBERS = "0 1 2 3 10 0.5 .25 2. 1.1 2e1 1e-9 1e150 1e300 1e-300 999999 123456789.123456789 pi π".split()
 FRAGMENTS = [
@@ -34,7 +38,9 @@ FRAGMENTS = [
     (44) 1,5 min max minimize maximize st s.t. param let integer binary in and or where sqrt exp log ln log10 abs gamma
     label: \min \max_{x} \min_{x\ge0} \underset{x} \frac \frac12 \sqrt \sqrt[3] \left( \right) \left| \right|
     \le \geq \times \quad \text{s.t.} \text{ \begin{aligned} \end{aligned} \tag{1} \in \{0,1\}
-    \mathbb{Z} \infty \log_{10} \sum 9^9^9 1e999""".split(),
+    \mathbb{Z} \infty \log_{10} \sum 9^9^9 1e999
+    sin if if( floor( for sum( prod( norm( len( dot( set table from by .. ... 1..n [i] [i+1] [1,2] _i _{ij} ^T ᵀ ' @
+    \sum_{i=1}^n \prod_{i\in I} \forall \dots \| ‖ \langle \rangle R^n R^{2×2} != "a" obs.y {a:1} i n""".split(),
     *("subject to", " ", "\n", "\n", "\n  - ", "\t", "\r\n", "\0", "\xa0", "\ufeff", "\ud800", "\U0001d465", "٣", "½"),
     *NAMES,
     *NUMBERS,
@@ -114,6 +120,8 @@ def try_input(given: str | bytes, rng: random.Random) -> str:
         assert error.line and error.column and str(error), "an error must have a place"
         return "refused by the reader"
     check_round_trip(model, rng)
+    if isinstance(given, str) and (problem := parse(given))._is_indexed:
+        assert parse(problem.to_text()) == problem
     printing.model_latex(model)
     try:
         canonicalize_model(model)

@@ -13,7 +13,7 @@ _SCALED = "By default 1e-6, or less at a small scale."
 _SOLVE: dict[str, dict[str, tuple[str, Any, str]]] = {
     "output": {
         "--json": ("", None, "Print one JSON object instead of the table."),
-        "--written-out": ("", bool, "Print every member of a long indexed family."),
+        "--written-out": ("", None, "Print every member of a long indexed family."),
         "--explain": ("", None, "Add the conflict, or the shadow prices."),
         "--report": ("FILE.html", str, "Also write a page with plots."),
         "--certificate": ("PATH", str, "Also write a proof, for verify."),

@@ -5,7 +5,7 @@ float comes out; the constant is at most the least value of side·f(y) - slope·
 
   * Where side·f is concave, that least value is at an end, whatever the slope.
   * Where it is convex and the slope is side·f'(p) up to rounding, the least value is the one at p, up to a
-    second-order term far below the allowance for rounding.
+    second-order term far below the allowance for rounding. Beside an inflection at 0 it has an allowance of its own.
   * For a whole-valued y the chord from k to k+1 holds at every whole number, and is tighter than a tangent.
   * On a range with both, the least value is taken piece by piece, and the slope is that of the convex envelope.
 """
@@ -36,6 +36,8 @@ from symnpp.functions.rounding import FEW_ROUNDINGS, INF, TINY
 
 #: Steeper rows only upset the LP.
 _MAX_SLOPE = 1e14
+#: Within this distance of an inflection at 0, a line whose slope is rounded can cross the curve.
+_FLAT = 2e-7
 
 
 def convex_side(kind: int, alpha: float, low: float, high: float) -> float:
@@ -119,6 +121,12 @@ def _of_pieces(
         slope = side * slope_at(kind, alpha, point, side * at_left)
     error = 4 * error_of(kind, alpha, False)
     constant = min(_offset(at_left, slope, left, error), _offset(at_right, slope, right, error))
+    if (
+        convex
+        and abs(point) < _FLAT
+        and abs(curvature_at(kind, alpha, point, side * at_left) * point) < 1e-7 * abs(slope)
+    ):
+        constant -= error * abs(slope) * min(_FLAT, high - low)
     if not (_is_gentle(kind, alpha, low, high, slope) and math.isfinite(constant)):
         return 0.0, -INF
     return slope, constant - TINY

@@ -133,3 +133,13 @@ def test_the_c_library_is_as_good_as_is_assumed(name):
         if curve.domain(1.0)[0] < y < curve.domain(1.0)[1] and 1e-300 < abs(w := curve.value(1.0, y)) < 1e300:
             allowed = curve.error(1.0, False) * abs(w) if name == "cbrt" else 4 * math.ulp(w)
             assert abs(w - true(y)) <= allowed
+
+
+@pytest.mark.parametrize("name", ["erf", "sin", "atan", "tanh", "asin", "sinh"])
+@pytest.mark.parametrize("point", [0.0, 1e-30, 1.2e-16, 3e-16, 1e-12, 9e-9, 1e-7])
+def test_a_tangent_beside_an_inflection_at_zero(name, point):
+    kind, side = KINDS[name], 1.0 if name in ("asin", "sinh") else -1.0
+    slope, constant = estimate_curve(kind, 1.0, False, 0.0, 0.5, side, point)
+    with mpmath.workdps(80):
+        for y in (mpmath.mpf(10) ** (-k / 4) for k in range(20, 48)):
+            assert side * getattr(mpmath, name)(y) - slope * y >= constant

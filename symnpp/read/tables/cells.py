@@ -23,6 +23,9 @@ _SPELLINGS = {
     )
     for mark, other in (".,", ",.")
 }
+_LOOK_ALIKES = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
+_UNSEEN = re.compile(r"[\0\u200b\ufeff]|\x1b\[[0-9;]*m")
+_PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.(?:[0-9]{1,2}|[0-9]{4,20}))?")
 _TOTALS = re.compile(r"(?:grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
 
 
@@ -38,7 +41,7 @@ class Cell(str):
 
 
 def tidy(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", text).replace("\u200b", "").replace("\ufeff", "").split())
+    return " ".join(_UNSEEN.sub("", unicodedata.normalize("NFC", text)).split())
 
 
 def matching(name: str, headings: Sequence[str]) -> list[int]:
@@ -50,7 +53,7 @@ def matching(name: str, headings: Sequence[str]) -> list[int]:
 
 
 def _readings(text: str) -> dict[str, Fraction]:
-    found, text = {}, tidy(text).replace("−", "-").replace("–", "-")
+    found, text = {}, tidy(text).translate(_LOOK_ALIKES)
     for mark, spelling in _SPELLINGS.items() if len(text) <= MAX_NUMBER_LENGTH else ():
         if (parts := spelling.fullmatch(text)) and (digits := re.sub(r"\D", "", parts[2]) + (parts[3] or "")):
             if parts[4] and not parts[2].isdigit() and parts[2]:  # no one groups thousands before an exponent
@@ -133,6 +136,9 @@ class Table:
 
     def _read(self, row: int, place: int) -> Num | Cell:
         text = self._text(row, place)
+        if _PLAIN.fullmatch(text):
+            whole, _, decimals = text.partition(".")
+            return Num(Fraction(int(whole + decimals), 10 ** len(decimals)))
         readings, remedy = _readings(text), "Put a number there, or leave the row out."
         problem = f"{tidy(text)[:40]!r} is not a number" if text.strip() else "the cell is empty"
         if len(set(readings.values())) > 1:

@@ -21,6 +21,7 @@ from symnpp.read.tables.cells import Table, TableError, matching, tidy
 Row = tuple[int, Sequence[str]]
 #: The headings are looked for in so many rows.
 _MOST_TITLE_ROWS = 100
+_REMARK = re.compile(r"#.* |```$")
 
 
 def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> Table:
@@ -107,8 +108,8 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
 
 def _is_data(row: Row, headings: Sequence[str]) -> bool:
     """Not an empty row, a remark, or the headings again."""
-    filled = [tidy(cell) for cell in row[1] if tidy(cell)]
-    return bool(filled) and not (len(filled) == 1 and filled[0][0] == "#" and " " in filled[0]) and row[1] != headings
+    filled = [*filter(None, map(tidy, row[1]))]
+    return bool(filled) and not (len(filled) == 1 and _REMARK.match(filled[0])) and row[1] != headings
 
 
 def _separated(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
