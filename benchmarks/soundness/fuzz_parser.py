@@ -4,11 +4,14 @@
 
 Inputs are random well-formed problems, the test problems, and damaged copies of both, as text or as bytes.
 Each problem that is read must canonicalize, print, and read back from its text with the same values at a random point.
+With `--released FOLDER`, a checkout of an earlier release, any text that it accepts must still mean the same.
 """
 
 import argparse
+import json
 import math
 import random
+import subprocess
 import sys
 import time
 import traceback
@@ -130,11 +133,37 @@ def try_input(given: str | bytes, rng: random.Random) -> str:
     return "accepted"
 
 
+#: Answers each line of JSON with the problem's text, or null.
+RELEASED = """
+import json, sys, symnpp
+for line in sys.stdin:
+    try:
+        print(json.dumps(symnpp.parse(json.loads(line)).to_text()), flush=True)
+    except Exception:
+        print("null", flush=True)
+"""
+
+
+def means_the_same(text: str, released: subprocess.Popen) -> bool:
+    """False if the release refuses it."""
+    print(json.dumps(text), file=released.stdin, flush=True)
+    if (then := json.loads(released.stdout.readline())) is not None:
+        now = parse(text)
+        assert now.to_text() == then or now == parse(then), then
+    return then is not None
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--seconds", type=float, default=600)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--released", type=Path)
     arguments = parser.parse_args()
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    released = arguments.released and subprocess.Popen(
+        [sys.executable, "-c", RELEASED], cwd=arguments.released, **pipes
+    )
+    compared = 0
     counts: Counter[str] = Counter()
     slowest, deadline = (0.0, ""), time.monotonic() + arguments.seconds
     while time.monotonic() < deadline:
@@ -142,12 +171,14 @@ def main() -> int:
         rng = random.Random(case)
         given, started = random_input(rng), time.process_time()
         try:
+            compared += bool(released) and isinstance(given, str) and means_the_same(given, released)
             counts[try_input(given, rng)] += 1
         except Exception:
             counts["FAILED"] += 1
             print(f"case {case}: {given!a:.600}\n{traceback.format_exc(-2)}", flush=True)
         slowest = max(slowest, (time.process_time() - started, case))
     print(f"{counts.total()} inputs: {dict(counts)}; the slowest, case {slowest[1]}, took {slowest[0]:.2f} s")
+    print(f"{compared} were compared with the release")
     return int(counts["FAILED"] > 0)
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 import sympy
 
@@ -41,6 +42,12 @@ def test_spellings_and_their_texts(line):
         ("let f(t) = g(t)\nlet g(t) = f(t)\nmin f(x)", 2, "f calls itself"),
         ("param w = [1, 2]; x in R^2; min w*x", 1, "two ways"),
         ("\\min \\sum_{i=1}^3 x_i + i", 1, "the index i has no value"),
+        ("param n = 3\nmin sum_{i=1}^n-1 x[i]", 2, "two ways"),
+        ("x in R^2\nmin sum(x)\nx1 >= 1; x1 <= 2", 3, "x[1] and x1 are two variables"),
+        ("set I = 1..3\nmin sum(x[i] for i in I - {2})", 2, "sets cannot be added"),
+        ("set S = {2, 4..8}\nmin x", 1, "two ways"),
+        ("param A = [[1 -2], [3 -4]]", 1, "one entry or two"),
+        ("x in R^2\nx in R^3", 1, "two sizes"),
         ("param A\nmin A x", 1, "A has no value"),
         ("min sum(x[i] for i in 1..3 if x[i] > 0)", 1, "cannot depend on a variable"),
         ("min sum(x[i] for i in range(3))", 1, "1..n"),
@@ -70,6 +77,14 @@ def test_arrays_in_and_out():
     assert result.array("X").tolist() == [[1, 2], [3, 4.5]]
     with pytest.raises(InputError, match="no indexed variable 'y'"):
         result.array("y")
+
+
+def test_pandas_labels_are_keys_or_refused():
+    text = "param c; min sum(c[k]*x[k] for k in c); x[k] >= 1 for k in c"
+    assert solve(text, params={"c": pandas.Series({"oak": 2, "elm": 3})}).x == {"x[oak]": 1, "x[elm]": 1}
+    assert solve(text, params={"c": {7: 2, 9: 2}}).x == {"x[7]": 1, "x[9]": 1}
+    with pytest.raises(InputError, match="labels or by their order"):
+        solve(text, params={"c": pandas.Series([10, 20], index=[2, 1])})
 
 
 def test_explain_names_members_and_entries():

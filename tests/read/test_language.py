@@ -201,7 +201,7 @@ def test_two_readings_are_both_shown(text, first, second):
         ("min x/(sqrt(2)^2 - 2)", 1, 5, "division by zero"),
         ("min (-2)^x", 1, 5, "never defined"),
         (r"\min y^{x}_1", 1, 11, "subscript"),
-        ("min cᵀx", 1, 6, "cannot be part of a name"),
+        ("min cᵀx", 1, 5, "no vector"),
         ("min 2eˣ", 1, 7, "cannot be part of a name"),
         ("min x Ã— y", 1, 7, "garbled"),
     ],
@@ -283,9 +283,13 @@ def test_an_unused_let_adds_no_variable():
     assert parse("let spare = log(z)\nmin y + x").variables == ("y", "x")
 
 
-@pytest.mark.parametrize(
-    "path", [path for path in sorted(PROBLEMS.glob("*/*.txt")) if path.parent.name != "mistakes"], ids=lambda p: p.stem
-)
+def readable_problems():
+    for table in sorted(PROBLEMS.glob("*/reference.csv")):
+        rows = csv.DictReader(table.read_text(encoding="utf-8").splitlines())
+        yield from (table.parent / row["file"] for row in rows if row["status"] != "error" and ".txt" in row["file"])
+
+
+@pytest.mark.parametrize("path", list(readable_problems()), ids=lambda p: p.stem)
 def test_printed_text_and_latex_read_back(path):
     problem = load(path)
     assert parse(problem.to_text()).to_text() == problem.to_text()

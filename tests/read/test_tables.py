@@ -40,6 +40,23 @@ def test_every_saving_gives_the_same_problem(load, table):
     assert load(table) == MEANT
 
 
+def test_a_key_in_another_case_is_the_same_variable(load):
+    assert list(load(CLEAN, TEXT + "\nbuy[RICE] <= 5").variables) == ["buy[rice]", "buy[café]"]
+
+
+def test_a_workbook_with_two_readings_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet, cost in ((book.active, 1), (book.create_sheet(), 2)):
+        sheet.append(["item", "unit cost"])
+        sheet.append(["rice", cost])
+    book.save(path := tmp_path / "shop.xlsx")
+    with pytest.raises(InputError, match="several sheets"):
+        symnpp.solve(TEXT, data={"shop": path})
+    book.active, book.worksheets[0].sheet_state = 1, "hidden"
+    book.save(path)
+    assert symnpp.solve(TEXT, data={"shop": path}).objective == 2
+
+
 def test_other_sources(load, tmp_path):
     book = openpyxl.Workbook()
     for row in (["Prices"], [], ["item", "unit cost"], ["rice", 1.1], ["café", 1234.5]):
@@ -59,6 +76,10 @@ def test_other_sources(load, tmp_path):
         ("item,unit cost\nrice,1,5\n", "row 2 has 3 cells under 2 headings"),
         ("item,unit cost\nrice,1\nrice,2\n", "'rice' is also in row 2"),
         ("item,unit cost\nrice,1\nTotal,1\n", "may be data or a total"),
+        ('item,unit cost,note\nrice,1,"a\ntea,2,b\n', "a quote that is never closed"),
+        ("item,unit cost\nrice,1\ntea,2\n,3\n", "may be data or a total"),
+        ("item,unit cost\nrice,1\n# tea,2\n", "may be data or a remark"),
+        ("item,unit cost,note\nrice,1,500,\ntea,900,\n", "row 2 has 4 cells"),
         ("item,price\nrice,1\n", "no column called 'unit cost'"),
     ],
 )
@@ -76,6 +97,11 @@ def test_a_problem_reads_nothing_outside_its_folder(tmp_path, monkeypatch):
         (folder / "problem.txt").write_text(TEXT.replace("shop.csv", name))
         with pytest.raises(InputError, match="outside the problem's folder"):
             symnpp.solve(folder / "problem.txt")
+    (folder / "loop").symlink_to("loop")
+    (folder / "shop.csv").symlink_to("loop/../link.csv")
+    (folder / "problem.txt").write_text(TEXT)
+    with pytest.raises(InputError, match="cannot read"):
+        symnpp.solve(folder / "problem.txt")
     monkeypatch.chdir(tmp_path)
     with pytest.raises(InputError, match="reads no files"):
         symnpp.solve(TEXT)

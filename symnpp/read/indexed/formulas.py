@@ -16,8 +16,8 @@ from symnpp.read.check import TOO_DEEP, Checker, Fault
 from symnpp.read.indexed import values
 from symnpp.read.indexed.values import Array, Key, Mistake, Value, scalar
 from symnpp.read.limits import MAX_DEPTH, MAX_PARTS
-from symnpp.read.tables.cells import Table, TableError
-from symnpp.read.text.advice import SYMBOLS
+from symnpp.read.tables.cells import Cell, Table, TableError
+from symnpp.read.text.advice import NO_VECTORS, SYMBOLS
 from symnpp.read.text.templates import Line, Template
 
 Scope = dict[str, Value]
@@ -37,6 +37,7 @@ class Writer(ABC):
         self.loops: list[tuple[str, Key]] = []
         self._parts = self._depth = self._lazy = 0
         self._calling: list[str] = []
+        self._words = {*template.definitions, *template.keys}
         #: The lines that declare vectors, by their names.
         self.vectors: dict[str, Line] = {}
 
@@ -52,6 +53,10 @@ class Writer(ABC):
 
     @abstractmethod
     def is_key(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def spelled(self, key: Key) -> Key:
+        """As a table has it, if it differs from one key there in case or in a number's spelling alone."""
 
     def error(self, start: int, message: str, remedy: str) -> InputError:
         at = ", ".join(f"{name} = {str(key)[:40]}" for name, key in self.loops[-6:])
@@ -97,8 +102,11 @@ class Writer(ABC):
             )
         if type(node) is Power:
             base, exponent = self.value(node.base, scope), node.exponent
-            if isinstance(base, Array) and isinstance(exponent, Var) and exponent.name == "T":
-                return values.transposed(base)
+            if isinstance(exponent, Var) and exponent.name == "T":
+                if isinstance(base, Array):
+                    return values.transposed(base)
+                if isinstance(base, Var) and "T" not in scope and "T" not in self.template.definitions:
+                    raise Mistake(f"{base.name} is no vector, so it has no transpose", NO_VECTORS)
             if isinstance(base, Array) and base.is_matrix:
                 raise Mistake("a power of a matrix can be read two ways", "Write A*A, or raise each entry A[i,j].")
             return values.each_entry(values.raised, base, self.value(exponent, scope))
@@ -183,6 +191,12 @@ class Writer(ABC):
             raise Mistake("a matrix has several norms", "For Frobenius's, write sqrt(sum(A[i,j]^2 for ...)).")
         is_largest = args[1:] and getattr(args[1], "name", "") in ("inf", "Inf", "infinity")
         order = None if is_largest else scalar(self.value(args[1], scope)) if args[1:] else Num(2 * ONE)
+        if order is not None and numbers.sign(self.constant(order, "a norm's order")) <= 0:
+            raise Mistake("a norm's order must be positive", "Write norm(x, 1), norm(x) or norm(x, inf).")
+        for part in args[0].args if isinstance(args[0], Sum) and isinstance(whole, Array) else ():
+            if isinstance(part, Var) and isinstance(self._name(part.name, scope), Var):
+                note = f"{part.name} is one number here; for a vector, declare '{part.name} in R^n'"
+                self.template.source.note(self.template.places.get(part, 0), note)
         return values.reduced(name, [scalar(leaf) for _, leaf in values.leaves(whole)], order)
 
     def _applied(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
@@ -214,8 +228,8 @@ class Writer(ABC):
             return found
         if numbered := _NUMBERED.fullmatch(name):
             return self._entry(Var(numbered[1]), [int(part) for part in numbered[2].split(",")], scope)
-        below = self.template.subscripts(name, {*scope, *self.template.definitions}) if "_" in name else None
-        if below and (below[0] in self.stems or below[0] in scope or all(part in scope for part in below[1])):
+        below = self.template.subscripts(name, {*scope, *self._words}) if "_" in name else None
+        if below and (below[0] in self.stems or below[0] in scope or any(part in scope for part in below[1])):
             parts = [part for part in below[1] for part in (part if self._is_matrix(below, scope) else [part])]
             keys = [int(part) if part.isdecimal() else self.key(Var(part), scope) for part in parts]
             return self._entry(Var(below[0]), keys, scope, True)
@@ -302,14 +316,18 @@ class Writer(ABC):
             entries = {self.key(key, scope): self.value(value, scope) for key, value in pairs}
             if len(entries) < len(node.args):
                 raise Mistake("each entry needs a key of its own", "Write, say, {oak: 3, pine: 2.5}.")
-            return Array(entries)
+            return Array(entries, has_keys=True)
+        if node.args[1:] and any(getattr(arg, "function", "") == "@range" for arg in node.args):
+            raise Mistake("a range beside other members can be read two ways", "Write 1..n, which goes up by 1.")
         found: list[Value] = []
         for arg in node.args:
             value = self._key_or_value(arg, scope) if node.function == "@set" else self.value(arg, scope)
             found += value.entries.values() if getattr(arg, "function", "") == "@range" else [value]  # type: ignore[union-attr]
         if len({isinstance(entry, Array) for entry in found}) > 1:
             raise Mistake("this list has both lists and numbers", "Put each row of a matrix in its own brackets.")
-        return Array.of(found)
+        if (listed := Array.of(found)).size.count("×") > 9:
+            raise Mistake("these lists are nested too deep", "Use at most ten indices.")
+        return listed
 
     def members(self, node: Expr, scope: Scope) -> range | Sequence[Value]:
         """What an index runs over: a range, a set, a list's values, or the keys of a table or of a keyed list."""
@@ -318,10 +336,14 @@ class Writer(ABC):
         if isinstance(node, Call) and node.function == "@range":
             first, last = (self.as_key(scalar(self.value(end, scope))) for end in node.args)
             return range(int(first), int(last) + 1)
+        if isinstance(node, Sum):
+            raise Mistake("sets cannot be added or subtracted", "Use a condition, as in 'for i in I if i != 2'.")
         found = self._name(node.name, scope) if isinstance(node, Var) else self.value(node, scope)
         if isinstance(found, range):
             return found
-        if isinstance(found, Table) or (isinstance(found, Array) and any(type(key) is str for key in found.entries)):
+        if isinstance(found, Table) or (
+            isinstance(found, Array) and (found.has_keys or str in map(type, found.entries))
+        ):
             keys = found.keys if isinstance(found, Table) else found.entries
             return [key if isinstance(key, str) else Num(Fraction(key)) for key in keys]
         if not isinstance(found, Array):
@@ -379,11 +401,9 @@ class Writer(ABC):
 
     def _compared(self, word: str, left: Value, right: Value) -> Expr | bool:
         if word in ("=", "!=") and (
-            type(left) is str or type(right) is str or (isinstance(left, str) and isinstance(right, str))
+            str in (type(left), type(right)) or (isinstance(left, str) and isinstance(right, str))
         ):
-            return (isinstance(left, str) and isinstance(right, str) and left.casefold() == right.casefold()) == (
-                word == "="
-            )
+            return self._is_same_key(left, right) == (word == "=")
         sides = self.checked(left), self.checked(right)
         if all(map(self.checker.is_constant, sides)):
             side = numbers.sign(self.constant(sides[0], "") - self.constant(sides[1], ""))
@@ -391,6 +411,15 @@ class Writer(ABC):
         if word == "!=":
             raise Mistake("'!=' cannot compare variables", SYMBOLS["!="])
         return Call(word, sides)
+
+    def _is_same_key(self, left: Value, right: Value) -> bool:
+        """A cell's text matches in any case."""
+        texts = [str(side.value) if isinstance(side, Num) else side for side in (left, right)]
+        if not (isinstance(texts[0], str) and isinstance(texts[1], str)):
+            raise Mistake("a key can only be compared with another", 'Put a text in quotes, as in kind = "oak".')
+        if isinstance(left, Cell) or isinstance(right, Cell):
+            return texts[0].casefold() == texts[1].casefold()
+        return self.spelled(texts[0]) == self.spelled(texts[1])
 
     def _chosen(self, test: Expr, branches: tuple[Expr, ...], scope: Scope) -> Value:
         if isinstance(condition := self.condition(test, scope), bool):

@@ -10,7 +10,7 @@ from typing import Any
 
 from symnpp.model import printing
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Call, Expr, Num, Var
+from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.typed import Model
 from symnpp.read.indexed.printing import template_text
 from symnpp.read.indexed.statements import Expansion
@@ -104,9 +104,22 @@ class Indexed:
         return [table.path for table in self.tables.values() if table.path]
 
     def text(self) -> str:
-        """A value for a single entry has no spelling, so a problem that has one is written out."""
-        is_whole = self.given.keys() <= self.template.definitions.keys()
+        """It is written out if it was given a single entry, an empty list or a key with a quote."""
+        nodes = [*walk([*self.given.values()])]
+        is_odd = any('"' in node.name if isinstance(node, Var) else getattr(node, "args", None) == () for node in nodes)
+        is_whole = self.given.keys() <= self.template.definitions.keys() and not is_odd
         return template_text(self.template, self.given) if is_whole else printing.model_text(self.model)
+
+
+def _without_pandas(value: Any) -> Any:
+    """Labels are keys if they are text, and mean nothing if they only count the rows."""
+    labels, rows = list(value.index), [row for _, row in value.iterrows()] if value.ndim > 1 else value.tolist()
+    if labels in (list(range(len(labels))), list(range(1, len(labels) + 1))):
+        return rows
+    if not all(isinstance(label, str) for label in labels) or len(set(labels)) < len(labels):
+        remedy = "Give .to_numpy() for their order, or .to_dict() for their labels."
+        raise InputError("its entries could go by their labels or by their order", remedy=remedy)
+    return dict(zip(labels, rows, strict=True))
 
 
 def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
@@ -118,8 +131,7 @@ def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
     if isinstance(value, range) and value.step == 1:
         return Call("@range", (to_formula(value.start), to_formula(value.stop - 1)))
     if hasattr(value, "index") and hasattr(value, "to_numpy"):
-        has_keys = any(isinstance(key, str) for key in value.index)
-        value = (value.T if value.ndim > 1 else value).to_dict() if has_keys else value.to_numpy()
+        value = _without_pandas(value)
     if isinstance(value, Mapping):
         pairs = (
             Call("@pair", (_formula(key, False, depth + 1), _formula(each, False, depth + 1)))
@@ -130,7 +142,7 @@ def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
         value = value.tolist()
     if isinstance(value, Iterable) and not isinstance(value, bytes) and not getattr(value, "is_Atom", False):
         entries = (
-            sorted(value, key=lambda each: (isinstance(each, str), each))
+            sorted(value, key=lambda each: (0, each) if isinstance(each, int | float) else (1, str(each)))
             if isinstance(value, set | frozenset)
             else value
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import math
 import re
@@ -20,7 +21,7 @@ from symnpp.read.indexed.formulas import TOO_LARGE, Scope, Writer
 from symnpp.read.indexed.size import Estimate
 from symnpp.read.indexed.values import Array, Key, Mistake, Value
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_PARTS
-from symnpp.read.tables.cells import Table, TableError
+from symnpp.read.tables.cells import Table, TableError, matching
 from symnpp.read.text.templates import Definition, Line, Template
 
 #: What a variable and a constraint count for, beside their formulas' parts.
@@ -100,8 +101,21 @@ class Expansion(Writer):
             for each in itertools.chain(tables, keyed)
         )
 
+    @functools.cached_property
+    def _spellings(self) -> dict[str, list[Key]]:
+        found: dict[str, list[Key]] = {}
+        for table in (self.defined(each.name) for each in self.template.definitions.values() if each.key):
+            for key in cast(Table, table).keys:
+                if key not in (alike := found.setdefault(_folded(key), [])):
+                    alike.append(key)
+        return found
+
+    def spelled(self, key: Key) -> Key:
+        alike = self._spellings.get(_folded(key), []) if self._spellings and key not in self.template.keys else []
+        return alike[0] if len(alike) == 1 else key
+
     def variable(self, stem: str, keys: Sequence[Key], below: bool = False) -> Expr:
-        family = self.families.setdefault(stem, {})
+        family, keys = self.families.setdefault(stem, {}), [*map(self.spelled, keys)]
         if (found := family.get(tuple(keys))) is None or (keys and below != self._below[stem]):
             if (
                 family
@@ -134,8 +148,11 @@ class Expansion(Writer):
         self._defining.pop()
         return self._values[name]
 
+    def _sizes(self, line: Line) -> list[int]:
+        return [int(self.as_key(values.scalar(self.value(size, {})))) for size in line.shape]
+
     def _vector(self, name: str) -> Value:
-        sizes = [int(self.as_key(values.scalar(self.value(size, {})))) for size in self.vectors[name].shape]
+        sizes = self._sizes(self.vectors[name])
         if min(sizes) < 1 or math.prod(sizes) * _PER_VARIABLE > MAX_PARTS:
             raise Mistake(*(TOO_LARGE if min(sizes) > 0 else ("a vector needs at least one entry", "Check its size.")))
         whole = Array({})
@@ -168,7 +185,7 @@ class Expansion(Writer):
     def _entered(self, definition: Definition, keys: tuple[Key, ...], value: Value) -> Value:
         if isinstance(value, Array):
             entries = {key: self._entered(definition, (*keys, key), entry) for key, entry in value.entries.items()}
-            return Array(entries, value.is_row)
+            return Array(entries, value.is_row, value.has_keys)
         is_plain = keys and self._rated is None and not self._unused
         if isinstance(value, str) or (type(value) is Num and (is_plain or definition.keyword == "let")):
             self.entry_count += 1
@@ -219,12 +236,29 @@ class Expansion(Writer):
         if objective is None and not used and not self.constraints:
             raise template.source.error(0, "the problem is empty: it has no objective and no constraint")
         variables = [each.name for family in self.families.values() for each in _in_order(family) if each.name in used]
-        if len(set(variables)) < len(variables):
-            twice = next(name for place, name in enumerate(variables) if name in variables[:place])
-            raise template.source.error(0, f"two different variables are both called {twice}", "Rename one.")
+        self._review(variables)
         maximize = template.objective is not None and template.objective.kind == "maximize"
         parts = (tuple(self.constraints), tuple(self.declarations), self.params, statement)
         return with_domain_notes(Model(tuple(variables), objective, maximize, *parts))
+
+    def _review(self, variables: list[str]) -> None:
+        """Refuses names that may be meant as one, and notes a variable that has the name of an unused column."""
+        source, seen = self.template.source, dict[str, str]()
+        places = {getattr(node, "name", ""): place for node, place in self.template.places.items()}
+        for name in variables:
+            plain = re.sub(r"^([^\W\d_]+)(?:_([0-9]+)|\[([0-9]+)\])$", r"\1\2\3", name)
+            if other := seen.get(plain):
+                message = f"{other} and {name} are two variables, but may be meant as one"
+                raise source.error(places.get(name, places.get(other, 0)), message, "Use one spelling, or rename one.")
+            seen[plain] = name
+        for name, table in self._values.items():
+            for stem in (
+                stem for stem, family in self.families.items() if isinstance(table, Table) and () not in family
+            ):
+                if matching(stem, cast(Table, table).headings) and not matching(
+                    stem, self.template.columns.get(name, [])
+                ):
+                    source.note(places.get(stem, 0), f"{stem} is a variable; the column is {name}.{stem}[i]")
 
     def _statement(self, line: Line, scope: Scope, row: tuple[Key, ...]) -> Statement:
         """With each index's value in its place."""
@@ -272,6 +306,9 @@ class Expansion(Writer):
     def _declare(self, line: Line, scope: Scope, subjects: list[Expr]) -> None:
         statement, kind = self._statement(line, scope, ()), line.kind or ""
         self.spend(_PER_CONSTRAINT * len(subjects))
+        for name in variables_in(_subjects(line)) if line.shape else ():
+            if self._sizes(line) != self._sizes(self.vectors[name]):
+                raise Mistake(f"{name} is declared with two sizes", "Remove one declaration.")
         if kind == "among":
             members = [
                 self.checked(leaf) for each in line.members for _, leaf in values.leaves(self.value(each, scope))
@@ -291,6 +328,10 @@ class Expansion(Writer):
             self.declarations.append(Declaration(tuple(dict.fromkeys(names)), kind == "binary", statement))
         if kind.endswith("+"):
             self.constraints += [Constraint(subject, ">=", Num(ZERO), statement) for subject in subjects]
+
+
+def _folded(key: Key) -> str:
+    return re.sub(r"^0*([0-9]+)(?:\.0*)?$", r"\1", str(key).casefold())
 
 
 def _subjects(line: Line) -> list[Expr]:

@@ -29,6 +29,8 @@ class Array:
     entries: dict[Key, Value]
     #: It may stand before a vector, for their inner product.
     is_row: bool = False
+    #: It was typed with keys, so a loop runs over those.
+    has_keys: bool = False
 
     @staticmethod
     def of(values: Iterable[Value]) -> Array:

@@ -26,7 +26,7 @@ _SPELLINGS = {
 _LOOK_ALIKES = {ord("−"): "-", ord("–"): "-"} | {wide: chr(wide - 0xFEE0) for wide in range(0xFF0B, 0xFF1A)}
 _UNSEEN = re.compile(r"[\0\u200b\ufeff]|\x1b\[[0-9;]*m")
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.(?:[0-9]{1,2}|[0-9]{4,20}))?")
-_TOTALS = re.compile(r"(?:grand |sub)?totals?|sum|summe|gesamt|average|mean", re.IGNORECASE)
+_TOTALS = re.compile(r"(?:(?:grand |sub)?totals?(?: \w+)?|sum|summe|gesamt|average|mean|sd|std):?", re.IGNORECASE)
 
 
 class TableError(Exception):
@@ -93,13 +93,24 @@ class Table:
         cells = self.rows[row][1]
         return cells[place] if place < len(cells) else ""
 
+    def _refuse_what_may_not_be_data(self) -> None:
+        number, last = self.rows[-1]
+        is_total = bool(_TOTALS.fullmatch(next(filter(None, map(tidy, last)), "")))
+        for place in range(1, len(last)) if len(self.rows) > 2 and not tidy(last[0]) else ():
+            *parts, total = (getattr(self._read(row, place), "value", 0) for row in range(len(self.rows)))
+            is_total = is_total or 0 != total == sum(parts)
+        if is_total:
+            raise TableError(f"{self.origin}, row {number} may be data or a total", "Remove or rename it.")
+        if 0 < len(marked := [number for number, cells in self.rows if cells[0][:1] == "#"]) < len(self.rows):
+            raise TableError(f"{self.origin}, row {marked[0]} may be data or a remark", "Remove it, or its #.")
+
     @functools.cached_property
     def keys(self) -> dict[int | str, int]:
         """Each row's place by its key, which is its number from 1 unless a column gives one."""
         if not self.rows:
             raise TableError(f"{self.origin} has no rows below its headings", "Add the data.")
-        if self.path and len(self.rows) > 1 and _TOTALS.fullmatch(tidy("".join(self.rows[-1][1][:1])).rstrip(":")):
-            raise TableError(f"{self.origin}, row {self.rows[-1][0]} may be data or a total", "Remove or rename it.")
+        if self.path and len(self.rows) > 1:
+            self._refuse_what_may_not_be_data()
         if self.key is None:
             return {row + 1: row for row in range(len(self.rows))}
         keys: dict[int | str, int] = {}
@@ -143,7 +154,7 @@ class Table:
         problem = f"{tidy(text)[:40]!r} is not a number" if text.strip() else "the cell is empty"
         if len(set(readings.values())) > 1:
             shown = {"."} if self.is_from_python and "." in text else self._column_marks[place]
-            shown = shown or set().union(*self._column_marks) or set("." * (self.point_is_usual and "." in text))
+            shown = shown or set().union(*self._column_marks, "." * (self.point_is_usual and "." in text))
             readings = {mark: readings[mark] for mark in shown or readings}
             problem, remedy = (
                 f"{tidy(text)!r} can be read two ways",

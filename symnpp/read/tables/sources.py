@@ -21,18 +21,30 @@ from symnpp.read.tables.cells import Table, TableError, matching, tidy
 Row = tuple[int, Sequence[str]]
 #: The headings are looked for in so many rows.
 _MOST_TITLE_ROWS = 100
+#: A line added to a file. It ends up in a cell if a quote is never closed.
+_END = "\x1a"
+_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
 _REMARK = re.compile(r"#.* |```$")
 
 
 def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> Table:
     """A problem's own table, which may not lie outside its folder, even through a link."""
-    inside = Path(os.path.realpath(folder))
-    path = Path(os.path.realpath(inside / file.replace("\\", "/").replace("\0", "")))
-    if PureWindowsPath(file).anchor or ".." in re.split(r"[\\/]", file) or not path.is_relative_to(inside):
+    outside = TableError(
+        f"{file[:200]!r} is outside the problem's folder", f"Move it there, or use --data {name}=FILE."
+    )
+    if PureWindowsPath(file).anchor or ".." in re.split(r"[\\/]", file):
+        raise outside
+    try:  # only a strict resolution goes on past a loop of links
+        inside = Path(os.path.realpath(folder, strict=True))
+        path = Path(os.path.realpath(inside / file.replace("\\", "/"), strict=True))
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
         raise TableError(
-            f"{file[:200]!r} is outside the problem's folder", f"Move it there, or use --data {name}=FILE."
-        )
-    if path.exists() and not path.is_file():
+            f"cannot read {file[:200]!r}: {reason}", "It is looked for beside the problem's file."
+        ) from None
+    if not path.is_relative_to(inside):
+        raise outside
+    if not path.is_file():
         raise TableError(f"{file[:200]!r} is not an ordinary file", "Name a .csv or .xlsx file.")
     return _from_file(path, file[:200], columns, key)
 
@@ -62,7 +74,7 @@ def _from_columns(source: Any, origin: str, key: str | None) -> Table:
     if not (isinstance(source, Mapping) or hasattr(source, "columns") and hasattr(source, "items")):
         raise TableError(f"{origin} cannot be a {type(source).__name__}", remedy)
     pairs = list(source.items())
-    if not all(isinstance(column, Iterable) and not isinstance(column, str | Mapping) for _, column in pairs):
+    if any(not isinstance(c, Iterable) or isinstance(c, str | Mapping) or getattr(c, "ndim", 1) != 1 for _, c in pairs):
         raise TableError(f"each column of {origin} must be a list", remedy)
     columns = [[*map(_text, column)] for _, column in pairs]
     if len(lengths := sorted({len(column) for column in columns})) > 1:
@@ -98,9 +110,14 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
 
     choices = [(*headed(rows), separator) for rows, separator in readings]
     _, (_, headings), rest, separator = max(choices, key=lambda choice: choice[0])
+    if separator == "xlsx" and sum(choice[0][0] == len(wanted) > 0 for choice in choices) > 1:
+        raise TableError(f"{origin} has several sheets with these columns", "Hide or remove the others.")
     rows = [row for row in rest if _is_data(row, headings)]
+    if separator != "xlsx" and rows and rows[-1][1][-1].endswith(_END):
+        raise TableError(f"{origin} has a quote that is never closed", "Check its quotes.")
+    width = max(len(headings), min((len(cells) for _, cells in rows), default=0))
     for number, cells in rows:
-        if any(map(str.strip, cells[len(headings) :])):
+        if any(map(str.strip, cells[len(headings) :])) or (separator == "," and len(cells) > width):
             remedy = "Put quotes around a cell that has the separator in it, as a decimal comma may be."
             raise TableError(f"{origin}, row {number} has {len(cells)} cells under {len(headings)} headings", remedy)
     return Table(origin, path, list(headings), rows, key, point_is_usual=separator != ";")
@@ -118,9 +135,9 @@ def _separated(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
     text = decode(data)
 
     def rows(separator: str) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(io.StringIO(f"{text}\n{_END}", newline=None), delimiter=separator, skipinitialspace=True)
         try:
-            yield from ((reader.line_num, cells) for cells in reader)
+            yield from ((reader.line_num, cells) for cells in reader if cells != [_END])
         except csv.Error as error:
             raise TableError(f"{origin}, row {reader.line_num}: {error}", "Check its quotes.") from None
 
@@ -134,9 +151,13 @@ def _sheets(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
     except ImportError:
         raise TableError(f"reading {origin} needs openpyxl", 'Install the extra: pip install "symnpp[excel]"') from None
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 8 * MAX_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in archive.infolist()) > 8 * MAX_BYTES:
             raise TableError(f"{origin} is too large once it is unpacked", "Save the columns that are needed as .csv.")
-        for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+        if any(_UNCOMPUTED.search(archive.read(part)) for part in archive.namelist() if "worksheets/" in part):
+            raise TableError(f"{origin} has formulas without values", "Open it in a spreadsheet program and save it.")
+        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+        for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
             sheet.reset_dimensions()
             rows, cells = [], 0
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):

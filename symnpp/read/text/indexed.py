@@ -63,6 +63,7 @@ class TemplateBuilder(StatementBuilder):
 
     def entry(self, parts: list) -> Part:
         base, opening, *indices, closing = parts
+        self.scope.certain.add(getattr(self.finish(base).expr, "name", ""))
         return self._node(
             "@at" if opening.type == "ENTRY" else "@below", [base, *indices], base.start, closing.end, "name"
         )
@@ -103,6 +104,9 @@ class TemplateBuilder(StatementBuilder):
     def _over(self, word: Token, body: Part, steps: list[Piece], end: int) -> Piece:
         if word.value not in ("sum", "prod", "mean", "norm", "min", "max", "list"):
             raise self.scope.source.error(word.start, f"'{word.value}' takes no 'for'", "sum, prod, min and max do.")
+        used = {name for part in (body, *steps) for name in _letters(self.finish(part).expr)}
+        for index in set(bound_by([step.expr for step in steps])) - used if used else ():
+            self.scope.source.note(word.start, f"the terms here do not depend on {index}; an entry is x[{index}]")
         return self._node("@over", [word, body, *steps], word.start, end, "call")
 
     def reduction(self, parts: list) -> Part:
@@ -253,6 +257,14 @@ class TemplateBuilder(StatementBuilder):
             )
         )
         self.scope.certain.update(variables_in(formulas[0]) if item.kind or item.shape else ())
+
+
+def _letters(expr: Expr) -> Iterator[str]:
+    """The names in a formula or a loop's step, and whatever in their subscripts could be an index."""
+    is_binding = isinstance(expr, Call) and expr.function == "@for"
+    for name in variables_in(children(expr)[1:] if is_binding else [expr]):
+        below = name.partition("_")[2]
+        yield from (name, *below.split("_"), *below)
 
 
 def _is_no_limit(operand: Operand, negative: bool) -> bool:

@@ -73,7 +73,7 @@ def _problem(builder: StatementBuilder, tokens: list[Token]) -> Model | Template
         builder.record(item)
     if template := getattr(builder, "template", None):
         scope.certain.update(template.indices, template.keys, ["T", "inf"])
-        scope.certain.update(name for name in scope.meanings if "[" in name or template.subscripts(name, set()))
+        scope.certain.update(name for name in scope.meanings if "[" in name or template.subscripts(name, template.keys))
         scope.certain.update(name for each in template.definitions.values() for name in each.arguments)
     review_margins(scope, statements)
     review_bounds(scope, builder.draft.constraints)

@@ -10,7 +10,7 @@ from symnpp.read.text.source import Token
 OPENING = re.compile(r"\\begin\{d?cases\*?\}|\\left *\\\{\s*\\begin\{array\}.*", re.DOTALL)
 _MARKS = re.compile(r"\\begin\{[A-Za-z*]+\}|\\end\{[A-Za-z*]+\}|\\\\(?:\[[-0-9. ]+[a-z]{2}\])?|(?<!\\)&")
 #: Words that lead up to a condition, and those that stand in place of one.
-FILLERS = frozenset({"if", "for", "when", "whenever", "otherwise", "else", "elsewhere"})
+_FILLERS = frozenset({"if", "for", "when", "whenever", "otherwise", "else", "elsewhere"})
 
 Span = tuple[int, int]
 
@@ -19,6 +19,10 @@ class Cases(NamedTuple):
     #: Each value's place, and its condition's.
     rows: list[tuple[Span, Span]]
     end: int
+
+
+def is_filler(token: Token) -> bool:
+    return token.type == "_COMMA" or (token.type == "NAME" and token.value.lower() in _FILLERS and not token.quoted)
 
 
 def may_list(tokens: list[Token], comma: int) -> bool:

@@ -9,7 +9,8 @@ from symnpp.read.text.grammar import Grammar
 from symnpp.read.text.source import Source, Token
 from symnpp.read.text.tokens.scan import Scanner
 
-_SCRIPT = re.compile(r"\s*([_^])\s*(\{|\\[A-Za-z]+|\w)")
+_SCRIPT = re.compile(r"\s*([_^])\s*([{(]|\\[A-Za-z]+|[0-9]+|\w)")
+_RUNS_ON = re.compile(r"[-+][0-9]")
 _PLAIN_TYPES = {"DOTS": "DOTS", "RANGE": "RANGE", "FOR": "_FOR", "SIGNED": "SIGNED", "AT": "_TIMES"}
 _STATEMENT_STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
 
@@ -19,6 +20,7 @@ class IndexedScanner(Scanner):
         super().__init__(source, grammar)
         self._in_norm, self._doubled_bars = False, self.text.count("||") % 2 == 0
         self.text = self.text.replace("ᵀ", "⊺")  # which is no letter, and so ends a name
+        self._params = set(re.findall(r"(?:\bparam|,)\s+(\w+)", self.text, re.IGNORECASE))
         self._tables = set(re.findall(r"\btable\s+(\w+)", self.text, re.IGNORECASE))
 
     def early(self, start: int, limit: int) -> int:
@@ -62,14 +64,22 @@ class IndexedScanner(Scanner):
         """The places of what stands below and above, and where that ends."""
         found: dict[str, tuple[int, int]] = {}
         while (script := _SCRIPT.match(self.text, position, limit)) and script[1] not in found:
-            position, depth = script.end(), int(script[2] == "{")
-            for brace in re.compile(r"(?<!\\)[{}]").finditer(self.text, position, limit) if depth else ():
-                depth, position = depth + (1 if brace[0] == "{" else -1), brace.end()
+            position, depth = script.end(), int(script[2] in "{(")
+            brackets = re.compile(r"(?<!\\)[{}]" if script[2] == "{" else "[()]")
+            for brace in brackets.finditer(self.text, position, limit) if depth else ():
+                depth, position = depth + (1 if brace[0] == script[2] else -1), brace.end()
                 if not depth:
                     break
             if depth:
                 raise self.source.error(script.start(2), "this '{' is never closed", "Add the closing bracket.")
-            found[script[1]] = (script.end(), position - 1) if script[2] == "{" else script.span(2)
+            if script[2] in "{(":
+                found[script[1]] = script.end(), position - 1
+                continue
+            word = re.compile(r"\w*").match(self.text, script.start(2), limit)
+            position = word.end() if word and word[0] in self._params else position
+            if _RUNS_ON.match(self.text, position, limit):
+                raise self.source.error(position, "this can be read two ways", "Put the limit in braces: ^{n-1}.")
+            found[script[1]] = script.start(2), position
         return found, position
 
     def _big(self, value: str, start: int, end: int, limit: int) -> int:
@@ -77,7 +87,7 @@ class IndexedScanner(Scanner):
         scripts, after = self._scripts(end, limit)
         if "_" not in scripts or self.depth > MAX_DEPTH // 4:
             raise self.source.error(start, f"'{value}' needs a range", r"Write \sum_{i=1}^n or \sum_{i \in I}.")
-        word = next((word for word in ("prod", "min", "max") if word in value.replace("∏", "prod")), "sum")
+        word = next((word for word in ("prod", "min", "max") if word in re.sub("[∏Π]", "prod", value)), "sum")
         self.emit_all([("BIG", word), ("OPEN", "("), ("_FOR", "for")], start, end)
         first, self.depth = len(self.tokens), self.depth + 1
         self.run(*scripts["_"])
@@ -102,8 +112,11 @@ class IndexedScanner(Scanner):
         if self._in_norm:
             self.emit_all([("APPLY", "norm"), ("OPEN", "(")], start, end)
             return end
+        power = re.compile(r"\^(?:\d|\{\d\})(?=_)").match(self.text, end, limit)
+        end = power.end() if power else end
         if order := re.compile(r"_(\{ *)?(\d+|\\infty|∞|inf)(?(1) *\})|([₁₂])").match(self.text, end, limit):
             digits = order[2] or str("₁₂".index(order[3]) + 1)
             self.emit_all([("_COMMA", ","), ("NUMBER", digits) if digits.isdigit() else ("NAME", "inf")], end, end)
         self.emit("CLOSE", ")", start, end := order.end() if order else end)
+        self.run(*power.span() if power else (end, end))
         return end

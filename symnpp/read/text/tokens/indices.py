@@ -43,7 +43,7 @@ def with_ranges(source: Source, tokens: list[Token]) -> list[Token]:
             kind.role = "SIGNED"
         elif token.type == "DOTS":
             del result[len(result) - (bool(result) and result[-1].type == "_COMMA") :]
-            if [each.type for each in result[-3:]] == ["NUMBER", "_COMMA", "NUMBER"]:
+            while [each.type for each in result[-3:]] == ["NUMBER", "_COMMA", "NUMBER"]:
                 if float(result[-1].value) != float(result[-3].value) + 1:
                     raise source.error(token.start, "a range goes up in steps of 1", "Scale the index, as in x[2*i].")
                 del result[-2:]
@@ -153,11 +153,16 @@ class Marker:
             index + 1 + (said and (self._at(index + 1).type == "_FOR" or _word(self._at(index + 1)) in ("all", "each")))
         )
         is_top, is_joint = frame.opening is None, token.type == "_COMMA" or (frame.in_loop and _word(token) == "and")
-        if said and (token.type == "_FOR" or self._names_before_in(first) or self._is_between(first)):
+        if said and (
+            token.type == "_FOR" or first > index + 1 or self._names_before_in(first) or self._is_between(first)
+        ):
             return self._bind(token, first, must=True)
         if is_joint and (
             self._names_before_in(first) if frame.in_loop and not is_top else (is_top and self._is_bare_loop(first))
         ):
+            return self._bind(token, first)
+        is_alone = self._at(first).type == "NAME" and self._at(first + 1).type in ("_COMMA", "CLOSE", *_STARTS)
+        if is_joint and frame.in_loop and is_alone and self._usual_range(self._at(first)):
             return self._bind(token, first)
         if is_joint and frame.in_loop and is_top and self._names_before_in(first) and not self.source.is_latex:
             return self._bind(token, first)
@@ -321,6 +326,9 @@ class Marker:
             self.frames.pop()
         elif token.type in ("_COMMA", "RANGE", "COLON") and frame.opening and frame.opening.value in "[{":
             frame.opening.role = frame.opening.role or "LIST"
+        elif token.type == "SIGN" and frame.opening and frame.opening.role == "LIST" and before.type == "NUMBER":
+            if before.end < token.start and token.end == after.start and after.type == "NUMBER":
+                raise self.source.error(token.start, "this may be one entry or two", "Put commas between entries.")
         elif token.type == "NAME" and after.value == "(" and before.type != "GIVEN" and self._is_function(token):
             token.type, token.value = "APPLY", token.value if token.value in self.functions else _word(token)
         elif token.type == "NAME" and _is_in(before) and token.value in self.data and not frame.in_loop:
@@ -354,7 +362,7 @@ class Marker:
 #: What only an indexed problem has. It is looked for once a text has failed as a plain one.
 LOOKS_INDEXED = re.compile(
     r"\bfor(?: ?all| each)?\s+\w+(?:\s*,\s*\w+)*\s*(?:in\b|=|∈|\\in)"
-    r"|\.\.|[∑∏∀‖ᵀ…]|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top|langle)"
+    r"|\.\.|[∑∏∀‖ᵀ…]|[ΣΠ]_|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top|langle)"
     r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean|dot|len)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
     r"|\bparam\s+\w+\s*(?:\[|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
     r"|(?:\bin|∈)\s*(?:\\?\{|\[)[^\n]{0,40}[\]}]\s*\^",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 
 from symnpp.model import names
@@ -11,6 +10,7 @@ from symnpp.read.text.advice import NOT_A_NUMBER, WORDS, instead_of
 from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
 from symnpp.read.text.tokens.cases import may_list
+from symnpp.read.text.tokens.glued import named_after, with_products_parted
 
 _PAIRS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
@@ -56,12 +56,8 @@ _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥
 
 def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
     if source.is_latex or source.indexed:
-        tokens = _split_latex_products(source, tokens)
+        tokens = with_products_parted(source, tokens)
     return _Roles(source, tokens).run()
-
-
-def _named_after(tokens: list[Token], keywords: tuple[str, ...]) -> set[str]:
-    return {token.value for before, token in itertools.pairwise(tokens) if before.value.lower() in keywords}
 
 
 def _around_brackets(tokens: list[Token]) -> dict[Token, tuple[int, int]]:
@@ -73,40 +69,6 @@ def _around_brackets(tokens: list[Token]) -> dict[Token, tuple[int, int]]:
             around[tokens[waiting[-1]]] = waiting[-1] - 1, index + 1
             waiting.pop()
     return around
-
-
-def _split_latex_products(source: Source, tokens: list[Token]) -> list[Token]:
-    """In LaTeX `x_1x_2` is a product, and so is `xy` when `x` and `y` are used alone too. Elsewhere only `Ax` is."""
-    alone = {token.value for token in tokens if token.type == "NAME"}
-    kept = _named_after(tokens, ("let", "param", "integer", "binary")) | names.GREEK | {"in", "and"}
-    kept |= {"or", "if", *FUNCTION_NAMES} if source.extended else set()
-    indices = {token.value for token in tokens if token.type == "INDEX" and len(token.value) == 1}
-    factor = re.compile(rf"[A-Za-z](?:_(?:[0-9]+{''.join(f'|{index}' for index in indices if index.isalpha())}))?")
-    alone |= {"T"} if source.indexed else set()
-    kept |= {"inf", *_named_after(tokens, ("set",))} if source.indexed else set()
-    vectors = {
-        name.value
-        for name, within, _, power in zip(*(tokens[shift:] for shift in range(4)), strict=False)
-        if (within.type == "_IN" or within.value == "in") and power.type == "_POWER"
-    }
-    result = []
-    for token in tokens:
-        parts = factor.findall(token.value) if token.type == "NAME" and not token.quoted else []
-        glued = len(parts) > 1 and "".join(parts) == token.value and not (parts[-1] in indices and "_" in token.value)
-        glued = glued and (source.is_latex or (parts[-1] in vectors and alone.issuperset(parts)))
-        glued = glued and not (names.is_reserved(token.value) or token.value in kept)
-        if glued and (all("_" in part for part in parts[:-1]) or alone.issuperset(parts)):
-            if "_" not in token.value and not source.indexed:
-                source.note(token.start, f"'{token.value}' is read as the product {'*'.join(parts)}, as in LaTeX")
-            gaps = [token.gap] + [""] * (len(parts) - 1)
-            result += [
-                Token("NAME", part, token.start, token.end, gap=gap) for part, gap in zip(parts, gaps, strict=True)
-            ]
-        else:
-            if glued and len(parts) == 2 and alone.intersection(parts):
-                source.note(token.start, f"'{token.value}' is read as one variable, not as {'*'.join(parts)}")
-            result.append(token)
-    return result
 
 
 class _Roles:
@@ -123,7 +85,7 @@ class _Roles:
         #: The last closing bar, if an operand follows it directly.
         self.doubtful_bar: Token | None = None
         self.end = Token("NEWLINE", "\n", len(source.text), len(source.text))
-        self.defined = _named_after(tokens, ("let", "param"))
+        self.defined = named_after(tokens, ("let", "param"))
 
     def run(self) -> list[Token]:
         skip_to = 0

@@ -189,9 +189,7 @@ class Scanner:
         self.run(start, end)
         tokens = [each for each in self.tokens[1:] if each.type != "NEWLINE"]
         self.tokens, self.gap = outer, gap
-        while tokens and (
-            tokens[0].type == "_COMMA" or (tokens[0].value.lower() in cases.FILLERS and not tokens[0].quoted)
-        ):
+        while tokens and cases.is_filler(tokens[0]):
             del tokens[0]
         while tokens and tokens[-1].type in ("_COMMA", "STOP", "SEMICOLON"):
             tokens.pop()
