@@ -23,7 +23,7 @@ from random_problems import Case
 from symnpp.box.known import SolutionLost
 from symnpp.model.typed import Model
 from symnpp.runtime import kernel
-from symnpp.search.bounders import by_variables
+from symnpp.search.bounders import by_convexity, by_variables
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
@@ -188,6 +188,7 @@ def main() -> int:
     arguments = parser.parse_args()
     kernel.compile_all()
     by_variables._START = -1e4  # so that it starts within the few nodes that each problem gets
+    by_convexity._MANY_COLUMNS = 0
     scip, verdicts = None if arguments.no_scip else Scip(), []
     for seed in range(arguments.first, arguments.first + arguments.count):
         kind, options = arguments.kind or kind_of(seed), options_of(seed)

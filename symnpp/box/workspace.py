@@ -61,6 +61,18 @@ class Sweep(NamedTuple):
     cutoff: float
 
 
+class Planes(NamedTuple):
+    """A bound on a convex problem, as `convex/planes.py` describes it."""
+
+    bound: float
+    in_logs: bool
+    multipliers: list[float]
+    centre: list[float]
+    #: Coordinates with their scales, and the points at which the planes touch.
+    scales: list[tuple[int, float]]
+    points: list[list[float]]
+
+
 class Observer:
     """Watches a search, as the known-solution check and the certificate writer do. It starts at the root."""
 
@@ -87,6 +99,9 @@ class Observer:
 
     def end_sweeps(self) -> None:
         """It has closed every box, and so replaces the first."""
+
+    def touched(self, planes: Planes) -> None:
+        """The whole problem has this bound, which needs no tree."""
 
 
 class Workspace:

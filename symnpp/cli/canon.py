@@ -9,6 +9,8 @@ import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
+from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.convexity import convex_tape
 from symnpp.cli import inputs
 from symnpp.model import printing
 from symnpp.model.typed import Model
@@ -40,7 +42,21 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
         problem = load(argument, params, data) if is_file or given is None else parse(given, params, data)
     canonical = repr(problem.canonical())
     canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
+    canonical += _structure(problem._model)
     return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
+
+
+def _structure(model: Model) -> str:
+    canonical = canonicalize_model(model)
+    for in_logs in (False, True) if model.objective is not None else ():
+        if (tape := convex_tape(model, canonical, in_logs)) and any(
+            step.parts and step.kind != "sum" for step in tape.steps
+        ):
+            how = " in the logarithms of its variables" * in_logs + ", apart from its whole numbers" * bool(
+                model.integers
+            )
+            return f"\nstructure\n  a convex problem{how}"
+    return ""
 
 
 def _abridged(text: str) -> str:

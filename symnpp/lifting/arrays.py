@@ -96,7 +96,7 @@ class Program:
         rows = self.fixed_count + np.append(0, np.where(kind >= PRODUCT, PRODUCT_SLOTS, CURVE_SLOTS).cumsum())
         needs = [UNDER if each.guards_pole else 0 if each.redundant else UNDER | OVER for each in exact]
         result, first, second = column[members]
-        alpha = np.array([_exponent(relation.alpha) for relation in exact], np.float64)
+        alpha = np.array([float_exponent(relation.alpha) for relation in exact], np.float64)
         self.relations = Relations(len(exact), kind, result, first, second, alpha, rows[:-1], np.array(needs, np.int64))
         #: Each relation's result and arguments.
         self.members = np.column_stack([result, first, second])
@@ -172,7 +172,7 @@ class Program:
         self.uses = np.concatenate([offsets + len(offsets), users[np.argsort(columns, kind="stable")]])
 
 
-def _exponent(exact: Number) -> float:
+def float_exponent(exact: Number) -> float:
     """α as a float that is whole only if α is."""
     alpha = float(exact)
     if alpha % 1 or is_integer(exact):

@@ -146,6 +146,9 @@ class PaperMethod:
     def remarks(self) -> list[str]:
         return []
 
+    def why_closed(self) -> str:
+        return ""
+
     def why_stuck(self) -> str:
         return beyond_floating_point(self.incumbent)
 

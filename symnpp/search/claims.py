@@ -47,6 +47,7 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
             outcome.max_violation, bound = typed.violation, min(bound, typed.objective)
             outcome.notes = _about_violation(typed)
             if closed:
+                outcome.message = tree.method.why_closed()
                 outcome.notes += tree.method.remarks() + _about_gap(incumbent, typed.objective, bound)
     elif status == Status.OPTIMAL:
         outcome.status = Status.INFEASIBLE

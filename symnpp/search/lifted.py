@@ -44,6 +44,7 @@ class LiftedMethod:
         self.lifted, self.incumbent, self.clock, self.observer = lifted, incumbent, clock, observer
         self.numbers = itertools.count(1)
         self.visited = 0
+        self.bounders: list[Bounder] = []
         self.plain_bound = -math.inf
         #: Of the boxes that were given up, the one with the least bound.
         self.stuck_box: FloatTable | None = None
@@ -53,7 +54,7 @@ class LiftedMethod:
     # The root
 
     def start(self) -> list[Node]:
-        if not (self.prepare() and self._tighten_root() and self.restart()):
+        if not (self.prepare() and self._before_root() and self._tighten_root() and self.restart()):
             return []
         if self.restart_box is not None and not self._tighten_root():
             return []
@@ -82,7 +83,7 @@ class LiftedMethod:
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
         self.heuristics = [make(space, self.finder) for make in subclasses_in(heuristics.__name__, Heuristic)]
         bounds = (make(space, self.finder) for make in subclasses_in(bounders.__name__, Bounder))
-        self.bounders: list[Bounder] = [bounder for bounder in bounds if bounder.applies()]
+        self.bounders = [bounder for bounder in bounds if bounder.applies()]
         self.horizon = Horizon(space, self.incumbent, self.arguments)
         canonical, n = program.lifted.canonical, program.column_count
         self._every_lp_point_is_feasible = not (canonical.integers or canonical.has_nonlinear_rows)
@@ -93,6 +94,11 @@ class LiftedMethod:
         )
         return True
 
+    def _before_root(self) -> bool:
+        alive = all(bounder.before_root() for bounder in self.bounders)
+        self.plain_bound = max([self.plain_bound, *(bounder.whole_bound for bounder in self.bounders)])
+        return alive
+
     def _tighten_root(self) -> bool:
         space, columns = self.space, self.arguments
         for sweep in range(_ROOT_PASSES):
@@ -102,7 +108,7 @@ class LiftedMethod:
                 return False
             self.finder.consider(space.x)
             if sweep == 0:
-                self.plain_bound = space.bound if self.restart_box is None else self.plain_bound
+                self.plain_bound = max(self.plain_bound, space.bound if self.restart_box is None else -math.inf)
                 for heuristic in self.heuristics:
                     heuristic.at_root()
             before = space.box[HIGH, columns] - space.box[LOW, columns]
@@ -242,6 +248,9 @@ class LiftedMethod:
 
     def remarks(self) -> list[str]:
         return about_attainment(self.finder)
+
+    def why_closed(self) -> str:
+        return " ".join(bounder.reason for bounder in self.bounders if bounder.reason)
 
     def why_stuck(self) -> str:
         return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)

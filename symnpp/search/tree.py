@@ -38,6 +38,9 @@ class Method(Protocol):
     def remarks(self) -> list[str]:
         """For the user: what else the search has seen of an optimum."""
 
+    def why_closed(self) -> str:
+        """For the user: any structure that gave the proof."""
+
     def why_stuck(self) -> str:
         """For the user: what kept the gap open, and what to add."""
 

@@ -103,6 +103,8 @@ class Replay:
 
     def _again(self, body: bytes) -> None:
         """Drops the tree, and starts another from a box that holds the root."""
+        if self.box is None and not self.waiting:  # the first tree is already a proof
+            return
         (self.node,) = layout.NODE.unpack_from(body)
         (ranges, plan, squares), _ = _lists(body[layout.NODE.size :], (layout.RANGE, layout.DEFINITION, layout.NUMBER))
         self._plan = [(self.table.quantity(quantity), reason) for quantity, reason in plan]

@@ -17,6 +17,7 @@ from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import Archive, finite
 from symnpp.certificate.check.balls import INF, PRECISION, Ball, up
 from symnpp.certificate.check.facts import Facts
+from symnpp.certificate.check.planes import check_planes
 from symnpp.certificate.check.point import check_point
 from symnpp.certificate.check.replay import Replay
 from symnpp.certificate.check.table import Table
@@ -64,8 +65,13 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    replay = Replay(archive, Table(archive, _facts(model, problem, summary)), claim)
+    facts, planes = _facts(model, problem, summary), summary.get("planes")
+    replay = Replay(archive, Table(archive, facts), -INF if planes else claim)
     replay.run()
+    work = f"{_count(replay.bounds, 'bound', 'bounds')} in a tree of {_count(replay.leaves, 'leaf', 'leaves')}"
+    if planes:
+        count = check_planes(model, facts.problem, planes, claim)
+        work = f"that the problem is convex, and {_count(count, 'tangent plane', 'tangent planes')}"
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)
     elif bound is not None:
@@ -74,8 +80,7 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         heading, lines = "Verified: infeasible.", ["No point meets all the constraints."]
     if bound is not None:
         lines.insert(0, _about_bound(bound, model.maximize))
-    steps, leaves = _count(replay.bounds, "bound", "bounds"), _count(replay.leaves, "leaf", "leaves")
-    return "\n".join([heading, *lines, f"Checked {steps} in a tree of {leaves}."])
+    return "\n".join([heading, *lines, f"Checked {work}."])
 
 
 def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> Facts:

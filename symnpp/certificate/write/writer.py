@@ -26,7 +26,7 @@ from symnpp.model.typed import Model
 
 if TYPE_CHECKING:
     from symnpp.box.nodes import Node
-    from symnpp.box.workspace import Sweep, SweepPlan, Workspace
+    from symnpp.box.workspace import Planes, Sweep, SweepPlan, Workspace
 
 _BUFFER_SIZE, _SECOND_TREE = 2**16, 2**48
 #: `layout.ROW` and `layout.ESTIMATOR`, for whole arrays.
@@ -42,6 +42,7 @@ class CertificateWriter(Observer):
         self._declared = Declarations()
         self._buffer = bytearray()
         self._scaled: tuple[str, ...] = ()
+        self._planes: Planes | None = None
 
     def __enter__(self) -> Self:
         self._target = target = os.path.realpath(self.path)
@@ -86,6 +87,7 @@ class CertificateWriter(Observer):
             **self.options.tolerances,
             "doubt": self.model.doubt,
             "scaled": self._scaled,
+            "planes": self._planes and self._planes._asdict(),
             "constants": self._declared.constants,
             "stages": self._declared.stages,
         }
@@ -192,6 +194,9 @@ class CertificateWriter(Observer):
             self._buffer.clear()
             self._aside.seek(0)
             shutil.copyfileobj(self._aside, self._steps)
+
+    def touched(self, planes: Planes) -> None:
+        self._planes = planes
 
     def _combine(self, bounds: list[bytes], exact: Mapping[int, Number] | None) -> None:
         program, multipliers, fixed, text = self._space.program, self._space.lp.multipliers, len(self._rows), b""

@@ -21,6 +21,8 @@ class Bounder:
         self.space, self.finder, self.incumbent = space, finder, finder.incumbent
         #: A bound that it has proved for the whole problem.
         self.proved = [-math.inf]
+        #: For the user, if that bound ended the search.
+        self.reason = ""
 
     @property
     def whole_bound(self) -> float:
@@ -28,6 +30,10 @@ class Bounder:
 
     def applies(self) -> bool:
         """Asked once, for each program."""
+        return True
+
+    def before_root(self) -> bool:
+        """Before the first LP."""
         return True
 
     def before_lp(self, node: Node) -> bool:

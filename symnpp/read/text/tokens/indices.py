@@ -132,7 +132,9 @@ class Marker:
     def _segment(self, index: int) -> list[Token]:
         depth, end = 0, index
         while depth >= 0 and end < min(len(self.tokens), index + 200):
-            if not depth and self.tokens[end].type in ("_COMMA", "_FOR", *_STARTS):
+            if not depth and (
+                self.tokens[end].type in ("_COMMA", "_FOR", *_STARTS) or _word(self.tokens[end]) == "for"
+            ):
                 break
             depth, end = depth + (self.tokens[end].type == "OPEN") - (self.tokens[end].type == "CLOSE"), end + 1
         return self.tokens[index:end]
@@ -142,6 +144,8 @@ class Marker:
         if self._is_between(index):
             return (name := self._at(index + 2).value) in self.indices and name in "ijkl" and name not in self.data
         if not (place := self._names_before_in(index)) or self._at(index).value in self.data:
+            return False
+        if self._at(place + 1).type == "KIND" or self._at(place + 2).type == "_POWER":
             return False
         return self._at(place).value == "=" or all(each.value in self.indices for each in self.tokens[index:place:2])
 
@@ -364,7 +368,7 @@ LOOKS_INDEXED = re.compile(
     r"\bfor(?: ?all| each)?\s+\w+(?:\s*,\s*\w+)*\s*(?:in\b|=|∈|\\in)"
     r"|\.\.|[∑∏∀‖ᵀ…]|[ΣΠ]_|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top|langle)"
     r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean|dot|len)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
-    r"|\bparam\s+\w+\s*(?:\[|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
+    r"|\bparam\s+\w+\s*(?:\[(?![0-9,]+\])|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
     r"|(?:\bin|∈)\s*(?:\\?\{|\[)[^\n]{0,40}[\]}]\s*\^",
     re.MULTILINE,
 )

@@ -1,0 +1,242 @@
+"""Proves a typed problem convex by rules of composition, and writes it as a tape. The certificate checker trusts this.
+
+A claim about a formula holds on the box of the variables' bounds, wherever the formula is defined, and that set is
+convex. Certificates refer to the tape's rows and coordinates, so those must never change for a problem that has them.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple, NoReturn
+
+from symnpp.canonical.terms import CanonicalProblem
+from symnpp.evaluate.walk import Evaluator
+from symnpp.functions.definition import Function
+from symnpp.model.expr import Expr
+from symnpp.model.numbers import ONE, ZERO, Number, checked, enclosure, is_integer, sign
+from symnpp.model.typed import Constraint, Model
+
+
+class Step(NamedTuple):
+    """A "sum" is number + Σ weight·part, a "power" has the exponent `number`, and "times" has two parts."""
+
+    kind: str
+    parts: tuple[int, ...] = ()
+    weights: tuple[Number, ...] = ()
+    number: Number = ZERO
+
+
+class Tape(NamedTuple):
+    """Minimise a convex step while others are at most 0, or affine and 0. The first steps are the coordinates."""
+
+    steps: list[Step]
+    #: For each variable, whether its coordinate is its logarithm.
+    is_log: list[bool]
+    objective: int
+    #: Each row's step, and whether it is an equality.
+    rows: list[tuple[int, bool]]
+
+
+class _Unknown(ArithmeticError):
+    """No rule applies."""
+
+
+@dataclasses.dataclass(slots=True, eq=False)
+class _Shape:
+    #: Its step, or else its constant value.
+    step: int = -1
+    value: Number = ZERO
+    convex: bool = False
+    concave: bool = False
+    #: It is positive, and its logarithm is convex; or concave.
+    log_convex: bool = False
+    log_concave: bool = False
+    #: If at least 1: it is not negative, and its root of this order is convex.
+    order: Fraction | float = 0
+    #: It is 1 over something concave and positive.
+    is_reciprocal: bool = False
+
+
+def convex_tape(model: Model, problem: CanonicalProblem, in_logs: bool) -> Tape | None:
+    """With `in_logs`, each variable that cannot be negative is the exponential of its coordinate.
+
+    Such a variable may still be 0. A bound holds there too, as every row is continuous wherever the point is feasible.
+    """
+    with contextlib.suppress(ArithmeticError):
+        if model.objective is not None and problem.scale is None:
+            return _Shapes(model, problem, in_logs).tape(model.objective)
+    return None
+
+
+class _Shapes(Evaluator[_Shape]):
+    def __init__(self, model: Model, problem: CanonicalProblem, in_logs: bool) -> None:
+        self.model, self.problem, self.steps = model, problem, [Step("coordinate")] * len(model.variables)
+        bounds = [(problem.lower.get(name), problem.upper.get(name)) for name in model.variables]
+        self.is_log = [
+            in_logs and low is not None and sign(low) >= 0 and (high is None or sign(high) > 0) for low, high in bounds
+        ]
+        self.may_be_zero = any(is_log and not low for is_log, (low, _) in zip(self.is_log, bounds, strict=True))
+        #: By step and side: a bound from below (0) or above (1).
+        self._ends: dict[tuple[int, int], Any] = {}
+        point = {}
+        for j, name in enumerate(model.variables):
+            shape = _Shape(j, convex=True, concave=True)
+            point[name] = shape = self._exp(shape) if self.is_log[j] else shape
+            known = {side: enclosure(end)[side] for side, end in enumerate(bounds[j]) if end is not None}
+            self._ends |= {(shape.step, side): end for side, end in known.items()}
+        super().__init__(point, model.params)
+
+    def tape(self, objective: Expr) -> Tape:
+        goal = self.sum([-ONE if self.model.maximize else ONE], [self(objective)])
+        if not goal.convex or goal.step < 0:
+            raise _Unknown
+        rows = [(self._row(row.source), row.source.relation == "=") for row in self.problem.rows]
+        return Tape(
+            self.steps, self.is_log, goal.step, [(row.step, is_equal) for row, is_equal in rows if row.step >= 0]
+        )
+
+    def _row(self, constraint: Constraint) -> _Shape:
+        small, large = [self(constraint.left), self(constraint.right)][:: -1 if constraint.relation == ">=" else 1]
+        is_equal = constraint.relation == "="
+        if not (small.convex and large.concave and (not is_equal or (small.concave and large.convex))):
+            stays_positive = not self.may_be_zero or small.step < 0 or (is_equal and large.step < 0)
+            if not (small.log_convex and large.log_concave and stays_positive):
+                raise _Unknown
+            small, large = self.call("log", [small]), self.call("log", [large])
+        if not (row := self.sum([ONE, -ONE], [small, large])).convex or (is_equal and not row.concave):
+            raise _Unknown
+        return row
+
+    def _new(self, step: Step, shape: _Shape, is_positive: bool = False) -> _Shape:
+        shape.order = math.inf if shape.log_convex else shape.order
+        shape.convex, shape.step = shape.convex or shape.order >= 1, len(self.steps)
+        if not (shape.convex or shape.concave or shape.log_concave):
+            raise _Unknown
+        if is_positive or shape.order >= 1 or shape.log_concave:
+            self._ends[shape.step, 0] = None if step.kind == "sum" else ZERO
+        self.steps.append(step)
+        return shape
+
+    def _end(self, index: int, side: int) -> Any:
+        step, is_positive = self.steps[index], (index, side) in self._ends
+        if self._ends.get((index, side)) is None:
+            end: Any = math.inf * (2 * side - 1)
+            if step.kind == "sum" and all(type(each) is Fraction for each in step.weights):
+                pairs = zip(step.weights, step.parts, strict=True)
+                end = sum((w * self._end(part, side ^ (w < 0)) for w, part in pairs), enclosure(step.number)[side])
+            self._ends[index, side] = max(end, ZERO) if is_positive else end
+        return self._ends[index, side]
+
+    def _is_positive(self, shape: _Shape) -> bool:
+        """Or zero."""
+        return sign(shape.value) >= 0 if shape.step < 0 else self._end(shape.step, 0) >= 0
+
+    def _has_convex_domain(self, shape: _Shape) -> bool:
+        """Whether the points at which it is positive are a convex set, on which it is concave."""
+        return shape.concave and (not any(self.is_log) or self._is_positive(shape))
+
+    # The rules
+
+    def number(self, number: Number) -> _Shape:
+        side = sign(number)
+        return _Shape(-1, number, True, True, side > 0, side > 0, math.inf if side >= 0 else 0)
+
+    def sum(self, weights: Sequence[Any], values: list[_Shape]) -> _Shape:
+        constant: Number = ZERO
+        terms = []
+        for weight, value in zip(weights, values, strict=True):
+            if value.step < 0:
+                constant = checked(constant + weight * value.value)
+            elif weight:
+                terms.append((weight, value, sign(weight) > 0))
+        if not terms:
+            return self.number(constant)
+        shape = _Shape(
+            convex=all(value.convex if rises else value.concave for _, value, rises in terms),
+            concave=all(value.concave if rises else value.convex for _, value, rises in terms),
+        )
+        if all(rises for _, _, rises in terms) and sign(constant) >= 0:
+            shape.log_convex = all(value.log_convex for _, value, _ in terms)
+            shape.order = min(value.order for _, value, _ in terms)
+            if len(terms) == 1 and not constant:
+                shape.log_concave, shape.is_reciprocal = terms[0][1].log_concave, terms[0][1].is_reciprocal
+        parts = tuple(value.step for _, value, _ in terms)
+        return self._new(Step("sum", parts, tuple(weight for weight, _, _ in terms), constant), shape)
+
+    def times(self, first: _Shape, second: _Shape) -> _Shape:
+        if first.step < 0 or second.step < 0:
+            constant, other = (first, second) if first.step < 0 else (second, first)
+            return self.sum([constant.value], [other])
+        if first is second:
+            return self.power(first, 2 * ONE)
+        shape = _Shape(
+            log_convex=first.log_convex and second.log_convex, log_concave=first.log_concave and second.log_concave
+        )
+        if (first.order >= 2 and second.is_reciprocal) or (second.order >= 2 and first.is_reciprocal):
+            shape.order = 1
+        return self._new(Step("times", (first.step, second.step)), shape)
+
+    def power(self, base: _Shape, alpha: Number) -> _Shape:
+        if base.step < 0:
+            return self.number(self.constants.power(base.value, alpha))
+        if not isinstance(alpha, Fraction) or not alpha:
+            raise _Unknown
+        if alpha == 1:
+            return base
+        shape, is_affine = _Shape(), base.convex and base.concave
+        shape.log_convex, shape.log_concave = (base.log_convex, base.log_concave)[:: sign(alpha)]
+        is_inside = base.concave and (self._is_positive(base) if is_integer(alpha) else self._has_convex_domain(base))
+        if alpha < 0:
+            shape.log_convex, shape.is_reciprocal = shape.log_convex or is_inside, is_inside and alpha == -1
+        else:
+            is_size = (is_affine and (is_inside or alpha % 2 == 0)) or (base.convex and self._is_positive(base))
+            order = alpha * max(base.order, int(is_size))
+            shape.order, shape.concave = order if order >= 1 else 0, alpha < 1 and is_inside
+        return self._new(Step("power", (base.step,), number=alpha), shape, shape.concave)
+
+    def _exp(self, value: _Shape) -> _Shape:
+        return self._new(Step("exp", (value.step,)), _Shape(log_convex=value.convex, log_concave=value.concave))
+
+    def curve(self, function: Function, value: _Shape) -> _Shape:
+        if value.step < 0:
+            return self.number(self.constants.curve(function, value.value))
+        if function.name == "exp":
+            return self._exp(value)
+        if function.name == "cosh":
+            return self.sum([ONE / 2] * 2, [self._exp(value), self._exp(self.sum([-ONE], [value]))])
+        if function.name != "log":
+            raise _Unknown
+        shape = _Shape(convex=value.log_convex, concave=value.log_concave or self._has_convex_domain(value))
+        return self._new(Step("log", (value.step,)), shape)
+
+    def extreme(self, values: list[_Shape], side: int) -> _Shape:
+        """max(a, b) = (a + b + |a - b|)/2."""
+        if all(value.step < 0 for value in values):
+            return self.number(self.constants.extreme([value.value for value in values], side))
+        first, *others = sorted(values, key=lambda value: value.step < 0)
+        for other in others:
+            parts, here = (first.step, other.step)[: 1 + (other.step >= 0)], len(self.steps)
+            self.steps += [Step("sum", parts, (ONE, -ONE)[: len(parts)], -other.value), Step("abs", (here,))]
+            step = Step("sum", (here + 1, *parts), (side * ONE / 2, *[ONE / 2] * len(parts)), other.value / 2)
+            convex, concave = (first.convex and other.convex), (first.concave and other.concave)
+            is_positive = side > 0 and (self._is_positive(first) or self._is_positive(other))
+            first = self._new(step, _Shape(convex=convex and side > 0, concave=concave and side < 0), is_positive)
+        return first
+
+    def absolute(self, value: _Shape) -> _Shape:
+        if value.step < 0 or self._is_positive(value):
+            return super().absolute(value) if value.step < 0 else value
+        return self._new(Step("abs", (value.step,)), _Shape(order=int(value.convex and value.concave)))
+
+    def choose(self, condition: Expr, branches: Sequence[Expr]) -> NoReturn:
+        raise _Unknown
+
+    def least_excess(self, alternatives: Sequence[Expr]) -> NoReturn:
+        raise _Unknown
+
+    def sign(self, value: _Shape) -> NoReturn:
+        raise _Unknown

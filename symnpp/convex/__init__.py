@@ -1,0 +1,1 @@
+"""Closes a convex problem with tangent planes at its optimum."""
