@@ -1,4 +1,4 @@
-"""Problems that are convex, as typed or in logarithms, and some that only nearly follow the rules."""
+"""Problems that are convex or only nearly follow the rules for that, and sums of parts with few links."""
 
 from random import Random
 
@@ -8,6 +8,9 @@ _OF_FORMS = """({a})^2 ({a})^4 ({a})^3 exp({a}) log(1+exp({a})) sqrt(({a})^2+({b
     max({a},{b}) max({a},0)^2 -log({a}) -sqrt({a}) 1/({a}) ({a})^1.5 ({a})^-0.5 ({a})^2/({b}) log(exp({a})+exp({b}))
     (({a})^4+({b})^4)^0.25 (({a})^4+({b})^2)^0.25 exp(({a})^2) -min({a},{b}) ({a})*({b}) log(1+({a})^2) {a}""".split()
 _OF_POWERS = "{m} {m} {m} ({m}+{n})^2 sqrt({m}+{n}) log({m}+{n}) 1/({m}+{n}) max({m},{n}) -log({m}) exp({m})".split()
+_OF_ONE = """{x} {x}^2 {x}^3 {x}^4 sin({c}*{x}) cos({c}*{x}+1) {x}^2/({c}+{x}^2) exp(-{c}*{x}) sqrt({x}) abs({x}-{c})
+    log({x}+{c}) 1/({x}+{c}) max({x},{c})^2 min({x}^2,{c}) {x}^1.5 {x}*exp(-{x}^2) {c}""".split()
+_OF_TWO = "{x}*{y} ({x}-{c}*{y})^2 sin({x}+{y}) ({y}-{x}^2)^2 abs({x}-{y}) {x}/({c}+{y}^2)".split()
 _RANGES = ((None, None), (0, None), (0.5, None), (0, 3), (0.01, 100), (-2, 2), (None, 4))
 
 
@@ -34,3 +37,23 @@ def convex_case(random: Random) -> Case:
         flat = f"{monomial() if in_logs else form()} {random.choice(('=', '>=', '<='))} {random.choice((1, 2, 5))}"
         lines.append(random.choice((flat, f"{formula(2)} <= {random.choice((3, 10, 100))}")))
     return Case("\n".join(lines), dict.fromkeys(names, 1.0))
+
+
+def sums_case(random: Random) -> Case:
+    names = "xyzuv"[: random.randint(2, 5)]
+
+    def term(shapes: list[str], x: str, y: str = "") -> str:
+        weight, c = random.choice((1, -1, 3, -0.3, 20, 1e-3)), random.randint(1, 30) / 10
+        return f"({weight})*({random.choice(shapes).format(x=x, y=y, c=c)})"
+
+    terms, lines, anchor = [term(_OF_ONE, name) for name in names for _ in range(random.randint(1, 3))], [], {}
+    for name in names:
+        low, width = random.choice((-5, -1, 0, 0, 0.1, 2)), random.choice((0, 1, 3, 10, 10, 10))
+        lines.append(f"{low} <= {name} <= {low + width}")
+        anchor[name] = float(low)
+    if (roll := random.random()) < 0.4:
+        terms += [term(_OF_TWO, name, random.choice(names[:place])) for place, name in enumerate(names) if place]
+    elif roll < 0.8:
+        row = " + ".join(f"({random.choice((1, 1, 2, -1, 0.3, 0))})*{name}" for name in names)
+        lines.append(f"{row} {random.choice(('<=', '<=', '>=', '='))} {random.choice((1, 4, 10))}")
+    return Case("\n".join([f"{random.choice(('minimize', 'maximize'))} {' + '.join(terms)}", *lines]), anchor)

@@ -9,7 +9,7 @@ import numpy as np
 
 from symnpp.box.nodes import Node
 from symnpp.box.trail import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
-from symnpp.box.workspace import Observer, Planes, Sweep, SweepPlan, Workspace
+from symnpp.box.workspace import Division, Observer, Planes, Sweep, SweepPlan, Workspace
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import ExactEvaluator, exact_call
 from symnpp.functions.table import kind_name
@@ -132,9 +132,9 @@ class KnownSolution(Observer):
         if holds[0] and value < float(sweep.bounds[:2][-1]) < sweep.cutoff:
             raise SolutionLost(f"the search in the variables overstates the known solution in its node {sweep.number}")
 
-    def touched(self, planes: Planes) -> None:
-        if self.ends and self.ends[self.space.objective][HIGH] < planes.bound:
-            raise SolutionLost("tangent planes of the convex problem overstate the known solution")
+    def bounded(self, proof: Planes | Division) -> None:
+        if self.ends and self.ends[self.space.objective][HIGH] < proof.bound:
+            raise SolutionLost(f"the bound from {type(proof).__name__} overstates the known solution")
 
     def _relation(self, r: int) -> str:
         relation = self.space.program.exact_relations[r]

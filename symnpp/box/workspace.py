@@ -62,7 +62,7 @@ class Sweep(NamedTuple):
 
 
 class Planes(NamedTuple):
-    """A bound on a convex problem, as `convex/planes.py` describes it."""
+    """A bound on a convex problem, as `structure/planes.py` describes it."""
 
     bound: float
     in_logs: bool
@@ -71,6 +71,17 @@ class Planes(NamedTuple):
     #: Coordinates with their scales, and the points at which the planes touch.
     scales: list[tuple[int, float]]
     points: list[list[float]]
+
+
+class Division(NamedTuple):
+    """A bound on a sum of parts, as `structure/sums.py` describes it."""
+
+    bound: float
+    #: The ends of each variable's cells, and each link's two tilts.
+    cuts: list[list[float]]
+    tilts: list[list[float]]
+    #: By node: a leaf's price, or a variable, the point at which it is split, and the two children.
+    tree: list[tuple[float, ...]]
 
 
 class Observer:
@@ -100,7 +111,7 @@ class Observer:
     def end_sweeps(self) -> None:
         """It has closed every box, and so replaces the first."""
 
-    def touched(self, planes: Planes) -> None:
+    def bounded(self, proof: Planes | Division) -> None:
         """The whole problem has this bound, which needs no tree."""
 
 

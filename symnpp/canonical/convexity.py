@@ -41,12 +41,12 @@ class Tape(NamedTuple):
     rows: list[tuple[int, bool]]
 
 
-class _Unknown(ArithmeticError):
+class Unknown(ArithmeticError):
     """No rule applies."""
 
 
 @dataclasses.dataclass(slots=True, eq=False)
-class _Shape:
+class Shape:
     #: Its step, or else its constant value.
     step: int = -1
     value: Number = ZERO
@@ -68,11 +68,11 @@ def convex_tape(model: Model, problem: CanonicalProblem, in_logs: bool) -> Tape 
     """
     with contextlib.suppress(ArithmeticError):
         if model.objective is not None and problem.scale is None:
-            return _Shapes(model, problem, in_logs).tape(model.objective)
+            return Shapes(model, problem, in_logs).tape(model.objective)
     return None
 
 
-class _Shapes(Evaluator[_Shape]):
+class Shapes(Evaluator[Shape]):
     def __init__(self, model: Model, problem: CanonicalProblem, in_logs: bool) -> None:
         self.model, self.problem, self.steps = model, problem, [Step("coordinate")] * len(model.variables)
         bounds = [(problem.lower.get(name), problem.upper.get(name)) for name in model.variables]
@@ -84,7 +84,7 @@ class _Shapes(Evaluator[_Shape]):
         self._ends: dict[tuple[int, int], Any] = {}
         point = {}
         for j, name in enumerate(model.variables):
-            shape = _Shape(j, convex=True, concave=True)
+            shape = Shape(j, convex=True, concave=True)
             point[name] = shape = self._exp(shape) if self.is_log[j] else shape
             known = {side: enclosure(end)[side] for side, end in enumerate(bounds[j]) if end is not None}
             self._ends |= {(shape.step, side): end for side, end in known.items()}
@@ -93,29 +93,32 @@ class _Shapes(Evaluator[_Shape]):
     def tape(self, objective: Expr) -> Tape:
         goal = self.sum([-ONE if self.model.maximize else ONE], [self(objective)])
         if not goal.convex or goal.step < 0:
-            raise _Unknown
+            raise Unknown
         rows = [(self._row(row.source), row.source.relation == "=") for row in self.problem.rows]
         return Tape(
             self.steps, self.is_log, goal.step, [(row.step, is_equal) for row, is_equal in rows if row.step >= 0]
         )
 
-    def _row(self, constraint: Constraint) -> _Shape:
+    def _row(self, constraint: Constraint) -> Shape:
         small, large = [self(constraint.left), self(constraint.right)][:: -1 if constraint.relation == ">=" else 1]
         is_equal = constraint.relation == "="
         if not (small.convex and large.concave and (not is_equal or (small.concave and large.convex))):
             stays_positive = not self.may_be_zero or small.step < 0 or (is_equal and large.step < 0)
             if not (small.log_convex and large.log_concave and stays_positive):
-                raise _Unknown
+                raise Unknown
             small, large = self.call("log", [small]), self.call("log", [large])
         if not (row := self.sum([ONE, -ONE], [small, large])).convex or (is_equal and not row.concave):
-            raise _Unknown
+            raise Unknown
         return row
 
-    def _new(self, step: Step, shape: _Shape, is_positive: bool = False) -> _Shape:
+    def refuse(self) -> None:
+        raise Unknown
+
+    def _new(self, step: Step, shape: Shape, is_positive: bool = False) -> Shape:
         shape.order = math.inf if shape.log_convex else shape.order
         shape.convex, shape.step = shape.convex or shape.order >= 1, len(self.steps)
         if not (shape.convex or shape.concave or shape.log_concave):
-            raise _Unknown
+            self.refuse()
         if is_positive or shape.order >= 1 or shape.log_concave:
             self._ends[shape.step, 0] = None if step.kind == "sum" else ZERO
         self.steps.append(step)
@@ -131,21 +134,21 @@ class _Shapes(Evaluator[_Shape]):
             self._ends[index, side] = max(end, ZERO) if is_positive else end
         return self._ends[index, side]
 
-    def _is_positive(self, shape: _Shape) -> bool:
+    def _is_positive(self, shape: Shape) -> bool:
         """Or zero."""
         return sign(shape.value) >= 0 if shape.step < 0 else self._end(shape.step, 0) >= 0
 
-    def _has_convex_domain(self, shape: _Shape) -> bool:
+    def _has_convex_domain(self, shape: Shape) -> bool:
         """Whether the points at which it is positive are a convex set, on which it is concave."""
         return shape.concave and (not any(self.is_log) or self._is_positive(shape))
 
     # The rules
 
-    def number(self, number: Number) -> _Shape:
+    def number(self, number: Number) -> Shape:
         side = sign(number)
-        return _Shape(-1, number, True, True, side > 0, side > 0, math.inf if side >= 0 else 0)
+        return Shape(-1, number, True, True, side > 0, side > 0, math.inf if side >= 0 else 0)
 
-    def sum(self, weights: Sequence[Any], values: list[_Shape]) -> _Shape:
+    def sum(self, weights: Sequence[Any], values: list[Shape]) -> Shape:
         constant: Number = ZERO
         terms = []
         for weight, value in zip(weights, values, strict=True):
@@ -155,7 +158,7 @@ class _Shapes(Evaluator[_Shape]):
                 terms.append((weight, value, sign(weight) > 0))
         if not terms:
             return self.number(constant)
-        shape = _Shape(
+        shape = Shape(
             convex=all(value.convex if rises else value.concave for _, value, rises in terms),
             concave=all(value.concave if rises else value.convex for _, value, rises in terms),
         )
@@ -167,27 +170,27 @@ class _Shapes(Evaluator[_Shape]):
         parts = tuple(value.step for _, value, _ in terms)
         return self._new(Step("sum", parts, tuple(weight for weight, _, _ in terms), constant), shape)
 
-    def times(self, first: _Shape, second: _Shape) -> _Shape:
+    def times(self, first: Shape, second: Shape) -> Shape:
         if first.step < 0 or second.step < 0:
             constant, other = (first, second) if first.step < 0 else (second, first)
             return self.sum([constant.value], [other])
         if first is second:
             return self.power(first, 2 * ONE)
-        shape = _Shape(
+        shape = Shape(
             log_convex=first.log_convex and second.log_convex, log_concave=first.log_concave and second.log_concave
         )
         if (first.order >= 2 and second.is_reciprocal) or (second.order >= 2 and first.is_reciprocal):
             shape.order = 1
         return self._new(Step("times", (first.step, second.step)), shape)
 
-    def power(self, base: _Shape, alpha: Number) -> _Shape:
+    def power(self, base: Shape, alpha: Number) -> Shape:
         if base.step < 0:
             return self.number(self.constants.power(base.value, alpha))
         if not isinstance(alpha, Fraction) or not alpha:
-            raise _Unknown
+            raise Unknown
         if alpha == 1:
             return base
-        shape, is_affine = _Shape(), base.convex and base.concave
+        shape, is_affine = Shape(), base.convex and base.concave
         shape.log_convex, shape.log_concave = (base.log_convex, base.log_concave)[:: sign(alpha)]
         is_inside = base.concave and (self._is_positive(base) if is_integer(alpha) else self._has_convex_domain(base))
         if alpha < 0:
@@ -198,10 +201,10 @@ class _Shapes(Evaluator[_Shape]):
             shape.order, shape.concave = order if order >= 1 else 0, alpha < 1 and is_inside
         return self._new(Step("power", (base.step,), number=alpha), shape, shape.concave)
 
-    def _exp(self, value: _Shape) -> _Shape:
-        return self._new(Step("exp", (value.step,)), _Shape(log_convex=value.convex, log_concave=value.concave))
+    def _exp(self, value: Shape) -> Shape:
+        return self._new(Step("exp", (value.step,)), Shape(log_convex=value.convex, log_concave=value.concave))
 
-    def curve(self, function: Function, value: _Shape) -> _Shape:
+    def curve(self, function: Function, value: Shape) -> Shape:
         if value.step < 0:
             return self.number(self.constants.curve(function, value.value))
         if function.name == "exp":
@@ -209,11 +212,11 @@ class _Shapes(Evaluator[_Shape]):
         if function.name == "cosh":
             return self.sum([ONE / 2] * 2, [self._exp(value), self._exp(self.sum([-ONE], [value]))])
         if function.name != "log":
-            raise _Unknown
-        shape = _Shape(convex=value.log_convex, concave=value.log_concave or self._has_convex_domain(value))
+            raise Unknown
+        shape = Shape(convex=value.log_convex, concave=value.log_concave or self._has_convex_domain(value))
         return self._new(Step("log", (value.step,)), shape)
 
-    def extreme(self, values: list[_Shape], side: int) -> _Shape:
+    def extreme(self, values: list[Shape], side: int) -> Shape:
         """max(a, b) = (a + b + |a - b|)/2."""
         if all(value.step < 0 for value in values):
             return self.number(self.constants.extreme([value.value for value in values], side))
@@ -224,19 +227,19 @@ class _Shapes(Evaluator[_Shape]):
             step = Step("sum", (here + 1, *parts), (side * ONE / 2, *[ONE / 2] * len(parts)), other.value / 2)
             convex, concave = (first.convex and other.convex), (first.concave and other.concave)
             is_positive = side > 0 and (self._is_positive(first) or self._is_positive(other))
-            first = self._new(step, _Shape(convex=convex and side > 0, concave=concave and side < 0), is_positive)
+            first = self._new(step, Shape(convex=convex and side > 0, concave=concave and side < 0), is_positive)
         return first
 
-    def absolute(self, value: _Shape) -> _Shape:
+    def absolute(self, value: Shape) -> Shape:
         if value.step < 0 or self._is_positive(value):
             return super().absolute(value) if value.step < 0 else value
-        return self._new(Step("abs", (value.step,)), _Shape(order=int(value.convex and value.concave)))
+        return self._new(Step("abs", (value.step,)), Shape(order=int(value.convex and value.concave)))
 
     def choose(self, condition: Expr, branches: Sequence[Expr]) -> NoReturn:
-        raise _Unknown
+        raise Unknown
 
     def least_excess(self, alternatives: Sequence[Expr]) -> NoReturn:
-        raise _Unknown
+        raise Unknown
 
-    def sign(self, value: _Shape) -> NoReturn:
-        raise _Unknown
+    def sign(self, value: Shape) -> NoReturn:
+        raise Unknown

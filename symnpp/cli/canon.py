@@ -11,6 +11,7 @@ from pathlib import Path
 
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.convexity import convex_tape
+from symnpp.canonical.parts import parts_of
 from symnpp.cli import inputs
 from symnpp.model import printing
 from symnpp.model.typed import Model
@@ -56,6 +57,9 @@ def _structure(model: Model) -> str:
                 model.integers
             )
             return f"\nstructure\n  a convex problem{how}"
+    if len(model.variables) > 2 and (parts := parts_of(model, canonical)):
+        links = f"{len(parts.links):,} links between two" if parts.links else "one row" if canonical.rows else "no link"
+        return f"\nstructure\n  {len(parts.singles):,} parts in one variable each, with {links}"
     return ""
 
 

@@ -17,9 +17,10 @@ from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import Archive, finite
 from symnpp.certificate.check.balls import INF, PRECISION, Ball, up
 from symnpp.certificate.check.facts import Facts
-from symnpp.certificate.check.planes import check_planes
 from symnpp.certificate.check.point import check_point
 from symnpp.certificate.check.replay import Replay
+from symnpp.certificate.check.sums.division import check_division
+from symnpp.certificate.check.sums.planes import check_planes
 from symnpp.certificate.check.table import Table
 from symnpp.certificate.layout import Rejected
 from symnpp.model.outcome import Status
@@ -65,13 +66,17 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    facts, planes = _facts(model, problem, summary), summary.get("planes")
-    replay = Replay(archive, Table(archive, facts), -INF if planes else claim)
+    facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
+    replay = Replay(archive, Table(archive, facts), -INF if planes or division else claim)
     replay.run()
     work = f"{_count(replay.bounds, 'bound', 'bounds')} in a tree of {_count(replay.leaves, 'leaf', 'leaves')}"
     if planes:
         count = check_planes(model, facts.problem, planes, claim)
         work = f"that the problem is convex, and {_count(count, 'tangent plane', 'tangent planes')}"
+    elif division:
+        work = (
+            f"the objective's parts on {_count(check_division(model, facts.problem, division, claim), 'cell', 'cells')}"
+        )
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)
     elif bound is not None:

@@ -26,7 +26,7 @@ from symnpp.model.typed import Model
 
 if TYPE_CHECKING:
     from symnpp.box.nodes import Node
-    from symnpp.box.workspace import Planes, Sweep, SweepPlan, Workspace
+    from symnpp.box.workspace import Division, Planes, Sweep, SweepPlan, Workspace
 
 _BUFFER_SIZE, _SECOND_TREE = 2**16, 2**48
 #: `layout.ROW` and `layout.ESTIMATOR`, for whole arrays.
@@ -42,7 +42,7 @@ class CertificateWriter(Observer):
         self._declared = Declarations()
         self._buffer = bytearray()
         self._scaled: tuple[str, ...] = ()
-        self._planes: Planes | None = None
+        self._whole: dict[str, object] = {}
 
     def __enter__(self) -> Self:
         self._target = target = os.path.realpath(self.path)
@@ -87,7 +87,7 @@ class CertificateWriter(Observer):
             **self.options.tolerances,
             "doubt": self.model.doubt,
             "scaled": self._scaled,
-            "planes": self._planes and self._planes._asdict(),
+            **self._whole,
             "constants": self._declared.constants,
             "stages": self._declared.stages,
         }
@@ -195,8 +195,8 @@ class CertificateWriter(Observer):
             self._aside.seek(0)
             shutil.copyfileobj(self._aside, self._steps)
 
-    def touched(self, planes: Planes) -> None:
-        self._planes = planes
+    def bounded(self, proof: Planes | Division) -> None:
+        self._whole = {type(proof).__name__.lower(): proof._asdict()}
 
     def _combine(self, bounds: list[bytes], exact: Mapping[int, Number] | None) -> None:
         program, multipliers, fixed, text = self._space.program, self._space.lp.multipliers, len(self._rows), b""

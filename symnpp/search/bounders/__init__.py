@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from symnpp.box.nodes import Node
-from symnpp.box.workspace import Workspace
+from symnpp.box.workspace import Division, Planes, Workspace
 from symnpp.points.finder import PointFinder
 
 
@@ -27,6 +27,14 @@ class Bounder:
     @property
     def whole_bound(self) -> float:
         return self.proved[0]
+
+    def keep(self, proof: Planes | Division, reason: str) -> None:
+        """Takes a bound on the whole problem. A certificate holds either such a proof or a tree."""
+        closes = proof.bound >= self.incumbent.cutoff
+        if self.incumbent.x is not None and (closes or self.incumbent.options.certificate is None):
+            self.proved[0], self.reason = proof.bound, reason * closes
+            if self.space.observer:
+                self.space.observer.bounded(proof)
 
     def applies(self) -> bool:
         """Asked once, for each program."""

@@ -9,11 +9,11 @@ import numpy as np
 from symnpp.box.nodes import Node
 from symnpp.box.workspace import Planes
 from symnpp.canonical.convexity import Tape, convex_tape
-from symnpp.convex import planes
-from symnpp.convex.newton import Failed, Lagrangian
 from symnpp.points.local import one_thread
 from symnpp.runtime.kernel import Floats
 from symnpp.search.bounders import Bounder
+from symnpp.structure import planes
+from symnpp.structure.newton import Failed, Lagrangian
 
 #: The Hessian is dense. With more columns than the last figure, this comes before the first LP and not after.
 _MOST_VARIABLES, _MOST_ROWS, _MANY_COLUMNS = 2000, 500, 60
@@ -37,7 +37,9 @@ class ByConvexity(Bounder):
         for in_logs in (False, True) if self._untried and self._untried.pop() else ():
             if tape := convex_tape(self.incumbent.model, problem, in_logs):
                 with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError), one_thread(with_scipy=False):
-                    self._keep(self._prove(tape, in_logs))
+                    how = " in the logarithms of its variables" * in_logs
+                    reason = f"The problem is convex{how}, so tangent planes at the best point prove the bound."
+                    self.keep(self._prove(tape, in_logs), reason)
                 break
         return self.whole_bound < self.incumbent.cutoff
 
@@ -64,14 +66,3 @@ class ByConvexity(Bounder):
                     function.slopes(function.multipliers)
                     return x
         raise Failed
-
-    def _keep(self, found: Planes) -> None:
-        """A certificate holds either these planes or a tree."""
-        closes = found.bound >= self.incumbent.cutoff
-        if self.incumbent.x is not None and (closes or self.incumbent.options.certificate is None):
-            self.proved[0] = found.bound
-            if self.space.observer:
-                self.space.observer.touched(found)
-        if closes:
-            how = " in the logarithms of its variables" * found.in_logs
-            self.reason = f"The problem is convex{how}, so tangent planes at the best point prove the bound."

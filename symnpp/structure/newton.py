@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from symnpp.canonical.convexity import Tape
-from symnpp.convex.gradients import backward, forward, steps_of
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
+from symnpp.structure.gradients import backward, forward, steps_of
 
 _MOST_ROUNDS, _MOST_STEPS = 14, 150
 
@@ -34,7 +34,7 @@ def _groups(tape: Tape) -> Ints:
 
 class Lagrangian:
     def __init__(self, tape: Tape, box: FloatTable, seconds_left: Callable[[], float]) -> None:
-        self.work, self.box, self.seconds_left = steps_of(tape), box, seconds_left
+        self.work, self.box, self.seconds_left = steps_of(tape.steps, len(tape.is_log)), box, seconds_left
         #: The objective's step, then each row's.
         self.ends = np.array([tape.objective, *(step for step, _ in tape.rows)], np.int64)
         self.least = np.array([-np.inf if is_equal else 0.0 for _, is_equal in tape.rows])
@@ -119,12 +119,12 @@ class Lagrangian:
                 continue
         return x
 
-    def minimise(self, x: Floats, most_passes: int) -> Floats:
+    def minimise(self, x: Floats, most_passes: int, stiffness: float = 10.0) -> Floats:
         """The point. It minimises the Lagrangian on the box, for the `multipliers` that are left."""
         self.values(x)
         normals, reach = self._normals(np.arange(len(self.least))), 1 + np.abs(x)
         size = np.abs(self.slopes(self.multipliers)[0] * reach).max() + 1e-6
-        self.penalties, miss = 10 * size / np.maximum(((normals * reach) ** 2).sum(axis=1), 1e-6), np.inf
+        self.penalties, miss = stiffness * size / np.maximum(((normals * reach) ** 2).sum(axis=1), 1e-6), np.inf
         for _ in range(_MOST_ROUNDS):
             x, multipliers = self._descend(x)
             earlier, miss = miss, np.abs((multipliers - self.multipliers) / self.penalties).max(initial=0.0)

@@ -12,7 +12,7 @@ import symnpp
 from convex_problems import convex_case
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.convexity import convex_tape
-from symnpp.certificate.check.planes import check_planes
+from symnpp.certificate.check.sums.planes import check_planes
 from symnpp.certificate.layout import Rejected
 from symnpp.cli.canon import describe
 from symnpp.search.bounders import by_convexity

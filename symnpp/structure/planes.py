@@ -12,11 +12,11 @@ import numpy as np
 from symnpp.box.workspace import Planes
 from symnpp.canonical.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
-from symnpp.convex.newton import Failed, Lagrangian
 from symnpp.functions.rounding import EPSILON, FEW_ROUNDINGS, TINY, outward
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model.numbers import float_above, float_below
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
+from symnpp.structure.newton import Failed, Lagrangian
 
 
 def boxes(problem: CanonicalProblem, tape: Tape) -> tuple[FloatTable, FloatTable]:

@@ -1,1 +1,0 @@
-"""Closes a convex problem with tangent planes at its optimum."""

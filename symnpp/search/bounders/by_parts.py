@@ -1,0 +1,63 @@
+"""Closes a long sum of parts in one or two variables, with few links between them or one linear row."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+
+from symnpp.box.nodes import Node
+from symnpp.canonical.convexity import Step, Tape
+from symnpp.canonical.parts import Parts, parts_of
+from symnpp.model.numbers import ONE, float_above, float_below
+from symnpp.points.local import one_thread
+from symnpp.runtime import kernel
+from symnpp.search.bounders import Bounder
+from symnpp.structure.newton import Lagrangian
+
+#: Fewer variables are left to the ordinary search. With more than the second figure, this comes before the first LP.
+_FEWEST, _MANY, _MOST_POLISHED = 5, 15, 500
+_REASON = "The objective is a sum of parts in one or two variables, which were bounded one by one."
+
+
+class ByParts(Bounder):
+    def applies(self) -> bool:
+        program, self._untried = self.space.program, [True]
+        return program.variable_count >= _FEWEST and len(program.constraints) < 2 and program.relations.count > 0
+
+    def before_root(self) -> bool:
+        return self.space.program.variable_count <= _MANY or self._try()
+
+    def before_lp(self, node: Node) -> bool:
+        return node.number > 0 or self._try()
+
+    def _try(self) -> bool:
+        problem, best = self.space.program.lifted.canonical, self.incumbent
+        if self._untried and self._untried.pop() and (parts := parts_of(best.model, problem)):
+            from symnpp.structure.sums import Sums
+
+            kernel.compile_all()
+            with contextlib.suppress(ArithmeticError):
+                ends = [
+                    (float_below(problem.lower[name]), float_above(problem.upper[name])) for name in problem.variables
+                ]
+                if np.abs(box := np.array(ends).T.copy()).max() < 1e50:
+                    sums = Sums(parts, box, self.finder, self.space.seconds_left)
+                    self.keep(sums.prove(), _REASON)
+                    self._polish(parts, sums.best_price)
+        return self.whole_bound < best.cutoff
+
+    def _polish(self, parts: Parts, price: float) -> None:
+        """Cells give a point only as well as the gap needs. Newton's method gives all its digits."""
+        if (x := self.incumbent.x) is None or len(x) > _MOST_POLISHED:
+            return
+        lasts = tuple(part.last for part in parts.singles + parts.links)
+        steps, rows = [*parts.steps, Step("sum", lasts, (ONE,) * len(lasts))], []
+        if price and (limit := parts.high if price > 0 else parts.low) is not None:
+            used = tuple(j for j, weight in enumerate(parts.row) if weight)
+            steps, rows = [*steps, Step("sum", used, tuple(filter(None, parts.row)), -limit)], [(len(steps), True)]
+        tape = Tape(steps, [False] * len(x), len(parts.steps), rows)
+        function = Lagrangian(tape, self.finder.limits[:, : len(x)], self.space.seconds_left)
+        function.multipliers[:] = price
+        with contextlib.suppress(np.linalg.LinAlgError), one_thread(with_scipy=False):
+            self.finder.consider(function.minimise(x, 10 * len(x), 1e4))
