@@ -228,6 +228,8 @@ class Shapes(Evaluator[Shape]):
             convex, concave = (first.convex and other.convex), (first.concave and other.concave)
             is_positive = side > 0 and (self._is_positive(first) or self._is_positive(other))
             first = self._new(step, Shape(convex=convex and side > 0, concave=concave and side < 0), is_positive)
+            for end in (0, 1):  # now, or else a long list would be one deep recursion later
+                self._end(first.step, end)
         return first
 
     def absolute(self, value: Shape) -> Shape:

@@ -13,6 +13,7 @@ from symnpp.box.workspace import Planes
 from symnpp.canonical.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.functions.rounding import EPSILON, FEW_ROUNDINGS, TINY, outward
+from symnpp.functions.table import KINDS
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model.numbers import float_above, float_below
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
@@ -50,6 +51,10 @@ def _plane(
 ) -> tuple[float, FloatTable]:
     """Its least value while the `spanned` coordinates stay at the centre, and its slopes."""
     values, slopes = function.values(point), function.slopes(function.multipliers)
+    work = function.work
+    low, high = work.value[:, work.part[work.start[:-1][work.kind == KINDS["abs"]]]]
+    if ((low <= 0) & (high >= 0)).any():  # at a corner, the checker's balls are wider than these intervals
+        raise Failed
     box = outer.copy()
     box[:, spanned] = centre[spanned]
     weights = np.tile([1.0, *function.multipliers], (2, 1))

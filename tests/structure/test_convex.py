@@ -104,6 +104,19 @@ def test_a_finished_checkpoint_gives_the_same_answer(tmp_path):
     assert first.status == again.status == "optimal" and first.objective == again.objective
 
 
+@pytest.mark.parametrize(
+    ("text", "optimum"),
+    [
+        ("min exp(max(y, x)); -2 <= x, y <= 2", math.exp(-2)),
+        ("max sqrt(min(2, y - 1)); 0 <= y <= 3", math.sqrt(2)),
+        ("min 1/min(x + i for i in 1..700) + x; 0 <= x <= 5", 1),
+    ],
+)
+def test_corners_and_long_lists(text, optimum, tmp_path):
+    assert symnpp.solve(text, certificate=tmp_path / "proof").objective == pytest.approx(optimum, rel=1e-6)
+    assert symnpp.verify(text, tmp_path / "proof").ok
+
+
 def test_canon_shows_it():
     assert describe(SOFT, {}, {}, False).endswith("a convex problem")
 

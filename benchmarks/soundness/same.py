@@ -1,6 +1,6 @@
 """Shows that a change leaves the search as it was: status, objective, bound and nodes, to the last digit.
 
-python benchmarks/same.py FOLDER... > before.txt      # then the same on the changed code, and diff the two
+python benchmarks/soundness/same.py FOLDER... > before.txt   # then the same on the changed code, and diff the two
 """
 
 import argparse
