@@ -15,6 +15,7 @@ from symnpp.functions.definition import Function
 from symnpp.model.expr import Expr, Named, Product, Sum, has_variable, variables_in
 from symnpp.model.numbers import ONE, ZERO, Number, checked
 from symnpp.model.typed import Model
+from symnpp.runtime.clock import heed
 
 
 class Part(NamedTuple):
@@ -41,7 +42,10 @@ class Parts(NamedTuple):
 class _Steps(Shapes):
     """It takes formulas of any shape."""
 
-    count = 0
+    def __init__(self, model: Model, problem: CanonicalProblem) -> None:
+        super().__init__(model, problem, False)
+        #: A `let` is taken apart only once, as each level of them could double the terms.
+        self._opened: set[Expr] = set()
 
     def refuse(self) -> None:
         return
@@ -52,10 +56,9 @@ class _Steps(Shapes):
         return super().curve(function, value)
 
     def terms(self, expr: Expr, weight: Number) -> Iterator[tuple[Number, Expr]]:
-        self.count += 1
-        if self.count > 10**6:  # `let`s can double a formula at each level
-            raise Unknown
-        if isinstance(expr, Named):
+        heed()
+        if isinstance(expr, Named) and expr not in self._opened:
+            self._opened.add(expr)
             yield from self.terms(expr.body, weight)
         elif isinstance(expr, Sum):
             for inner, arg in zip(expr.weights, expr.args, strict=True):
@@ -87,7 +90,7 @@ def parts_of(model: Model, problem: CanonicalProblem) -> Parts | None:
     if rows and (rows[0].function.terms or not linear.keys() <= set(names)):
         return None
     with contextlib.suppress(ArithmeticError):
-        writer, place = _Steps(model, problem, False), {name: j for j, name in enumerate(names)}
+        writer, place = _Steps(model, problem), {name: j for j, name in enumerate(names)}
         terms: dict[tuple[int, ...], list[tuple[Number, Expr]]] = {(j,): [] for j in place.values()}
         for weight, expr in writer.terms(model.objective, -ONE if model.maximize else ONE):
             if len(key := tuple(sorted(place[name] for name in variables_in([expr]))) or (0,)) > 2 - len(rows):

@@ -25,6 +25,12 @@ from symnpp.structure.cells import SLOPES, Cells, error_of
 _MOST_WORK = 4e8
 
 
+def _require_modest(*arrays: Floats) -> None:
+    """Then no product overflows, and nothing can make up for the -1e300 that stands for an unknown bound."""
+    if not all(np.abs(array).max(initial=0.0) < 1e50 for array in arrays):
+        raise OverflowError("a number is too large")
+
+
 class Sums:
     def __init__(self, parts: Parts, box: FloatTable, finder: PointFinder, seconds_left: Callable[[], float]) -> None:
         self.cells, self.box, self.finder, self.seconds_left = Cells(parts, box), box, finder, seconds_left
@@ -34,6 +40,7 @@ class Sums:
         self.high = INF if parts.high is None else float_above(parts.high)
         if (np.abs(self.row[np.array([*map(bool, parts.row)])]) < 1e-200).any():
             raise OverflowError("a coefficient underflows")
+        _require_modest(box, self.row, np.array([end for end in (parts.low, parts.high) if end is not None], float))
         self.tilts = np.zeros((2, len(parts.links)))
         #: The last price that was bracketed, and the one that gave the best point.
         self._price = self.best_price = 0.0
@@ -63,6 +70,7 @@ class Sums:
 
     def _singles(self, box: FloatTable, tilt: Floats, size: Floats) -> FloatTable:
         """Infinite for the cells that are not in the box."""
+        _require_modest(size)
         cells, k = self.cells, self.cells.counts.max()
         ends, self.work = cells.ends[:, :, :k], self.work + 2000 + len(self.all) * k
         inside = (
@@ -129,6 +137,7 @@ class Sums:
 
     def _at_price(self, box: FloatTable, price: float) -> tuple[float, Ints, Floats]:
         """The bound, the chosen cells, and the ends of them at which it is taken."""
+        _require_modest(np.array(price))
         cells, tilt = self.cells, price * self.row
         values = self._singles(box, tilt, np.abs(tilt))
         chosen, charge = values.argmin(axis=1), price * (self.high if price > 0 else self.low) if price else 0.0

@@ -80,6 +80,18 @@ def test_a_changed_division_is_rejected(change, tmp_path):
         check_division(model, canonicalize_model(model), proof, proof["bound"])
 
 
+def test_a_huge_row_cannot_make_up_for_an_unknown_bound():
+    text = """min (x + 1000)*log(x + 1000)/1e4 - y/100 + sin(z) + sin(u) + sin(v) - 9exp(-10000(z - 3.3)^2)
+        1e299x + 1e299y <= 0; -1000 <= x <= -500; 900 <= y <= 1500; 0 <= z, u, v <= 20"""
+    assert (symnpp.solve(text, node_limit=20).bound or -99) <= -21.157
+
+
+def test_lets_that_double_are_not_written_out():
+    lets = "".join(f"let a{i + 1} = a{i}/2 + a{i}/3; " for i in range(40))
+    model = symnpp.parse(f"let a0 = sin(x)*y; {lets} min a40 + sin(5y); -2 <= x, y <= 2")._model
+    assert len(parts_of(model, canonicalize_model(model)).steps) < 500
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_random_problems(seed):
     assert not differential.examine(sums_case(random.Random(seed)), 1, samples=300, node_limit=5, certify=True).faults

@@ -41,10 +41,9 @@ class ByParts(Bounder):
                 ends = [
                     (float_below(problem.lower[name]), float_above(problem.upper[name])) for name in problem.variables
                 ]
-                if np.abs(box := np.array(ends).T.copy()).max() < 1e50:
-                    sums = Sums(parts, box, self.finder, self.space.seconds_left)
-                    self.keep(sums.prove(), _REASON)
-                    self._polish(parts, sums.best_price)
+                sums = Sums(parts, np.array(ends).T.copy(), self.finder, self.space.seconds_left)
+                self.keep(sums.prove(), _REASON)
+                self._polish(parts, sums.best_price)
         return self.whole_bound < best.cutoff
 
     def _polish(self, parts: Parts, price: float) -> None:
