@@ -226,7 +226,7 @@ class Shapes(Evaluator[Shape]):
             self.steps += [Step("sum", parts, (ONE, -ONE)[: len(parts)], -other.value), Step("abs", (here,))]
             step = Step("sum", (here + 1, *parts), (side * ONE / 2, *[ONE / 2] * len(parts)), other.value / 2)
             convex, concave = (first.convex and other.convex), (first.concave and other.concave)
-            is_positive = side > 0 and (self._is_positive(first) or self._is_positive(other))
+            is_positive = (any if side > 0 else all)(map(self._is_positive, (first, other)))
             first = self._new(step, Shape(convex=convex and side > 0, concave=concave and side < 0), is_positive)
             for end in (0, 1):  # now, or else a long list would be one deep recursion later
                 self._end(first.step, end)
