@@ -53,7 +53,7 @@ def test_no_claim_is_false(kind):
     assert {seed: verdict.fault for seed, verdict in verdicts.items() if verdict.fault} == {}
 
 
-@pytest.mark.parametrize("kind", KINDS[1:-3])
+@pytest.mark.parametrize("kind", KINDS[1 : KINDS.index("waves")])
 def test_planted_points_are_feasible_and_no_sample_beats_a_planted_optimum(kind):
     cases = [case_of(kind, seed) for seed in range(60)]
     cases = [each for case in cases for each in (case, case.twin) if each and each.feasible]
