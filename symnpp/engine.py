@@ -7,14 +7,13 @@ import dataclasses
 import importlib.util
 import math
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from symnpp.box.known import KnownSolution
 from symnpp.box.nodes import Node
-from symnpp.box.workspace import Observer
+from symnpp.box.observers import Observer, together
 from symnpp.canonical.scaling import searched_form
 from symnpp.lifting.lift import lift
 from symnpp.model import rounded
@@ -108,23 +107,15 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
     incumbent = Incumbent(model, options)
     incumbent.wary = wary
     with contextlib.ExitStack() as cleanup:
-        observers: list[Observer] = (
-            [] if options.known_solution is None else [KnownSolution(options.known_solution, model.params)]
-        )
+        known = None if options.known_solution is None else KnownSolution(options.known_solution, model.params)
         writer = None
         if options.certificate is not None:
             from symnpp.certificate.write.writer import CertificateWriter
 
             writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
-            observers.append(writer)
         try:
             with clock.abandoning(not_before=_SET_UP):
-                method = _method(
-                    model,
-                    incumbent,
-                    clock,
-                    cast(Observer, _Several(observers)) if observers[1:] else next(iter(observers), None),
-                )
+                method = _method(model, incumbent, clock, together([known, writer.recorder if writer else None]))
         except OutOfTime:
             outcome: Outcome | None = _stopped_early(options, clock)
         else:
@@ -150,16 +141,6 @@ def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer
 
         return PaperMethod(model, incumbent, clock)
     return LiftedMethod(lift(searched_form(model)), incumbent, clock, observer)
-
-
-class _Several:
-    """Tells each of several observers."""
-
-    def __init__(self, observers: list[Observer]) -> None:
-        self._observers = observers
-
-    def __getattr__(self, event: str) -> Callable[..., object]:
-        return lambda *details: [getattr(observer, event)(*details) for observer in self._observers]
 
 
 class _Search:

@@ -8,8 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.box.nodes import Node
-from symnpp.box.trail import BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
-from symnpp.box.workspace import Division, Observer, Planes, Sweep, SweepPlan, Workspace
+from symnpp.box.observers import Division, Observer, Planes, Sweep, SweepPlan
+from symnpp.box.trail import BY_BRANCHING, BY_COMPONENTS, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
+from symnpp.box.workspace import Workspace
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import ExactEvaluator, exact_call
 from symnpp.functions.table import kind_name
@@ -18,8 +19,14 @@ from symnpp.model import numbers
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr
 from symnpp.model.numbers import Number
+from symnpp.model.typed import Model
 
-_STEPS = {BY_MULTIPLIERS: "an LP's multipliers", BY_BRANCHING: "branching", BY_GROWTH: "comparing growth"}
+_STEPS = {
+    BY_MULTIPLIERS: "an LP's multipliers",
+    BY_BRANCHING: "branching",
+    BY_GROWTH: "comparing growth",
+    BY_COMPONENTS: "solving components apart",
+}
 
 
 class SolutionLost(AssertionError):
@@ -30,7 +37,7 @@ class KnownSolution(Observer):
     """The point must be exactly feasible: a float stands for the decimal that prints it. Nothing is tolerated."""
 
     def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr] | None = None) -> None:
-        self.params = params or {}
+        self.params, self._given = params or {}, point
         self.point: dict[str, Number] = {name: Fraction(str(value)) for name, value in point.items()}
         self.holders = {0}
         self.inside = True
@@ -136,6 +143,10 @@ class KnownSolution(Observer):
         if self.ends and self.ends[self.space.objective][HIGH] < proof.bound:
             raise SolutionLost(f"the bound from {type(proof).__name__} overstates the known solution")
 
+    def of_component(self, component: Model, fixed: Mapping[str, int]) -> Observer | None:
+        has_it = all(self.point[name] == value for name, value in fixed.items())
+        return KnownSolution(self._given, self.params) if has_it else None
+
     def _relation(self, r: int) -> str:
         relation = self.space.program.exact_relations[r]
         return f"the {kind_name(relation.kind)} relation of quantity {relation.defines}"
@@ -148,5 +159,8 @@ class KnownSolution(Observer):
                 entries = slice(program.rows.start[row], program.rows.start[row + 1])
                 pairs = zip(program.rows.index[entries].tolist(), program.rows.value[entries].tolist(), strict=True)
                 if sum(Fraction(a) * self.ends[j][a > 0] for j, a in pairs) < constant:
+                    if row >= program.groups.row[0]:
+                        group = program.exact_groups[np.searchsorted(program.groups.row, row, side="right") - 1]
+                        raise SolutionLost(f"an estimator of {group} cuts off the known solution")
                     r = int(np.searchsorted(program.relations.row, row, side="right")) - 1
                     raise SolutionLost(f"an estimator of {self._relation(r)} cuts off the known solution")

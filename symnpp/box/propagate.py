@@ -5,10 +5,11 @@ from __future__ import annotations
 from symnpp.box.deduce import squeeze
 from symnpp.box.trail import EMPTY, Region, record, tighten
 from symnpp.functions.ranges import STAIRS, image, preimage, value_at
-from symnpp.functions.rounding import FEW_ROUNDINGS, INF, outward, times
+from symnpp.functions.rounding import INF
 from symnpp.functions.table import PRODUCT
 from symnpp.lifting.arrays import HIGH, LOW, Relations
-from symnpp.runtime.kernel import FloatTable, Ints, Kernel, Record
+from symnpp.relax.products import factor_range, product_range
+from symnpp.runtime.kernel import Ints, Kernel, Record
 
 
 class Propagation(Record):
@@ -17,40 +18,6 @@ class Propagation(Record):
     #: As in `Program`, and for each of those users whether it waits to be looked at.
     uses: Ints
     pending: Ints
-
-
-def _ratio_end(top: float, near: float, far: float) -> float:
-    """A lower bound on top/y for y > 0 in [near, far]."""
-    if top == 0 or (top > 0 and far == INF):
-        return 0.0
-    if top < 0 and near == 0:
-        return -INF
-    return outward(top / (far if top > 0 else near), FEW_ROUNDINGS, -1.0)
-
-
-def factor_range(box: FloatTable, w: int, divisor: int, j: int, nonzero: bool) -> tuple[float, float]:
-    """The hull of w/divisor within column j's range. Nothing follows when both may be zero."""
-    low, high = box[LOW, divisor], box[HIGH, divisor]
-    if low <= 0 <= high and not nonzero and box[LOW, w] <= 0 <= box[HIGH, w]:
-        return -INF, INF
-    least, most = INF, -INF
-    for piece in range(2):
-        near, far = (max(low, 0.0), high) if piece == 0 else (max(-high, 0.0), -low)
-        if far > 0:
-            a, b = _ratio_end(box[LOW, w], near, far), -_ratio_end(-box[HIGH, w], near, far)
-            a, b = (a, b) if piece == 0 else (-b, -a)
-            a, b = max(a, box[LOW, j]), min(b, box[HIGH, j])
-            if a <= b:
-                least, most = min(least, a), max(most, b)
-    return least, most
-
-
-def product_range(box: FloatTable, a: int, b: int) -> tuple[float, float]:
-    least, most = INF, -INF
-    for corner in range(4):
-        least = min(least, times(box[corner % 2, a], box[corner // 2, b], -1.0))
-        most = max(most, times(box[corner % 2, a], box[corner // 2, b], 1.0))
-    return least, most
 
 
 def _through_relation(region: Region, relations: Relations, r: int, share: float) -> bool:

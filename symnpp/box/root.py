@@ -8,9 +8,11 @@ from collections.abc import Callable
 import numpy as np
 
 from symnpp.box.edges import settle_edges
-from symnpp.box.workspace import Observer, Workspace
+from symnpp.box.observers import Observer
+from symnpp.box.workspace import Workspace
 from symnpp.functions.table import KINDS
 from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.lifting.groups import ENVELOPE
 from symnpp.lifting.lift import LiftedProblem
 from symnpp.lifting.relations import suits_logarithms
 from symnpp.runtime.kernel import Floats, Ints
@@ -71,9 +73,10 @@ def terms_without_logarithms(program: Program) -> list[int]:
 
 
 def arguments(program: Program) -> Ints:
-    """The columns that a needed relation takes as an argument."""
-    used = program.members[program.relations.needs != 0, 1:]
-    return np.flatnonzero(np.bincount(used[used >= 0]))
+    """The columns that a needed relation or envelope takes as an argument."""
+    used, groups = program.members[program.relations.needs != 0, 1:], program.groups
+    heads = groups.column[groups.start[1:] - 1][(groups.needs != 0) & (groups.kind == ENVELOPE)]
+    return np.flatnonzero(np.bincount(np.concatenate([used[used >= 0], heads])))
 
 
 def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
 from symnpp.box import nodes
 from symnpp.box.deduce import Deduction, deduce
+from symnpp.box.observers import Observer
 from symnpp.box.prices import price, pricing
 from symnpp.box.propagate import Propagation, propagate
 from symnpp.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, record, tighten
@@ -19,10 +19,11 @@ from symnpp.lp import exact
 from symnpp.lp.dense import DenseLP
 from symnpp.lp.highs import HighsLP
 from symnpp.lp.simplex import FAILED, OPTIMAL
-from symnpp.model.numbers import Number, float_below, sign
+from symnpp.model.numbers import float_below, sign
+from symnpp.relax.group_slots import GroupSlots, refresh_groups, separate_groups
 from symnpp.relax.slots import Slots, refresh, separate
 from symnpp.runtime import kernel
-from symnpp.runtime.kernel import Floats, FloatTable, Ints
+from symnpp.runtime.kernel import Floats
 
 #: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS: sooner if they are sparse.
 DENSE_ORDER, _DENSE_ORDER_IF_SPARSE, _SPARSE = 900, 400, 0.05
@@ -35,84 +36,6 @@ _SHARE = 0.03
 def needs_highs(program: Program) -> bool:
     order = min(program.column_count, program.row_count)
     return order > DENSE_ORDER or (order > _DENSE_ORDER_IF_SPARSE and len(program.rows.value) < _SPARSE * order**2)
-
-
-class SweepPlan(NamedTuple):
-    """Of a search in the variables alone: their columns and ranges, the objective's other columns, its squares."""
-
-    variables: Ints
-    root: FloatTable
-    order: Ints
-    squares: Ints
-
-
-class Sweep(NamedTuple):
-    """One node of that search."""
-
-    number: int
-    #: The variables' ranges and the objective's bound: as the node came, and after each plane.
-    ranges: Floats
-    bounds: Floats
-    #: For each column, whether its interval stood in for its form. For each plane, the λ of each square.
-    is_cut: Ints
-    duals: FloatTable
-    #: The variable's place, the point, and the two children's numbers.
-    split: tuple[int, float, int, int] | None
-    cutoff: float
-
-
-class Planes(NamedTuple):
-    """A bound on a convex problem, as `structure/planes.py` describes it."""
-
-    bound: float
-    in_logs: bool
-    multipliers: list[float]
-    centre: list[float]
-    #: Coordinates with their scales, and the points at which the planes touch.
-    scales: list[tuple[int, float]]
-    points: list[list[float]]
-
-
-class Division(NamedTuple):
-    """A bound on a sum of parts, as `structure/sums.py` describes it."""
-
-    bound: float
-    #: The ends of each variable's cells, and each link's two tilts.
-    cuts: list[list[float]]
-    tilts: list[list[float]]
-    #: By node: a leaf's price, or a variable, the point at which it is split, and the two children.
-    tree: list[tuple[float, ...]]
-
-
-class Observer:
-    """Watches a search, as the known-solution check and the certificate writer do. It starts at the root."""
-
-    def begin(self, space: Workspace) -> None:
-        """A new program takes over the root box. Quantities that the last one had keep their bounds."""
-
-    def enter(self, node: nodes.Node) -> None:
-        """The workspace now holds this node. Its branching bound and the cut-off are the first lines of the trail."""
-
-    def relaxed(self) -> None:
-        """Estimators were written to the slots."""
-
-    def tightened(self, first_line: int, exact: Mapping[int, Number] | None = None) -> None:
-        """The trail grew from this line on. Lines BY_MULTIPLIERS used `exact`, or else the LP's multipliers."""
-
-    def split(self, node: nodes.Node, children: tuple[nodes.Node, nodes.Node]) -> None:
-        """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
-
-    def begin_sweeps(self, plan: SweepPlan) -> None:
-        """A second tree starts from the root, and grows beside the first."""
-
-    def swept(self, sweep: Sweep) -> None:
-        """One of its nodes was bounded."""
-
-    def end_sweeps(self) -> None:
-        """It has closed every box, and so replaces the first."""
-
-    def bounded(self, proof: Planes | Division) -> None:
-        """The whole problem has this bound, which needs no tree."""
 
 
 class Workspace:
@@ -142,9 +65,19 @@ class Workspace:
         self._pricing = pricing(program, lp.simplex)
         self.prices = self._pricing.prices
         self.slots = Slots(program.relations, program.columns, lp.simplex, points, self.prices)
+        #: As in `GroupSlots`.
+        self.errors, self.losses = np.zeros((2, program.groups.count))
+        self._groups: GroupSlots | None = None
         #: The sum of rows that the last LP gave: its coefficients are the reduced costs.
         self._sum = Deduction.of(region, lp.multipliers)
         self._store = nodes.Store(region, self.root, lp.simplex, points, np.empty(2 + 3 * n + 4 * min(n, m)))
+
+    def use_groups(self) -> None:
+        """Once their needs are marked."""
+        if self.program.groups.needs.any():
+            kernel.compile_all(build=False)
+            shared = (self.lp.simplex, self.slots.points, self.prices, self.errors, self.losses)
+            self._groups = GroupSlots.of(self.program, *shared)
 
     @property
     def bound(self) -> float:
@@ -153,7 +86,8 @@ class Workspace:
     @property
     def microseconds(self) -> float:
         """An estimate of the time spent on LPs, which is the same in every run."""
-        return (self.lp.pivots + 100 * self._highs_calls) * self.lp.pivot_cost
+        enclosed = self._groups.cells.counts.item(-1) if self._groups else 0
+        return (self.lp.pivots + 100 * self._highs_calls) * self.lp.pivot_cost + 0.2 * enclosed
 
     @property
     def line(self) -> int:
@@ -207,6 +141,8 @@ class Workspace:
 
     def relax(self) -> None:
         refresh.run(self.slots)
+        if self._groups:
+            refresh_groups.run(self._groups, self.precision)
         if self.observer:
             self.observer.relaxed()
 
@@ -215,10 +151,12 @@ class Workspace:
         status = self._solve(self.objective, True)
         while status == OPTIMAL:
             price.run(self._pricing, self.objective, distance)
-            if not (rounds and self.has_curves and separate.run(self.slots) > share * distance):
-                break
-            if self.observer:
+            gain = separate.run(self.slots) if rounds and self.has_curves else 0.0
+            gain += separate_groups.run(self._groups, rounds > 0, self.precision) if self._groups else 0.0
+            if self.observer and rounds:
                 self.observer.relaxed()
+            if not (rounds and gain > share * distance):
+                break
             status, rounds = self._solve(self.objective, False), rounds - 1
         return self._conclude(status, self.objective, 1.0)
 

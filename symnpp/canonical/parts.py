@@ -6,16 +6,15 @@ Certificates refer to the links by their order, which must never change.
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
 from typing import NamedTuple
 
+from symnpp.canonical.components import Term, terms_of
 from symnpp.canonical.convexity import Shape, Shapes, Step, Unknown
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.functions.definition import Function
-from symnpp.model.expr import Expr, Named, Product, Sum, has_variable, variables_in
-from symnpp.model.numbers import ONE, ZERO, Number, checked
+from symnpp.model.expr import variables_in
+from symnpp.model.numbers import ONE, ZERO, Number
 from symnpp.model.typed import Model
-from symnpp.runtime.clock import heed
 
 
 class Part(NamedTuple):
@@ -42,11 +41,6 @@ class Parts(NamedTuple):
 class _Steps(Shapes):
     """It takes formulas of any shape."""
 
-    def __init__(self, model: Model, problem: CanonicalProblem) -> None:
-        super().__init__(model, problem, False)
-        #: A `let` is taken apart only once, as each level of them could double the terms.
-        self._opened: set[Expr] = set()
-
     def refuse(self) -> None:
         return
 
@@ -55,24 +49,7 @@ class _Steps(Shapes):
             return self._new(Step(function.name, (value.step,)), Shape())
         return super().curve(function, value)
 
-    def terms(self, expr: Expr, weight: Number) -> Iterator[tuple[Number, Expr]]:
-        heed()
-        if isinstance(expr, Named) and expr not in self._opened:
-            self._opened.add(expr)
-            yield from self.terms(expr.body, weight)
-        elif isinstance(expr, Sum):
-            for inner, arg in zip(expr.weights, expr.args, strict=True):
-                yield from self.terms(arg, checked(weight * inner))
-        elif isinstance(expr, Product) and len(rest := [*filter(has_variable, expr.over + expr.under)]) == 1:
-            if rest[0] in expr.under:
-                yield weight, expr
-            else:
-                others = Product(tuple(each for each in expr.over if each is not rest[0]), expr.under)
-                yield from self.terms(rest[0], checked(weight * self.constants(others)))
-        else:
-            yield weight, expr
-
-    def part(self, variables: tuple[int, ...], terms: list[tuple[Number, Expr]]) -> Part:
+    def part(self, variables: tuple[int, ...], terms: list[Term]) -> Part:
         first, self._named = len(self.steps), {}
         total = self.sum([weight for weight, _ in terms], [self(expr) for _, expr in terms])
         if total.step < 0:
@@ -90,9 +67,9 @@ def parts_of(model: Model, problem: CanonicalProblem) -> Parts | None:
     if rows and (rows[0].function.terms or not linear.keys() <= set(names)):
         return None
     with contextlib.suppress(ArithmeticError):
-        writer, place = _Steps(model, problem), {name: j for j, name in enumerate(names)}
-        terms: dict[tuple[int, ...], list[tuple[Number, Expr]]] = {(j,): [] for j in place.values()}
-        for weight, expr in writer.terms(model.objective, -ONE if model.maximize else ONE):
+        writer, place = _Steps(model, problem, False), {name: j for j, name in enumerate(names)}
+        terms: dict[tuple[int, ...], list[Term]] = {(j,): [] for j in place.values()}
+        for weight, expr in terms_of(model.objective, -ONE if model.maximize else ONE):
             if len(key := tuple(sorted(place[name] for name in variables_in([expr]))) or (0,)) > 2 - len(rows):
                 return None
             terms.setdefault(key, []).append((weight, expr))

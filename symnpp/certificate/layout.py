@@ -17,7 +17,8 @@ CHECKSUM_SIZE = 64
 #: Each record starts with its kind and the size of the rest.
 HEAD = Struct("<cI")
 DECLARE, ENTER, SPLIT, PROPAGATE, COMBINE = b"D", b"E", b"S", b"P", b"C"
-AGAIN, SWEEP = b"A", b"W"
+AGAIN, SWEEP, GROUP_ROWS, GROWTH = b"A", b"W", b"G", b"T"
+SEPARATE, BEGIN, FINISH, USE = b"L", b"B", b"Z", b"U"
 #: The numbers of ranges, definitions and squares in an AGAIN record; then quantity, low, high; and quantity, reason.
 RANGE, DEFINITION, NUMBER = Struct("<Idd"), Struct("<Ii"), Struct("<I")
 NODE = Struct("<Q")
@@ -33,6 +34,11 @@ ESTIMATOR = Struct("<Ibddd")
 BOUND = Struct("<i?d")
 #: The same, then the reason: a row, or -1 - a relation.
 REASONED_BOUND = Struct("<i?di")
+#: group, multiplier, constant; a coefficient for each of the group's quantities follows
+GROUP_ROW = Struct("<Idd")
+#: Of a GROWTH record: whether it is at poles, and its start; then quantity, side
+START, END = Struct("<?d"), Struct("<I?")
+CLAIM = Struct("<d")
 EMPTY = -1
 
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from symnpp.direct.forms import enclose, middle
 from symnpp.direct.minorants import POINT, Minorants, add_up_the_rest, best_plane, plane, prepare_tilts, tilt, trim
-from symnpp.direct.splitting import split_point, variable_to_split
+from symnpp.direct.splitting import variable_to_split
 from symnpp.functions.rounding import EPSILON, INF, TINY
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.points.values import Evaluation, fill
+from symnpp.relax.forms import enclose, halfway, middle
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
 
 #: Columns of `Boxes.nodes`, after which come the low ends and the high ends.
@@ -118,7 +118,7 @@ def _branch(work: Boxes, cutoff: float) -> None:
         work.counts[GIVEN_UP] += 1
         return
     low, high = history[last, RANGES + i], history[last, RANGES + n + i]
-    point, work.counts[SPLIT] = split_point(low, high), i
+    point, work.counts[SPLIT] = halfway(low, high), i
     for side in range(2):
         history[last, RANGES + i], history[last, RANGES + n + i] = (point, high) if side else (low, point)
         work.counts[NUMBERED] += 1

@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import math
 
-from symnpp.direct.forms import CENTRE, ERROR, SIZE, Forms
 from symnpp.functions.rounding import EPSILON, INF, TINY, times
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.relax.forms import CENTRE, ERROR, SIZE, Forms
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Record
 
 #: Rows of `Minorants.vectors`: the rest's slopes, the last plane's, a point, a quadratic's linear part, scratch.

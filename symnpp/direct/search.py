@@ -6,13 +6,14 @@ import math
 
 import numpy as np
 
-from symnpp.box.workspace import Sweep, SweepPlan, Workspace
+from symnpp.box.observers import Sweep, SweepPlan
+from symnpp.box.workspace import Workspace
 from symnpp.direct import boxes
 from symnpp.direct.boxes import BOUND, NUMBER, RANGES, Boxes
-from symnpp.direct.forms import NUMBERS, Forms
 from symnpp.direct.minorants import SCALARS, VECTORS, Minorants
 from symnpp.lifting.squares import Objective
 from symnpp.points.finder import PointFinder
+from symnpp.relax.forms import NUMBERS, Forms
 from symnpp.runtime import kernel
 
 #: The share of `memory_limit` that its nodes may take, and the boxes that it may give up before it stops.

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
-from symnpp.direct.forms import ERROR, OWN, Forms
 from symnpp.direct.minorants import Minorants
 from symnpp.functions.table import PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.relax.forms import ERROR, OWN, Forms
 from symnpp.runtime.kernel import FloatTable
 
 #: A column is blamed for its form's error, or for its width, which is what gives the next operation its error.
@@ -85,11 +83,3 @@ def variable_to_split(work: Minorants, blame: FloatTable, root: FloatTable, room
             if not score <= best_score or best < 0:
                 best, best_score = i, score
     return best
-
-
-def split_point(low: float, high: float) -> float:
-    """The middle, in logarithms where a range spans decades."""
-    near, far = min(abs(low), abs(high)), max(abs(low), abs(high))
-    if (low > 0 or high < 0) and far > 4 * near:
-        return math.copysign(math.sqrt(max(near, 1e-4 * far)) * math.sqrt(far), high)
-    return 0.0 if low < 0 < high and far < 20 * near else low / 2 + high / 2

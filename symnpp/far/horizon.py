@@ -73,7 +73,7 @@ class Horizon:
         return bool(np.isinf(box[:, self.arguments]).any())
 
     def proves_tails(self, column: int, stuck: bool) -> bool:
-        """Tries after more and more splits that lead outward, and before giving up. Certificates have no such step."""
+        """Tries after more and more splits that lead outward, and before giving up."""
         if stuck:
             self._stuck_boxes += 1
             budget = _TAIL_BUDGETS_IF_STUCK.get(self._stuck_boxes)
@@ -82,7 +82,7 @@ class Horizon:
             budget = _TAIL_BUDGETS.get(self._outward_splits)
         else:
             return False
-        if budget is None or self.ray or self.incumbent.options.certificate is not None:
+        if budget is None or self.ray:
             return False
         if proved := self.tails.prove(self.incumbent.cutoff, budget):
             self._stuck_boxes = 0

@@ -14,6 +14,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from symnpp.box.observers import Growth
 from symnpp.box.trail import BY_GROWTH, tighten
 from symnpp.box.workspace import Workspace
 from symnpp.far.magnitudes import CONSTANT, LINEAR, RECIPROCAL, Magnitudes, Order, Range, between, exactly
@@ -63,12 +64,17 @@ class Tails:
         for ends in [*([end] for end in poles), poles]:
             ends = [end for end in ends if end not in self.proved]
             if ends and (start := self._start_that_empties(_faces([(j, 1 - side) for j, side in ends]), RECIPROCAL)):
-                for j, side in ends:
-                    self.proved[j, side] = box[side, j] = (1 if side == LOW else -1) / start
+                self._keep(Growth(True, ends, start))
         for ends in self._sets_of_ends():
             if start := self._start_that_empties(_faces(ends), LINEAR):
-                for j, side in ends:
-                    self.proved[j, side] = box[side, j] = start if side == HIGH else -start
+                self._keep(Growth(False, ends, start))
+
+    def _keep(self, proof: Growth) -> None:
+        end = -1 / proof.start if proof.is_at_poles else proof.start
+        for j, side in proof.ends:
+            self.proved[j, side] = self._box[side, j] = end if side == HIGH else -end
+        if self.space.observer:
+            self.space.observer.grew(proof)
 
     def _sets_of_ends(self) -> Iterator[list[tuple[int, int]]]:
         """Of the ends that are still infinite: those inside nonlinear terms, then all, then each alone."""

@@ -1,9 +1,9 @@
 """The problem as arrays of floats, which is all that the search sees.
 
 Each quantity is a column. Rows are stored in compressed sparse form: first the dense rows, then the other fixed rows,
-then a few slots for each relation, which `relax` fills with estimators for the box at hand. A coefficient is within
-one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each column,
-followed by those of each row.
+then a few slots for each relation and group, which `relax` fills with estimators for the box at hand. A coefficient is
+within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each
+column, followed by those of each row.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ import numpy as np
 
 from symnpp.functions.ranges import STAIRS
 from symnpp.functions.table import PRODUCT
+from symnpp.lifting.groups import ENVELOPE, find_groups
 from symnpp.lifting.lift import LiftedProblem, within_reach
 from symnpp.lifting.relations import Splitter
 from symnpp.model.numbers import Number, enclosure, float_above, float_below, is_integer
@@ -65,6 +66,23 @@ class Relations(Record):
     needs: Ints
 
 
+class Groups(Record):
+    """As in `Group`. Each of a group's rows has the columns from its `start` up to the next group's."""
+
+    count: int
+    kind: Ints
+    start: Ints
+    column: Ints
+    #: Of a member, and otherwise 0.
+    weight: Floats
+    constant: Floats
+    inner_start: Ints
+    inner: Ints
+    #: Its first slot among the rows. One more entry ends the last group's.
+    row: Ints
+    needs: Ints
+
+
 class Program:
     @within_reach()
     def __init__(self, lifted: LiftedProblem, positive: Callable[[int], bool] = lambda index: False) -> None:
@@ -85,7 +103,9 @@ class Program:
         self.dense_count, self.fixed_count = len(dense), len(rows)
         #: The rows that are the user's constraints.
         self.constraints = np.array([i for i, r in enumerate(self.exact_rows) if r.origin[0] == "constraint"], np.int64)
+        self.exact_groups = find_groups(lifted, splitter)
         self._store_relations()
+        self._store_groups()
         self._store_rows()
         self._store_columns()
         self._store_uses()
@@ -104,6 +124,27 @@ class Program:
         #: The relations that jump.
         self.stairs = np.flatnonzero(np.array(STAIRS)[kind])
 
+    def _store_groups(self) -> None:
+        groups = self.exact_groups
+
+        def starts(lengths: list[int]) -> Ints:
+            return np.array([0, *lengths], np.int64).cumsum()
+
+        self.groups = Groups(
+            len(groups),
+            np.array([group.kind for group in groups], np.int64),
+            starts([len(group.entries) for group in groups]),
+            self.column_of[[entry for group in groups for entry in group.entries]],
+            np.array([weight for group in groups for weight in group.weights], np.float64),
+            np.array([float(group.constant) for group in groups], np.float64),
+            starts([len(group.inner) for group in groups]),
+            self.column_of[[index for group in groups for index in group.inner]],
+            self.row_count + starts([group.slots for group in groups]),
+            np.zeros(len(groups), np.int64),
+        )
+        self.row_count = self.groups.row.item(-1)
+        self.convex_heads = {group.head for group in groups if group.kind != ENVELOPE}
+
     def _store_rows(self) -> None:
         rows = self.exact_rows
         lengths = [len(row.parts) for row in rows]
@@ -113,6 +154,9 @@ class Program:
             entries, count = ([result, first, second], PRODUCT_SLOTS) if second >= 0 else ([result, first], CURVE_SLOTS)
             slots += entries * count
             lengths += [len(entries)] * count
+        for group in self.exact_groups:
+            slots += self.column_of[group.entries].tolist() * group.slots
+            lengths += [len(group.entries)] * group.slots
         index = np.concatenate([fixed, np.array(slots, np.int64)])
         self.rows = Rows(np.array([0, *lengths], np.int64).cumsum(), index, np.zeros(len(index)))
         self.rows.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))

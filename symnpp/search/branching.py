@@ -9,7 +9,8 @@ import numpy as np
 from symnpp.functions.ranges import STAIRS, shape_on, value_at
 from symnpp.functions.rounding import INF
 from symnpp.functions.table import PRODUCT, QUOTIENT
-from symnpp.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Relations
+from symnpp.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Groups, Relations
+from symnpp.lifting.groups import ENVELOPE
 from symnpp.runtime.kernel import Floats, FloatTable, Kernel, Record
 
 #: Rows of the history table, which has a place for each column and a last one for all together. GAIN and COUNT are
@@ -22,12 +23,16 @@ FARTHEST = 1e18
 
 class Branching(Record):
     relations: Relations
+    groups: Groups
     columns: Columns
     variables: int
     root: FloatTable
     box: FloatTable
     x: Floats
     prices: Floats
+    #: As in `GroupSlots`.
+    errors: Floats
+    losses: Floats
     history: FloatTable
     #: Scratch, for each column: its claim to be split, and a pole or corner in its range or else NaN.
     score: Floats
@@ -113,6 +118,18 @@ def _score_relations(work: Branching, scale: float) -> None:
             work.kink[a] = shape_on(kind, relations.alpha[r], box[LOW, a], box[HIGH, a])[2]
 
 
+def _score_groups(work: Branching, scale: float) -> None:
+    """A convex group needs tangents and not splits, so it only has a small say."""
+    groups = work.groups
+    for g in range(groups.count):
+        first, last, error = groups.start[g], groups.start[g + 1], abs(work.errors[g])
+        size = abs(work.x[groups.column[first]]) * (abs(groups.weight[first]) if groups.kind[g] == ENVELOPE else 1.0)
+        score = work.losses[g] + scale * error / (error + size + 1.0)
+        score *= 1.0 if groups.kind[g] == ENVELOPE else 0.1 / (last - first)
+        for e in range(last - 1 if groups.kind[g] == ENVELOPE else first + 1, last if error else 0):
+            work.score[groups.column[e]] += score * _relative_width(work.root, work.box, groups.column[e]) ** 0.75
+
+
 def _is_decision(work: Branching, j: int) -> bool:
     """An integer variable, or the value of stairs."""
     r = -1 - work.columns.definition[j]
@@ -144,6 +161,7 @@ def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, flo
         work.score[j], work.kink[j] = 0.0, 0.0 if columns.nonzero[j] else math.nan
     if solved:
         _score_relations(work, scale)
+        _score_groups(work, scale)
     for attempt in range(2):
         for j in range(columns.count):
             score = work.score[j]

@@ -9,8 +9,9 @@ import numpy as np
 
 from symnpp.box.needs import mark_needs
 from symnpp.box.nodes import Node, Queue
+from symnpp.box.observers import Observer
 from symnpp.box.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
-from symnpp.box.workspace import Observer, Workspace
+from symnpp.box.workspace import Workspace
 from symnpp.far.horizon import Horizon
 from symnpp.far.stuck import why_stuck
 from symnpp.lifting.arrays import HIGH, LOW
@@ -79,6 +80,7 @@ class LiftedMethod:
             return False
         program = space.program
         mark_needs(program, space.box)
+        space.use_groups()
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
         self.heuristics = [make(space, self.finder) for make in subclasses_in(heuristics.__name__, Heuristic)]
@@ -88,10 +90,9 @@ class LiftedMethod:
         canonical, n = program.lifted.canonical, program.column_count
         self._every_lp_point_is_feasible = not (canonical.integers or canonical.has_nonlinear_rows)
         self.history = np.zeros((HISTORY_ROWS, n + 1))
-        shape = (program.relations, program.columns, program.variable_count)
-        self._branching = Branching(
-            *shape, space.root, space.box, space.x, space.prices, self.history, *np.zeros((2, n))
-        )
+        shape = (program.relations, program.groups, program.columns, program.variable_count)
+        found = (space.root, space.box, space.x, space.prices, space.errors, space.losses)
+        self._branching = Branching(*shape, *found, self.history, *np.zeros((2, n)))
         return True
 
     def _before_root(self) -> bool:
@@ -194,6 +195,9 @@ class LiftedMethod:
         column, point, below, above = choose.run(self._branching, space.solved, _IDLE_ERROR * self._distance(bound))
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
+        for bounder in self.bounders:
+            if split := bounder.wanted_split():
+                (column, point), below, above = split, 0.0, 0.0
         horizon = self.horizon if column < 0 or self.horizon.is_in_sight(-node.minus_depth) else None
         if horizon:
             stuck = column < 0 or horizon.is_hopeless(column, -node.minus_depth)

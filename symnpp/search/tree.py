@@ -64,11 +64,11 @@ class Tree:
     def bound(self) -> float:
         return min(self.queue.bound, self.stuck_bound, self.incumbent.cutoff)
 
-    def run(self, until: float) -> None:
-        """Searches until no node is open, a limit is reached, or the clock shows `until`."""
+    def run(self, until: float, nodes: float = math.inf) -> None:
+        """Searches until no node is open, a limit is reached, the clock shows `until`, or for so many nodes."""
         method, queue, incumbent, clock = self.method, self.queue, self.incumbent, self.clock
         until = min(until, clock.limit)
-        node_limit = math.inf if self.options.node_limit is None else self.options.node_limit
+        node_limit = min(self.nodes + nodes, math.inf if self.options.node_limit is None else self.options.node_limit)
         while queue and self.nodes < node_limit and clock.seconds() < until and not clock.interrupted:
             if self.nodes >= self.patience and self.stuck_bound < incumbent.cutoff:
                 return

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.box.workspace import Planes
+from symnpp.box.observers import Planes
 from symnpp.canonical.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.functions.rounding import EPSILON, FEW_ROUNDINGS, TINY, outward

@@ -12,7 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symnpp.box.workspace import Division
+from symnpp.box.observers import Division
 from symnpp.canonical.parts import Parts
 from symnpp.functions.rounding import INF, TINY
 from symnpp.lifting.arrays import HIGH, LOW

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 import math
 import re
@@ -46,6 +47,10 @@ class Archive:
             raise Rejected("the file is not a symnpp certificate")
         if self.summary["version"] not in range(1, layout.VERSION + 1):
             raise Rejected(f"its format has version {self.summary['version']!r:.20}, which this symnpp cannot read")
+        self._records = self._read_records()
+        self._read_constants()
+
+    def _read_constants(self) -> None:
         self._fractions: dict[str, Number] = {}
         self._constants: list[Number] = []
         if len(self.summary["constants"]) > _MAX_CONSTANTS:
@@ -61,7 +66,21 @@ class Archive:
             raise Rejected(f"{name} is oversized: it unpacks to {info.file_size:,} bytes")
         return self._zip.open(info)
 
+    def nested(self, summary: dict[str, Any]) -> Archive:
+        """Of a component, whose records are those up to the next FINISH."""
+        inner = copy.copy(self)
+        inner.summary = summary | {"version": layout.VERSION}
+        inner._read_constants()
+        return inner
+
     def records(self) -> Iterator[tuple[bytes, bytes]]:
+        """The next ones, up to a FINISH or the end."""
+        for kind, body in self._records:
+            if kind == layout.FINISH:
+                return
+            yield kind, body
+
+    def _read_records(self) -> Iterator[tuple[bytes, bytes]]:
         with self._member(layout.STEPS, math.inf) as member:
             while head := member.read(layout.HEAD.size):
                 heed()

@@ -93,6 +93,10 @@ class Inequality:
         self._after = list(accumulate(reversed(largest), initial=zero))
         self._places = dict(zip(coefficients, range(len(largest)), strict=True))
 
+    def largest(self) -> Any:
+        """Of the sum on the box."""
+        return INF if self.unbounded else self._before[-1]
+
     def is_impossible(self) -> bool:
         return not self.unbounded and bool(self._before[-1] < self.limit)
 

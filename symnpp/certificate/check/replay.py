@@ -6,7 +6,10 @@ empty, or with the objective's range at or above the claim. The proof holds if n
 
 from __future__ import annotations
 
+import itertools
+import json
 import struct
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +19,8 @@ from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite, place
 from symnpp.certificate.check.balls import INF, Range
 from symnpp.certificate.check.box import NOTHING, Box, Inequality
+from symnpp.certificate.check.growth import check_growth
+from symnpp.certificate.check.sums.groups import Group, declared_group
 from symnpp.certificate.check.sweeps import Sweep
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
@@ -23,11 +28,13 @@ from symnpp.runtime.clock import heed
 
 #: Memory for the boxes of waiting nodes.
 MAX_WAITING_BYTES = 2**31
+#: Checks the components' records, which come next. It returns their bound, and the number of steps to it.
+Separate = Callable[[list[list[str]], dict[str, int]], tuple[float, int]]
 
 
 class Replay:
-    def __init__(self, archive: Archive, table: Table, claim: float) -> None:
-        self.archive, self.table, self.claim = archive, table, claim
+    def __init__(self, archive: Archive, table: Table, claim: float, separate: Separate) -> None:
+        self.archive, self.table, self.claim, self._separate = archive, table, claim, separate
         self.stages = iter(archive.summary["stages"])
         self.node, self.leaves, self.bounds = 0, 1, 0
         #: None once the current node is closed or split, when its further steps are not needed.
@@ -37,22 +44,28 @@ class Replay:
         self._root = table.root
         self._plan: list[tuple[int, int]] = []
         self._squares: list[int] = []
+        self._groups: list[Group] = []
+        #: For the next sum of rows.
+        self._group_rows = b""
+        #: The values of some variables, and a bound that holds where they have them.
+        self._separations: list[tuple[dict[int, int], float]] = []
 
     def run(self) -> None:
-        steps = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
-        steps[layout.SWEEP] = self._sweep
+        on_a_box = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
+        on_a_box |= {layout.SWEEP: self._sweep, layout.USE: self._use}
+        others = {layout.ENTER: self._enter, layout.AGAIN: self._again, layout.GROWTH: self._growth}
+        others[layout.SEPARATE] = self._separation
         for count, (kind, body) in enumerate(self.archive.records(), 1):
             try:
                 if kind == layout.DECLARE:
                     self._declare()
-                elif self.table.objective < 0 or not (kind in steps or kind in (layout.ENTER, layout.AGAIN)):
+                elif self.table.objective < 0 or not (kind in on_a_box or kind in others or kind == layout.GROUP_ROWS):
                     raise Rejected("the record is of an unknown kind, or comes before the declarations")
-                elif kind == layout.ENTER:
-                    self._enter(*layout.NODE.unpack(body))
-                elif kind == layout.AGAIN:
-                    self._again(body)
-                elif self.box is not None:
-                    steps[kind](self.box, body)
+                elif kind in others:
+                    others[kind](body)
+                elif self.box is not None and kind in on_a_box:
+                    on_a_box[kind](self.box, body)
+                self._group_rows = body if kind == layout.GROUP_ROWS else b""
             except Rejected as reason:
                 raise Rejected(f"step {count} (node {self.node}): {reason}") from None
             if self.box is not None and self._is_closed(self.box):
@@ -61,8 +74,8 @@ class Replay:
             raise Rejected("it declares nothing")
         self._wait(self.node, self.box)
         for node in self.waiting:
-            others = f", nor are {len(self.waiting) - 1:,} others" if len(self.waiting) > 1 else ""
-            raise Rejected(f"the tree does not prove the claim: node {node} is not closed{others}")
+            more = f", nor are {len(self.waiting) - 1:,} others" if len(self.waiting) > 1 else ""
+            raise Rejected(f"the tree does not prove the claim: node {node} is not closed{more}")
 
     def _is_closed(self, box: Box) -> bool:
         return box.empty or box.low[self.table.objective] >= self.claim
@@ -75,6 +88,7 @@ class Replay:
             raise Rejected("declarations are missing, or come after a split")
         if self.box is not None:
             self.table.declare(stage)
+            self._groups += [declared_group(self.table, *entry) for entry in stage.get("groups", ())]
             if self.claim > -INF:
                 self.box.narrow(self.table.objective, -INF, self.claim)
 
@@ -86,9 +100,10 @@ class Replay:
                 raise Rejected(f"the open nodes need more than the limit of {MAX_WAITING_BYTES // 2**20:,} MiB")
             self.waiting[node] = box
 
-    def _enter(self, node: int) -> None:
+    def _enter(self, body: bytes) -> None:
         self._wait(self.node, self.box)
-        self.node, self.box = node, self.waiting.pop(node, None)
+        (self.node,) = layout.NODE.unpack(body)
+        self.box = self.waiting.pop(self.node, None)
 
     def _split(self, box: Box, body: bytes) -> None:
         quantity, point, below, above = layout.CUT.unpack(body)
@@ -115,6 +130,30 @@ class Replay:
             self.box.low[quantity], self.box.high[quantity] = min(least, finite(low)), max(most, finite(high))
 
     # Bounds
+
+    def _growth(self, body: bytes) -> None:
+        if boxes := [*self.waiting.values(), *filter(None, [self.box])]:
+            ends = list(layout.END.iter_unpack(body[layout.START.size :]))
+            is_at_poles, start = layout.START.unpack_from(body)
+            ranges = check_growth(self.table, self._root, is_at_poles, start, ends)
+            for box, (quantity, proved) in itertools.product([self._root, *boxes], ranges.items()):
+                box.narrow(quantity, *proved)
+            self.waiting = {node: box for node, box in self.waiting.items() if not box.empty}
+
+    def _separation(self, body: bytes) -> None:
+        pairs, groups = json.loads(body)
+        fixed = {self.table.quantity(quantity): int(value) for quantity, value in pairs}
+        named = {self.table.entries[quantity]["variable"]: value for quantity, value in fixed.items()}
+        bound, bounds = self._separate(groups, named)
+        self._separations.append((fixed, bound))
+        self.bounds += bounds
+
+    def _use(self, box: Box, body: bytes) -> None:
+        fixed, bound = self._separations[place(layout.NUMBER.unpack(body)[0], self._separations)]
+        if any(box[quantity] != (value, value) for quantity, value in fixed.items()):
+            raise Rejected("the box does not fix the variables that link the components")
+        box.empty |= bound == INF
+        box.narrow(self.table.objective, min(bound, 1e308), INF)
 
     def _sweep(self, box: Box, body: bytes) -> None:
         sweep, objective, start = Sweep(self.table, self._plan, box), self.table.objective, (len(self._plan) + 7) // 8
@@ -216,11 +255,10 @@ class Replay:
     def _add_up(self, box: Box, rows: list[Any], estimators: list[Any], exact: bytes) -> Inequality:
         table = self.table
         number: Any = Fraction if exact else arb
-        multipliers: list[Any]
-        multipliers = (
-            self.archive.exact_multipliers(exact) if exact else [arb(finite(e[-1])) for e in rows + estimators]
-        )
-        if len(multipliers) != len(rows) + len(estimators):
+        grouped = list(self._rows_of_groups(box))
+        given = [each[-1] for each in rows + estimators + grouped]
+        multipliers: list[Any] = self.archive.exact_multipliers(exact) if exact else [arb(finite(y)) for y in given]
+        if len(multipliers) != len(given):
             raise Rejected("the exact multipliers do not match the rows")
         total: dict[int, Any] = {}
         limit = zero = number(0)
@@ -232,7 +270,7 @@ class Replay:
             limit += y * end
             for part, g in parts.items():
                 total[part] = total.get(part, zero) + y * g
-        for (index, side, on_a, on_b, _), y in zip(estimators, multipliers[len(rows) :], strict=True):
+        for (index, side, on_a, on_b, _), y in zip(estimators, multipliers[len(rows) :], strict=False):
             heed()
             relation = table.relations[place(index, table.relations)]
             if not y > 0 or side not in (1, -1):
@@ -243,7 +281,25 @@ class Replay:
             limit += y * number(min(constant, 1e300))
             for part, g in zip(relation.members, (side, on_a, on_b), strict=False):
                 total[part] = total.get(part, zero) + y * number(g)
+        for (entries, constant, _), y in zip(grouped, multipliers[len(rows) + len(estimators) :], strict=True):
+            if not y > 0:
+                raise Rejected("the multiplier of a group's row has the wrong sign")
+            limit += y * number(constant)
+            for part, g in entries:
+                total[part] = total.get(part, zero) + y * number(g)
         return Inequality(total, limit, box, bool(exact))
+
+    def _rows_of_groups(self, box: Box) -> Iterator[tuple[list[tuple[int, float]], float, float]]:
+        """The entries, constant and multiplier of each, once it is seen to hold on the box."""
+        body, start = self._group_rows, 0
+        while start < len(body):
+            index, multiplier, constant = layout.GROUP_ROW.unpack_from(body, start)
+            group, start = self._groups[place(index, self._groups)], start + layout.GROUP_ROW.size
+            coefficients = [*map(finite, struct.unpack_from(f"<{len(group.quantities)}d", body, start))]
+            start += 8 * len(coefficients)
+            if not group.holds(coefficients, finite(constant), box):
+                raise Rejected(f"a row of group {index} does not hold on this box")
+            yield list(zip(group.quantities, coefficients, strict=True)), constant, multiplier
 
 
 def _lists(body: bytes, shapes: tuple[struct.Struct, ...]) -> tuple[list[list[Any]], bytes]:

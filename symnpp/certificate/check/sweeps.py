@@ -69,9 +69,14 @@ class Sweep:
 
     def plane(self, kept: set[int], tangents: dict[int, float]) -> Inequality:
         """The `kept` quantities are bounded by their ranges, and those in `tangents` get the slope given."""
-        #: The objective is at least limit + Σ rest.
-        rest: dict[int, Ball] = {self.table.objective: arb(1)}
-        limit = arb(0)
+        rest, limit = self.below({self.table.objective: arb(1)}, kept, tangents)
+        total = {part: -g for part, g in rest.items()}
+        total[self.table.objective] = total.get(self.table.objective, arb(0)) + 1
+        return Inequality(total, limit, self.box)
+
+    def below(self, weights: dict[int, Ball], kept: set[int], tangents: dict[int, float]) -> tuple[dict, Ball]:
+        """(rest, limit) such that the weighted sum is at least limit + Σ rest."""
+        rest, limit = dict(weights), arb(0)
         for quantity, reason in reversed(self.plan):
             heed()
             if quantity in kept or (weight := rest.get(quantity, 0)) == 0:
@@ -81,18 +86,14 @@ class Sweep:
                 if self.table.exact_rows[reason].parts.get(quantity) != -1:
                     raise Rejected(f"row {reason} does not define its quantity")
                 del rest[quantity]
-                terms, limit = (
-                    [(part, -weight * g) for part, g in parts.items() if part != quantity],
-                    limit - weight * end,
-                )
+                terms = [(part, -weight * g) for part, g in parts.items() if part != quantity]
+                limit -= weight * end
             else:
                 terms, gain = self._estimator(quantity, reason, float(weight), tangents.get(quantity))
                 limit += gain
             for part, g in terms:
                 rest[part] = rest.get(part, 0) - g
-        total = {part: -g for part, g in rest.items()}
-        total[self.table.objective] = total.get(self.table.objective, arb(0)) + 1
-        return Inequality(total, limit, self.box)
+        return rest, limit
 
     def _estimator(self, quantity: int, reason: int, weight: float, slope: float | None) -> tuple[list, Ball]:
         """Σ terms >= gain, in which the quantity has about this weight."""
@@ -107,6 +108,5 @@ class Sweep:
         if not -INF < self._constants[key] < INF:
             return [], 0
         size = arb(abs(multiplier))
-        return [(part, size * g) for part, g in zip(relation.members, key[1:], strict=False)], size * self._constants[
-            key
-        ]
+        terms = [(part, size * g) for part, g in zip(relation.members, key[1:], strict=False)]
+        return terms, size * self._constants[key]

@@ -39,9 +39,10 @@ class Table:
         self.exact_rows: list[Row] = []
         self.rows: list[Row] = []
         self.relations: list[Relation] = []
-        self._entries: list[Json] = []
-        self._formulas: list[Formula] = []
-        self._atoms: list[int] = []
+        self.entries: list[Json] = []
+        self.formulas: list[Formula] = []
+        #: The atom of each quantity.
+        self.names: list[int] = []
         self._variables = set(facts.problem.variables)
         self._unmatched = dict(facts.constraints)
 
@@ -57,20 +58,20 @@ class Table:
             self._same_problem()
 
     def _same_problem(self) -> None:
-        if not self.atoms.equal(self._formulas[self.objective], self.facts.objective):
+        if not self.atoms.equal(self.formulas[self.objective], self.facts.objective):
             raise Rejected(f"its objective is not the problem's, {_OTHER_PROBLEM}")
         for text in self._unmatched.values():
             raise Rejected(f"it lacks the constraint {text!r:.80}, {_OTHER_PROBLEM}")
-        for name in sorted(self._variables - {entry.get("variable") for entry in self._entries}):
+        for name in sorted(self._variables - {entry.get("variable") for entry in self.entries}):
             raise Rejected(f"it lacks the variable {name}, {_OTHER_PROBLEM}")
 
     def quantity(self, entry: Any) -> int:
-        return place(entry, self._atoms)
+        return place(entry, self.names)
 
     def text(self, quantity: int, depth: int = 2) -> str:
         """The start of a quantity's expression, for messages."""
-        entry = self._entries[quantity]
-        kind = _kind(entry)
+        entry = self.entries[quantity]
+        kind = kind_of(entry)
         if kind == "variable" or not depth:
             return entry.get("variable", "...")
         if kind not in ("sum", "term"):
@@ -86,7 +87,7 @@ class Table:
 
     # Quantities
 
-    def _parts(self, entries: Any) -> dict[int, Number]:
+    def parts(self, entries: Any) -> dict[int, Number]:
         parts = {self.quantity(part): self.number(value) for part, value in entries}
         if len(parts) < len(entries):
             raise Rejected("a sum or term lists a quantity twice")
@@ -96,16 +97,16 @@ class Table:
         return [self.number(entry[end]) if end in entry else None for end in ("low", "high")]
 
     def _sum(self, parts: dict[int, Number], constant: Number | int = 0) -> Formula:
-        return self.atoms.sum(((value, self._formulas[part]) for part, value in parts.items()), constant)
+        return self.atoms.sum(((value, self.formulas[part]) for part, value in parts.items()), constant)
 
     def _term(self, factors: dict[int, Number]) -> Formula:
         for part, alpha in factors.items():
             self._require(part, not is_integer(alpha), alpha < 0, "a power")
-        return {self.atoms.monomial((self._atoms[part], alpha) for part, alpha in factors.items()): ONE}
+        return {self.atoms.monomial((self.names[part], alpha) for part, alpha in factors.items()): ONE}
 
     def _call(self, function: str, part: int) -> Formula:
         self._require(part, function in ("log", "xlogx"), function == "log", "a logarithm")
-        formula = self.atoms.call(function, self._formulas[part])
+        formula = self.atoms.call(function, self.formulas[part])
         if function == "asin" and not formula.keys() <= self.facts.defined:
             raise Rejected(f"the arcsine of {self.text(part)} is not proved to be defined at every feasible point")
         return formula
@@ -116,27 +117,27 @@ class Table:
             raise Rejected(f"{what} of {self.text(part)} is not proved to be defined at every feasible point")
 
     def _quantity(self, entry: Json) -> None:
-        root, kind, low, high = self.root, _kind(entry), -INF, INF
+        root, kind, low, high = self.root, kind_of(entry), -INF, INF
         if kind == "variable":
             formula, whole, low, high = self._variable(entry)
         elif kind == "sum":
-            parts, constant = self._parts(entry["sum"]), self.number(entry["constant"])
+            parts, constant = self.parts(entry["sum"]), self.number(entry["constant"])
             formula = self._sum(parts, constant)
             whole = all(root.whole[part] and is_integer(value) for part, value in parts.items()) and is_integer(
                 constant
             )
         elif kind == "term":
-            parts = self._parts(entry["term"])
+            parts = self.parts(entry["term"])
             formula = self._term(parts)
             whole = all(root.whole[part] and is_integer(alpha) and alpha > 0 for part, alpha in parts.items())
             low = 0.0 if all(root.low[part] >= 0 or _is_even(alpha) for part, alpha in parts.items()) else low
         else:
             part = self.quantity(entry[kind])
             formula, whole = self._call(kind, part), kind in _STAIRS or (kind == "abs" and root.whole[part])
-        quantity, atom = len(self._atoms), self.atoms.name(formula)
-        self._entries.append(entry)
-        self._formulas.append(formula)
-        self._atoms.append(atom)
+        quantity, atom = len(self.names), self.atoms.name(formula)
+        self.entries.append(entry)
+        self.formulas.append(formula)
+        self.names.append(atom)
         root.add(whole, atom in self.facts.nonzero)
         root.narrow(quantity, max(low, 0.0) if atom in self.facts.nonnegative else low, high)
         for sign in (1, -1) if kind == "sum" else ():
@@ -151,7 +152,7 @@ class Table:
         pairs = zip(self._limits(entry), (low, high), strict=True)
         if entry["integer"] != whole or any(a is not b if a is None or b is None else a - b for a, b in pairs):
             raise Rejected(f"the bounds or the type of {name} are not the problem's, {_OTHER_PROBLEM}")
-        self.root.typed[len(self._atoms)] = low, high
+        self.root.typed[len(self.names)] = low, high
         if low is not None and high is not None:
             least = enclosure(low)[0]
             self.root.empty |= (math.ceil(least) if whole else least) > enclosure(high)[1]
@@ -163,13 +164,13 @@ class Table:
     def _row(self, entry: Json) -> None:
         if "definition" in entry:
             quantity = self.quantity(entry["definition"])
-            definition = self._entries[quantity]
-            if _kind(definition) != "sum":
+            definition = self.entries[quantity]
+            if kind_of(definition) != "sum":
                 raise Rejected(f"row {len(self.rows)} defines a quantity that is not a sum")
             end = -self.number(definition["constant"])
-            row = Row(self._parts(definition["sum"]) | {quantity: -ONE}, end, end)
+            row = Row(self.parts(definition["sum"]) | {quantity: -ONE}, end, end)
         else:
-            row = Row(self._parts(entry["sum"]), *self._limits(entry))
+            row = Row(self.parts(entry["sum"]), *self._limits(entry))
             factor = self._factor(entry["factor"]) if "factor" in entry else None
             for side in self.facts.sides(self._sum(row.parts), row.low, row.high):
                 atom = self.atoms.name(side)
@@ -182,7 +183,7 @@ class Table:
 
     def _factor(self, entry: Json) -> Formula:
         """An affine function, which becomes a fact if the root box shows that it is at least zero."""
-        parts, constant = self._parts(entry["sum"]), self.number(entry["constant"])
+        parts, constant = self.parts(entry["sum"]), self.number(entry["constant"])
         factor = self._sum(parts, constant)
         if self.root.empty or Inequality({q: -g for q, g in parts.items()}, constant, self.root, True).has_no_slack():
             self.facts.nonnegative.add(self.atoms.name(factor))
@@ -194,7 +195,7 @@ class Table:
         formula: Formula
         if kind == "product":
             relation = Product(w, y, self.quantity(last))
-            formula = {atoms.monomial((self._atoms[member], 1) for member in relation.members[1:]): ONE}
+            formula = {atoms.monomial((self.names[member], 1) for member in relation.members[1:]): ONE}
         elif kind == "power" and self.number(last):
             relation, formula = Curve(kind, w, y, self.number(last)), self._term({y: self.number(last)})
         elif kind == "xlog":
@@ -208,15 +209,15 @@ class Table:
             )
         else:
             raise Rejected(f"relation {len(self.relations)} is of no known kind")
-        is_term = kind == "exp" and self._formulas[w] == atoms.exp_of_logarithms(self._formulas[y])
+        is_term = kind == "exp" and self.formulas[w] == atoms.exp_of_logarithms(self.formulas[y])
         is_term |= kind == "power" and self._is_power_of_power(w, y, self.number(last))
-        if not (is_term or atoms.equal(self._formulas[w], formula)):
+        if not (is_term or atoms.equal(self.formulas[w], formula)):
             raise Rejected(f"relation {len(self.relations)}, a {kind} that gives {self.text(w)}, is not an identity")
         self.relations.append(relation)
 
     def _is_power_of_power(self, w: int, y: int, exponent: Number) -> bool:
         """Whether y is b^α and w is b^(α·exponent), where b is not negative or both powers are even."""
-        outer, inner = (self._parts(self._entries[quantity].get("term", ())) for quantity in (w, y))
+        outer, inner = (self.parts(self.entries[quantity].get("term", ())) for quantity in (w, y))
         if len(inner) != 1:
             return False
         ((base, alpha),) = inner.items()
@@ -228,6 +229,6 @@ def _is_even(number: Number) -> bool:
     return is_integer(number) and is_integer(number / 2)
 
 
-def _kind(entry: Json) -> str:
+def kind_of(entry: Json) -> str:
     (kind,) = entry.keys() & {"variable", "sum", "term", "exp", "log", "abs", "xlogx", *SHAPES, *_STAIRS}
     return kind

@@ -4,18 +4,23 @@ from __future__ import annotations
 
 import dataclasses
 import decimal
+import functools
+import json
+import math
 import threading
 from typing import IO, Any
 
 import flint
 
 from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.components import Pieces
 from symnpp.canonical.logarithms import split_logarithms
 from symnpp.canonical.periods import with_one_period
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.terms import CanonicalProblem
+from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite
-from symnpp.certificate.check.balls import INF, PRECISION, Ball, up
+from symnpp.certificate.check.balls import INF, PRECISION, Ball, down, up
 from symnpp.certificate.check.facts import Facts
 from symnpp.certificate.check.point import check_point
 from symnpp.certificate.check.replay import Replay
@@ -66,17 +71,7 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
-    replay = Replay(archive, Table(archive, facts), -INF if planes or division else claim)
-    replay.run()
-    work = f"{_count(replay.bounds, 'bound', 'bounds')} in a tree of {_count(replay.leaves, 'leaf', 'leaves')}"
-    if planes:
-        count = check_planes(model, facts.problem, planes, claim)
-        work = f"that the problem is convex, and {_count(count, 'tangent plane', 'tangent planes')}"
-    elif division:
-        work = (
-            f"the objective's parts on {_count(check_division(model, facts.problem, division, claim), 'cell', 'cells')}"
-        )
+    work, _ = _check_bound(model, problem, archive, claim)
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)
     elif bound is not None:
@@ -86,6 +81,41 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
     if bound is not None:
         lines.insert(0, _about_bound(bound, model.maximize))
     return "\n".join([heading, *lines, f"Checked {work}."])
+
+
+def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, claim: float) -> tuple[str, int]:
+    """What was checked, in words and as a number of bounds."""
+    summary = archive.summary
+    facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
+    separate = functools.partial(_check_components, model, archive)
+    replay = Replay(archive, Table(archive, facts), -INF if planes or division else claim, separate)
+    replay.run()
+    if planes:
+        count = check_planes(model, facts.problem, planes, claim)
+        return f"that the problem is convex, and {_count(count, 'tangent plane', 'tangent planes')}", count
+    if division:
+        count = check_division(model, facts.problem, division, claim)
+        return f"the objective's parts on {_count(count, 'cell', 'cells')}", count
+    leaves = _count(replay.leaves, "leaf", "leaves")
+    return f"{_count(replay.bounds, 'bound', 'bounds')} in a tree of {leaves}", replay.bounds
+
+
+def _check_components(model: Model, archive: Archive, groups: list[Any], fixed: dict[str, int]) -> tuple[float, int]:
+    claims, bounds = [], 0
+    for k, component in enumerate(Pieces(model).components(groups, fixed)):
+        kind, body = next(archive.records(), (b"", b""))
+        if kind != layout.BEGIN or math.isnan(claim := layout.CLAIM.unpack_from(body)[0]):
+            raise Rejected(f"component {k} is missing")
+        claims.append(claim)
+        if claim > -INF:
+            inner = archive.nested(json.loads(body[layout.CLAIM.size :]))
+            try:
+                bounds += _check_bound(component, canonicalize_model(component), inner, claim)[1]
+            except Rejected as reason:
+                raise Rejected(f"component {k}: {reason}") from None
+        elif next(archive.records(), None):
+            raise Rejected(f"component {k} has steps but no bound")
+    return INF if INF in claims else down(sum(map(flint.arb, claims))) if -INF not in claims else -INF, bounds
 
 
 def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> Facts:

@@ -8,6 +8,7 @@ from typing import Any
 
 from symnpp.functions.table import kind_name
 from symnpp.lifting.arrays import Program
+from symnpp.lifting.groups import CONE, ENVELOPE, SOFT_MAX
 from symnpp.lifting.lift import LiftedProblem, LinearRow
 from symnpp.lifting.relations import Relation
 from symnpp.model import expr
@@ -15,6 +16,7 @@ from symnpp.model.expr import bottom_up
 from symnpp.model.numbers import ONE, ZERO, Number
 
 Json = dict[str, Any]
+_GROUPS = {ENVELOPE: "envelope", CONE: "cone", SOFT_MAX: "soft_max"}
 
 
 class Declarations:
@@ -34,6 +36,19 @@ class Declarations:
         rows = [self._row(lifted, row) for row in program.exact_rows]
         self.stages[0]["objective"] = self._quantities[lifted.objective]
         return columns, rows, [self._relation(relation) for relation in program.exact_relations]
+
+    def add_groups(self, program: Program, reasons: list[int]) -> int:
+        """To the last stage. Returns the first one's number."""
+        first, known = sum(len(stage.get("groups", ())) for stage in self.stages), self._quantities
+        for group in program.exact_groups:
+            entry: list[Any] = [_GROUPS[group.kind], [known[index] for index in group.entries]]
+            if group.kind == ENVELOPE:
+                definitions = program.columns.definition[program.column_of[list(group.inner)]].tolist()
+                entry.append([(known[q], reasons[each]) for q, each in zip(group.inner, definitions, strict=True)])
+            else:
+                entry.append([*map(self.number, (group.constant, *group.members.values()))])
+            self.stages[-1].setdefault("groups", []).append(entry)
+        return first
 
     def number(self, number: Number) -> str | int:
         """A fraction as text, or an irrational as its place among the constants."""

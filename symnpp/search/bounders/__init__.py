@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from symnpp.box.nodes import Node
-from symnpp.box.workspace import Division, Planes, Workspace
+from symnpp.box.observers import Division, Planes
+from symnpp.box.workspace import Workspace
 from symnpp.points.finder import PointFinder
 
 
@@ -53,6 +54,10 @@ class Bounder:
 
     def before_split(self, node: Node) -> bool:
         return True
+
+    def wanted_split(self) -> tuple[int, float] | None:
+        """A column and a point, if it needs that split before any other."""
+        return None
 
     def as_last_resort(self) -> None:
         """In a box that cannot be split."""

@@ -7,7 +7,7 @@ import contextlib
 import numpy as np
 
 from symnpp.box.nodes import Node
-from symnpp.box.workspace import Planes
+from symnpp.box.observers import Planes
 from symnpp.canonical.convexity import Tape, convex_tape
 from symnpp.points.local import one_thread
 from symnpp.runtime.kernel import Floats

@@ -1,4 +1,4 @@
-"""Encloses every column of the objective on a box of the variables, in an interval and in a mean-value form.
+"""Encloses columns on a box of the variables that they depend on, in an interval and in a mean-value form.
 
 With x = middle + half·ε for ε in [-1, 1]ⁿ, a *form* says that a column lies within `error` of centre + slopes·ε. Its
 error shrinks with the square of the box's width. A curve is replaced by its secant and a product by its tangent plane
@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import math
 
-from symnpp.box.propagate import factor_range, product_range
 from symnpp.functions.ranges import image, within_domain
 from symnpp.functions.rounding import EPSILON, INF, TINY
 from symnpp.functions.table import PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW, Columns, Relations, Rows
 from symnpp.relax.curves import around_secant
+from symnpp.relax.products import factor_range, product_range
 from symnpp.runtime.kernel import FloatTable, Ints, Record
 
 #: Rows of `Forms.numbers`. SIZE bounds |centre| + Σ|slope| + error, and OWN is the error that the last operation added.
@@ -41,13 +41,8 @@ class Forms(Record):
 
 
 def _sum_range(work: Forms, j: int, row: int) -> None:
-    box, index, value, first, last = (
-        work.box,
-        work.rows.index,
-        work.rows.value,
-        work.rows.start[row],
-        work.rows.start[row + 1],
-    )
+    box, index, value = work.box, work.rows.index, work.rows.value
+    first, last = work.rows.start[row], work.rows.start[row + 1]
     for side in range(2):
         total = -work.limits[1 - side, work.columns.count + row]
         size = abs(total)
@@ -111,36 +106,55 @@ def _relation_form(work: Forms, j: int, r: int) -> None:
         _add(work, j, -a0 / b0, b)
 
 
+def start_variable(work: Forms, i: int) -> None:
+    j = work.variables[i]
+    centre, half = middle(work.box, j)
+    _start(work, j, centre, 0.0)
+    work.slopes[j, i], work.numbers[SIZE, j] = half, abs(centre) + half
+
+
+def enclose_column(work: Forms, j: int) -> bool:
+    """After its parts. False if no point of the box is in its domain."""
+    box, numbers, start, index = work.box, work.numbers, work.rows.start, work.rows.index
+    row, steps = work.columns.definition[j], 8
+    if row >= 0:
+        _sum_range(work, j, row)
+    else:
+        box[LOW, j], box[HIGH, j] = _relation_range(work, j, -1 - row)
+    if not box[LOW, j] <= box[HIGH, j]:
+        return False
+    box[LOW, j], box[HIGH, j] = min(box[LOW, j], _HUGE), max(box[HIGH, j], -_HUGE)
+    if work.is_plain[j]:
+        return True
+    if row >= 0:
+        _start(work, j, -work.limits[LOW, work.columns.count + row], 0.0)
+        for e in range(start[row], start[row + 1] - 1):
+            _add(work, j, work.rows.value[e], index[e])
+        steps += start[row + 1] - start[row]
+    else:
+        _relation_form(work, j, -1 - row)
+    numbers[ERROR, j] += steps * EPSILON * numbers[SIZE, j] + TINY * (1 + numbers[SIZE, j])
+    centre, half = middle(box, j)
+    work.is_cut[j] = not (numbers[ERROR, j] < 1.5 * half and numbers[SIZE, j] < _LARGE)
+    if work.is_cut[j]:
+        is_finite = abs(centre) + half < _LARGE
+        _start(work, j, centre if is_finite else 0.0, half + TINY if is_finite else math.inf)
+    return True
+
+
 def enclose(work: Forms) -> bool:
     """For the variables' ranges in `box`. False if no point of it is in the domain."""
-    box, numbers, start, index = work.box, work.numbers, work.rows.start, work.rows.index
     for i in range(len(work.variables)):
-        j = work.variables[i]
-        centre, half = middle(box, j)
-        _start(work, j, centre, 0.0)
-        work.slopes[j, i], numbers[SIZE, j] = half, abs(centre) + half
-    for j in work.order:
-        row, steps = work.columns.definition[j], 8
-        if row >= 0:
-            _sum_range(work, j, row)
-        else:
-            box[LOW, j], box[HIGH, j] = _relation_range(work, j, -1 - row)
-        if not box[LOW, j] <= box[HIGH, j]:
-            return False
-        box[LOW, j], box[HIGH, j] = min(box[LOW, j], _HUGE), max(box[HIGH, j], -_HUGE)
-        if work.is_plain[j]:
-            continue
-        if row >= 0:
-            _start(work, j, -work.limits[LOW, work.columns.count + row], 0.0)
-            for e in range(start[row], start[row + 1] - 1):
-                _add(work, j, work.rows.value[e], index[e])
-            steps += start[row + 1] - start[row]
-        else:
-            _relation_form(work, j, -1 - row)
-        numbers[ERROR, j] += steps * EPSILON * numbers[SIZE, j] + TINY * (1 + numbers[SIZE, j])
-        centre, half = middle(box, j)
-        work.is_cut[j] = not (numbers[ERROR, j] < 1.5 * half and numbers[SIZE, j] < _LARGE)
-        if work.is_cut[j]:
-            is_finite = abs(centre) + half < _LARGE
-            _start(work, j, centre if is_finite else 0.0, half + TINY if is_finite else math.inf)
-    return True
+        start_variable(work, i)
+    k = 0
+    while k < len(work.order) and enclose_column(work, work.order[k]):
+        k += 1
+    return k == len(work.order)
+
+
+def halfway(low: float, high: float) -> float:
+    """The middle, in logarithms where a range spans decades."""
+    near, far = min(abs(low), abs(high)), max(abs(low), abs(high))
+    if (low > 0 or high < 0) and far > 4 * near:
+        return math.copysign(math.sqrt(max(near, 1e-4 * far)) * math.sqrt(far), high)
+    return 0.0 if low < 0 < high and far < 20 * near else low / 2 + high / 2
