@@ -25,6 +25,7 @@ from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search.claims import conclude, in_users_sense
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.shortcut import as_convex
 from symnpp.search.tree import Method, Tree
 
 if TYPE_CHECKING:
@@ -43,11 +44,20 @@ def solve_model(model: Model, options: Options) -> Outcome:
     if progress := options.progress:
         clock.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
     with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
-        outcome = _solve_surely(model, options, clock)
+        outcome = _by_shortcut(model, options, clock) or _solve_surely(model, options, clock)
         if outcome.status == Status.INFEASIBLE and model.doubt:
             outcome = _within_tolerance(model, options, clock) or outcome
     outcome.seconds = clock.seconds()
     return outcome
+
+
+def _by_shortcut(model: Model, options: Options, clock: Clock) -> Outcome | None:
+    """It has no quantities, which a certificate, a checkpoint and the known-solution check all need."""
+    watchers = (options.certificate, options.checkpoint, options.known_solution)
+    if options.method == "lifted" and options.node_limit != 0 and all(each is None for each in watchers):
+        with contextlib.suppress(OutOfTime, InputError), clock.abandoning():
+            return as_convex(model, options)
+    return None
 
 
 def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:

@@ -1,4 +1,4 @@
-"""Problems that are convex or only nearly follow the rules for that, and sums of parts with few links."""
+"""Problems that are convex or only nearly follow the rules for that, sums of parts, groups and components."""
 
 from random import Random
 
@@ -6,7 +6,9 @@ from random_problems import Case
 
 _OF_FORMS = """({a})^2 ({a})^4 ({a})^3 exp({a}) log(1+exp({a})) sqrt(({a})^2+({b})^2) sqrt(1+({a})^2) abs({a}) cosh({a})
     max({a},{b}) max({a},0)^2 -log({a}) -sqrt({a}) 1/({a}) ({a})^1.5 ({a})^-0.5 ({a})^2/({b}) log(exp({a})+exp({b}))
-    (({a})^4+({b})^4)^0.25 (({a})^4+({b})^2)^0.25 exp(({a})^2) -min({a},{b}) ({a})*({b}) log(1+({a})^2) {a}""".split()
+    (({a})^4+({b})^4)^0.25 (({a})^4+({b})^2)^0.25 exp(({a})^2) -min({a},{b}) ({a})*({b}) log(1+({a})^2) {a}
+    ({a})*log({a}) ({a})*log(({a})/({b})) ({a})*log({b}) xlogx({a}) -log(1-1/(1+exp({a}))) -log(1-2/(1+exp({a})))
+    ({a})^2+({a})*({b})+({b})^2 ({a})^2+2*({a})*({b})+({b})^2 sqrt(({a})^2-({a})*({b})+({b})^2)""".split()
 _OF_POWERS = "{m} {m} {m} ({m}+{n})^2 sqrt({m}+{n}) log({m}+{n}) 1/({m}+{n}) max({m},{n}) -log({m}) exp({m})".split()
 _OF_ONE = """{x} {x}^2 {x}^3 {x}^4 sin({c}*{x}) cos({c}*{x}+1) {x}^2/({c}+{x}^2) exp(-{c}*{x}) sqrt({x}) abs({x}-{c})
     log({x}+{c}) 1/({x}+{c}) max({x},{c})^2 min({x}^2,{c}) {x}^1.5 {x}*exp(-{x}^2) {c}""".split()
@@ -37,6 +39,46 @@ def convex_case(random: Random) -> Case:
         flat = f"{monomial() if in_logs else form()} {random.choice(('=', '>=', '<='))} {random.choice((1, 2, 5))}"
         lines.append(random.choice((flat, f"{formula(2)} <= {random.choice((3, 10, 100))}")))
     return Case("\n".join(lines), dict.fromkeys(names, 1.0))
+
+
+def groups_case(random: Random) -> Case:
+    """Several terms in one form, and cones, where no rule for the whole problem applies."""
+    names = "xyz"[: random.randint(1, 3)]
+
+    def form() -> str:
+        if random.random() < 0.5:
+            return random.choice(names)
+        return "(" + "+".join(f"{random.randint(-20, 20) / 10}*{name}" for name in names) + f"+{random.randint(0, 4)})"
+
+    def formula() -> str:
+        terms = [random.choice(_OF_FORMS).format(a=form(), b=form()) for _ in range(random.choice((0, 1, 2)))]
+        for argument in [form() for _ in range(random.randint(1, 2))]:
+            terms += [each.format(x=argument, c=random.randint(1, 30) / 10) for each in random.sample(_OF_ONE, 3)]
+        return " + ".join(f"({random.choice((1, 1, -1, 3, -0.3, 20, 1e-3))})*({term})" for term in terms)
+
+    lines = [f"{random.choice(('minimize', 'maximize'))} {formula()}"]
+    for name in names:
+        low, high = random.choice(_RANGES[1:] + _RANGES[3:6] * 2)
+        lines += [f"{name} >= {low}"] * (low is not None) + [f"{name} <= {high}"] * (high is not None)
+        lines += [f"integer {name}"] * (random.random() < 0.25)
+    if random.random() < 0.4:
+        lines.append(f"{formula()} {random.choice(('<=', '>=', '='))} {random.choice((0, 3, 10))}")
+    return Case("\n".join(lines), dict.fromkeys(names, 1.0))
+
+
+def components_case(random: Random) -> Case:
+    """Pairs of variables, which at most an integer links."""
+    link, terms, lines = random.choice(("1", "1", "k", "(k - 0.5)")), [], []
+    for x, y in ("xy", "zu", "vw")[: random.randint(2, 3)]:
+        for shapes in (_OF_ONE, _OF_TWO, _OF_TWO):
+            term = random.choice(shapes).format(x=x, y=y, c=random.randint(1, 30) / 10)
+            terms.append(f"({random.choice((1, -1, 3, -0.3, link))})*({term})")
+        lines.append(f"{random.choice((-2, 0, 0.1))} <= {x}, {y} <= {random.choice((1, 3))}")
+        lines += [f"{x}^2 + {link}*{x}*{y} {random.choice(('<=', '>=', '='))} 2"] * (random.random() < 0.4)
+        lines += [f"integer {y}"] * (random.random() < 0.15)
+    lines += [f"integer k; {random.choice((-1, 0, 1))} <= k <= 1"] * (link != "1")
+    text = "\n".join([f"{random.choice(('minimize', 'maximize'))} 2*({' + '.join(terms)}) + 1", *lines])
+    return Case(text, dict.fromkeys("xyzuvw"[: 2 * len(terms) // 3] + "k" * (link != "1"), 1.0))
 
 
 def sums_case(random: Random) -> Case:

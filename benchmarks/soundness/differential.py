@@ -23,7 +23,7 @@ from random_problems import Case
 from symnpp.box.known import SolutionLost
 from symnpp.model.typed import Model
 from symnpp.runtime import kernel
-from symnpp.search.bounders import by_convexity, by_parts, by_variables
+from symnpp.search.bounders import by_convexity, by_parts, by_variables, components
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
@@ -194,6 +194,7 @@ def main() -> int:
         kind, options = arguments.kind or kind_of(seed), options_of(seed)
         case = case_of(kind, seed)
         by_parts._FEWEST, by_parts._MANY = (0, 0) if kind == "sums" else (5, 15)
+        components._AFTER, components._SPLITS_FIRST_AFTER = (1, 1) if kind == "components" else (30, 100)
         verdict = examine(
             case, arguments.time_limit, scip, arguments.samples, node_limit=arguments.node_limit, **options
         )

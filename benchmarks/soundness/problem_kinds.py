@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-from convex_problems import convex_case, sums_case
+from convex_problems import components_case, convex_case, groups_case, sums_case
 from extreme_problems import constants_case, exponents_case, huge_case
 from planted_problems import cone_case, planted_case, pole_case
 from random_problems import Case, random_case
@@ -30,6 +30,8 @@ _MAKERS = {
     "fits": fits_case,
     "convex": convex_case,
     "sums": sums_case,
+    "groups": groups_case,
+    "components": components_case,
 }
 KINDS = ("general", *_MAKERS)
 

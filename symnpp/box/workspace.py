@@ -55,6 +55,8 @@ class Workspace:
         lp.cost[self.objective] = 1.0
         #: Roughly, the error that the LP may make in the objective.
         self.precision = 1e-10
+        #: The same for envelopes, if they may be coarser because the box is far from closing.
+        self.coarseness = 0.0
         #: Whether `x` is the optimum of the last LP.
         self.solved = False
         self.has_curves = bool((program.relations.kind < PRODUCT).any())
@@ -142,7 +144,7 @@ class Workspace:
     def relax(self) -> None:
         refresh.run(self.slots)
         if self._groups:
-            refresh_groups.run(self._groups, self.precision)
+            refresh_groups.run(self._groups, max(self.precision, self.coarseness))
         if self.observer:
             self.observer.relaxed()
 
@@ -152,7 +154,8 @@ class Workspace:
         while status == OPTIMAL:
             price.run(self._pricing, self.objective, distance)
             gain = separate.run(self.slots) if rounds and self.has_curves else 0.0
-            gain += separate_groups.run(self._groups, rounds > 0, self.precision) if self._groups else 0.0
+            if self._groups:
+                gain += separate_groups.run(self._groups, rounds > 0, max(self.precision, self.coarseness))
             if self.observer and rounds:
                 self.observer.relaxed()
             if not (rounds and gain > share * distance):

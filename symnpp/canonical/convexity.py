@@ -8,11 +8,13 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import heapq
 import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple, NoReturn
 
+from symnpp.canonical.quadratics import Linear, is_semidefinite
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
@@ -59,6 +61,14 @@ class Shape:
     order: Fraction | float = 0
     #: It is 1 over something concave and positive.
     is_reciprocal: bool = False
+    #: It is a sum that has products of affine formulas, which `settled` may show to be convex together.
+    has_products: bool = False
+    #: The step of an affine a, if this is a/y or ln(a/y), where y is concave and positive.
+    numerator: int = -1
+
+    @property
+    def is_affine(self) -> bool:
+        return self.convex and self.concave
 
 
 def convex_tape(model: Model, problem: CanonicalProblem, in_logs: bool) -> Tape | None:
@@ -72,6 +82,10 @@ def convex_tape(model: Model, problem: CanonicalProblem, in_logs: bool) -> Tape 
     return None
 
 
+def _varying(linear: Linear) -> Linear:
+    return {j: weight for j, weight in linear.items() if j >= 0}
+
+
 class Shapes(Evaluator[Shape]):
     def __init__(self, model: Model, problem: CanonicalProblem, in_logs: bool) -> None:
         self.model, self.problem, self.steps = model, problem, [Step("coordinate")] * len(model.variables)
@@ -82,16 +96,17 @@ class Shapes(Evaluator[Shape]):
         self.may_be_zero = any(is_log and not low for is_log, (low, _) in zip(self.is_log, bounds, strict=True))
         #: By step and side: a bound from below (0) or above (1).
         self._ends: dict[tuple[int, int], Any] = {}
+        self._shapes: dict[int, Shape] = {}
         point = {}
         for j, name in enumerate(model.variables):
-            shape = Shape(j, convex=True, concave=True)
+            self._shapes[j] = shape = Shape(j, convex=True, concave=True)
             point[name] = shape = self._exp(shape) if self.is_log[j] else shape
             known = {side: enclosure(end)[side] for side, end in enumerate(bounds[j]) if end is not None}
             self._ends |= {(shape.step, side): end for side, end in known.items()}
         super().__init__(point, model.params)
 
     def tape(self, objective: Expr) -> Tape:
-        goal = self.sum([-ONE if self.model.maximize else ONE], [self(objective)])
+        goal = self.settled(self.sum([-ONE if self.model.maximize else ONE], [self(objective)]))
         if not goal.convex or goal.step < 0:
             raise Unknown
         rows = [(self._row(row.source), row.source.relation == "=") for row in self.problem.rows]
@@ -102,12 +117,13 @@ class Shapes(Evaluator[Shape]):
     def _row(self, constraint: Constraint) -> Shape:
         small, large = [self(constraint.left), self(constraint.right)][:: -1 if constraint.relation == ">=" else 1]
         is_equal = constraint.relation == "="
-        if not (small.convex and large.concave and (not is_equal or (small.concave and large.convex))):
+        is_plain = small.convex and large.concave and (not is_equal or (small.concave and large.convex))
+        if not (is_plain or small.has_products or large.has_products):
             stays_positive = not self.may_be_zero or small.step < 0 or (is_equal and large.step < 0)
             if not (small.log_convex and large.log_concave and stays_positive):
                 raise Unknown
             small, large = self.call("log", [small]), self.call("log", [large])
-        if not (row := self.sum([ONE, -ONE], [small, large])).convex or (is_equal and not row.concave):
+        if not (row := self.settled(self.sum([ONE, -ONE], [small, large]))).convex or (is_equal and not row.concave):
             raise Unknown
         return row
 
@@ -117,11 +133,12 @@ class Shapes(Evaluator[Shape]):
     def _new(self, step: Step, shape: Shape, is_positive: bool = False) -> Shape:
         shape.order = math.inf if shape.log_convex else shape.order
         shape.convex, shape.step = shape.convex or shape.order >= 1, len(self.steps)
-        if not (shape.convex or shape.concave or shape.log_concave):
+        if not (shape.convex or shape.concave or shape.log_concave or shape.has_products or shape.numerator >= 0):
             self.refuse()
         if is_positive or shape.order >= 1 or shape.log_concave:
             self._ends[shape.step, 0] = None if step.kind == "sum" else ZERO
         self.steps.append(step)
+        self._shapes[shape.step] = shape
         return shape
 
     def _end(self, index: int, side: int) -> Any:
@@ -142,6 +159,60 @@ class Shapes(Evaluator[Shape]):
         """Whether the points at which it is positive are a convex set, on which it is concave."""
         return shape.concave and (not any(self.is_log) or self._is_positive(shape))
 
+    def _unscaled(self, index: int) -> tuple[Number, Step | int]:
+        """(r, s) such that the step is r times s. Steps that are written alike give the same s."""
+        scale: Number = ONE
+        while (step := self.steps[index]).kind == "sum" and len(step.parts) == 1 and not step.number:
+            scale, index = checked(scale * step.weights[0]), step.parts[0]
+        return scale, step if step.parts else index
+
+    def _opened(self, index: int) -> Linear:
+        """A step as a sum of steps that are not sums. The constant is at -1."""
+        weights: Linear = {index: ONE}
+        waiting = [-index]
+        while waiting:
+            step = self.steps[index := -heapq.heappop(waiting)]
+            if step.kind == "sum" and all(part in self._shapes for part in step.parts):  # not that of a maximum
+                weight = weights.pop(index)
+                for part, inner in ((-1, step.number), *zip(step.parts, step.weights, strict=True)):
+                    if part >= 0 and part not in weights:
+                        heapq.heappush(waiting, -part)
+                    weights[part] = checked(weights.get(part, ZERO) + weight * inner)
+        return {part: weight for part, weight in weights.items() if weight}
+
+    def settled(self, shape: Shape) -> Shape:
+        """With what follows from its quadratic form."""
+        if not shape.has_products:
+            return shape
+        products: list[tuple[Number, Linear, Linear]] = []
+        rest = []
+        for index, weight in self._opened(shape.step).items():
+            step = self.steps[index]
+            factors = step.parts * {"times": 1, "power": 2 * (step.number == 2)}.get(step.kind, 0)
+            if index < 0:
+                products.append((weight, {-1: ONE}, {-1: ONE}))
+            elif factors and all(self._shapes[part].is_affine for part in factors):
+                products.append((weight, self._opened(factors[0]), self._opened(factors[1])))
+            else:
+                rest.append((self._shapes[index].convex, self._shapes[index].concave)[:: sign(weight)])
+        forms = [(weight, _varying(a), _varying(b)) for weight, a, b in products if _varying(a) and _varying(b)]
+        convex = shape.convex or (all(way for way, _ in rest) and is_semidefinite(forms))
+        concave = not convex and all(way for _, way in rest) and is_semidefinite([(-w, a, b) for w, a, b in forms])
+        is_norm = convex and not rest and is_semidefinite(products)
+        found = Shape(convex=convex, concave=concave, order=2 if is_norm else 0)
+        return self._new(Step("sum", (shape.step,), (ONE,)), found)
+
+    def _is_logistic(self, constant: Number, weight: Number, value: Shape) -> bool:
+        """Whether constant + weight·value is c·(1 - d/(d + k·exp z)) for an affine z and positive c, d and k."""
+        scale, step = self._unscaled(value.step)
+        if isinstance(step, int) or (step.kind, step.number) != ("power", -1) or sign(constant) <= 0:
+            return False
+        below = self.steps[step.parts[0]]
+        if below.kind != "sum" or len(below.parts) > 1 or not (rise := self._shapes[below.parts[0]]).log_convex:
+            return False
+        is_positive = rise.log_concave and sign(below.weights[0]) > 0 and sign(below.number) > 0
+        return is_positive and not constant * below.number + weight * scale
+
     # The rules
 
     def number(self, number: Number) -> Shape:
@@ -149,6 +220,9 @@ class Shapes(Evaluator[Shape]):
         return Shape(-1, number, True, True, side > 0, side > 0, math.inf if side >= 0 else 0)
 
     def sum(self, weights: Sequence[Any], values: list[Shape]) -> Shape:
+        if len(values) > 1 and all(0 <= value.step < len(self.is_log) for value in values) and all(weights):
+            step = Step("sum", tuple([value.step for value in values]), tuple(weights))
+            return self._new(step, Shape(convex=True, concave=True))  # the commonest sum, made quickly
         constant: Number = ZERO
         terms = []
         for weight, value in zip(weights, values, strict=True):
@@ -167,6 +241,9 @@ class Shapes(Evaluator[Shape]):
             shape.order = min(value.order for _, value, _ in terms)
             if len(terms) == 1 and not constant:
                 shape.log_concave, shape.is_reciprocal = terms[0][1].log_concave, terms[0][1].is_reciprocal
+        elif len(terms) == 1 and terms[0][1].log_concave:
+            shape.log_concave = self._is_logistic(constant, *terms[0][:2])
+        shape.has_products = not shape.is_affine and any(value.has_products for _, value, _ in terms)
         parts = tuple(value.step for _, value, _ in terms)
         return self._new(Step("sum", parts, tuple(weight for weight, _, _ in terms), constant), shape)
 
@@ -176,11 +253,20 @@ class Shapes(Evaluator[Shape]):
             return self.sum([constant.value], [other])
         if first is second:
             return self.power(first, 2 * ONE)
+        first, second = self.settled(first), self.settled(second)
         shape = Shape(
             log_convex=first.log_convex and second.log_convex, log_concave=first.log_concave and second.log_concave
         )
         if (first.order >= 2 and second.is_reciprocal) or (second.order >= 2 and first.is_reciprocal):
             shape.order = 1
+        shape.has_products = first.is_affine and second.is_affine
+        a, other = (first, second) if first.is_affine else (second, first)
+        if a.is_affine and other.is_reciprocal:
+            shape.numerator = a.step
+        elif a.is_affine and other.numerator >= 0 and self.steps[other.step].kind == "log":
+            (r, own), (s, inner) = self._unscaled(a.step), self._unscaled(other.numerator)
+            if own == inner:  # a·ln(a/y) is convex, and falls as y rises
+                shape.convex, shape.concave = shape.convex or sign(r * s) > 0, sign(r * s) < 0
         return self._new(Step("times", (first.step, second.step)), shape)
 
     def power(self, base: Shape, alpha: Number) -> Shape:
@@ -190,7 +276,8 @@ class Shapes(Evaluator[Shape]):
             raise Unknown
         if alpha == 1:
             return base
-        shape, is_affine = Shape(), base.convex and base.concave
+        base = self.settled(base)
+        shape, is_affine = Shape(), base.is_affine
         shape.log_convex, shape.log_concave = (base.log_convex, base.log_concave)[:: sign(alpha)]
         is_inside = base.concave and (self._is_positive(base) if is_integer(alpha) else self._has_convex_domain(base))
         if alpha < 0:
@@ -207,6 +294,9 @@ class Shapes(Evaluator[Shape]):
     def curve(self, function: Function, value: Shape) -> Shape:
         if value.step < 0:
             return self.number(self.constants.curve(function, value.value))
+        value = self.settled(value)
+        if function.name == "xlogx":  # its tangents hold at 0 as well
+            return self.times(value, self.call("log", [value]))
         if function.name == "exp":
             return self._exp(value)
         if function.name == "cosh":
@@ -214,13 +304,15 @@ class Shapes(Evaluator[Shape]):
         if function.name != "log":
             raise Unknown
         shape = Shape(convex=value.log_convex, concave=value.log_concave or self._has_convex_domain(value))
+        if value.is_affine or self.steps[value.step].kind == "times":
+            shape.numerator = value.step if value.is_affine else value.numerator
         return self._new(Step("log", (value.step,)), shape)
 
     def extreme(self, values: list[Shape], side: int) -> Shape:
         """max(a, b) = (a + b + |a - b|)/2."""
         if all(value.step < 0 for value in values):
             return self.number(self.constants.extreme([value.value for value in values], side))
-        first, *others = sorted(values, key=lambda value: value.step < 0)
+        first, *others = sorted(map(self.settled, values), key=lambda value: value.step < 0)
         for other in others:
             parts, here = (first.step, other.step)[: 1 + (other.step >= 0)], len(self.steps)
             self.steps += [Step("sum", parts, (ONE, -ONE)[: len(parts)], -other.value), Step("abs", (here,))]
@@ -235,7 +327,7 @@ class Shapes(Evaluator[Shape]):
     def absolute(self, value: Shape) -> Shape:
         if value.step < 0 or self._is_positive(value):
             return super().absolute(value) if value.step < 0 else value
-        return self._new(Step("abs", (value.step,)), Shape(order=int(value.convex and value.concave)))
+        return self._new(Step("abs", (value.step,)), Shape(order=int(value.is_affine)))
 
     def choose(self, condition: Expr, branches: Sequence[Expr]) -> NoReturn:
         raise Unknown

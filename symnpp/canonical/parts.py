@@ -47,7 +47,12 @@ class _Steps(Shapes):
     def curve(self, function: Function, value: Shape) -> Shape:
         if function.name in ("sin", "cos") and value.step >= 0:
             return self._new(Step(function.name, (value.step,)), Shape())
+        if function.name == "xlogx":
+            raise Unknown
         return super().curve(function, value)
+
+    def settled(self, shape: Shape) -> Shape:
+        return shape
 
     def part(self, variables: tuple[int, ...], terms: list[Term]) -> Part:
         first, self._named = len(self.steps), {}

@@ -28,9 +28,8 @@ class Apart:
     def __init__(self, components: list[Model], fixed: Mapping[str, int], options: Options, observer: Observer | None):
         """The gaps in `options` are for each component."""
         self.components, self._fixed, self._observer = components, fixed, observer
-        self._options = dataclasses.replace(
-            options, node_limit=None, memory_limit=options.memory_limit / len(components)
-        )
+        memory = options.memory_limit / len(components)
+        self._options = dataclasses.replace(options, node_limit=None, memory_limit=memory)
         self._trees: dict[int, Tree] = {}
         self._waiting = deque(range(len(components)))
         self.bounds = [-math.inf] * len(components)

@@ -36,6 +36,8 @@ _ROOT_BUDGET = 5e3
 _ROOT_CUT_GAIN = 1e-4
 #: The share of that distance which an error is worth even when neither objective nor constraints feel it.
 _IDLE_ERROR = 0.1
+#: The share of that distance which an envelope's precision may be.
+_COARSENESS = 5e-5
 
 
 class LiftedMethod:
@@ -173,6 +175,7 @@ class LiftedMethod:
         if not self.visited & 15 or node.bound == -math.inf:
             self._set_precision(node.bound)
         distance = self._distance(node.bound)
+        space.coarseness = _COARSENESS * min(distance, 1 + abs(cutoff)) if node.number and cutoff < math.inf else 0.0
         space.relax()
         line = space.line
         alive = space.minimise(distance) and space.propagate(line)

@@ -98,9 +98,8 @@ class _Spans(Evaluator[Span]):
         spans: list[Span] = []
         for quantity, entry in enumerate(table.entries):
             heed()
-            if (
-                span := self._within(cell.get(quantity) or self._defined(table, entry, spans), *root[quantity])
-            ) is None:
+            span = self._within(cell.get(quantity) or self._defined(table, entry, spans), *root[quantity])
+            if span is None:
                 return True
             spans.append(span)
         for parts, low, high in table.exact_rows:
@@ -207,10 +206,10 @@ class _Spans(Evaluator[Span]):
 
     def _exp(self, end: End, way: int) -> End:
         """exp(c·ln R) is R^c."""
-        orders = [
-            order for order in (_FLAT, _LOG, _LINEAR) if (order >= end[1] if end[0] * way > 0 else order <= end[1])
-        ]
-        order = min(orders, default=_LINEAR) if end[0] * way > 0 else max(orders, default=_FLAT)
+        if end[0] * way > 0:
+            order = next((order for order in (_FLAT, _LOG) if order >= end[1]), _LINEAR)
+        else:
+            order = next((order for order in (_LINEAR, _LOG) if order <= end[1]), _FLAT)
         if order != _FLAT and 1e-50 < abs(c := self._restated(end, order, way)) < 1e50:
             return 1.0, (Fraction(c), 0, 0) if order == _LINEAR else (0, Fraction(c), 0)
         if (c := self._restated(end, _FLAT, way)) * way > 1e4:

@@ -24,6 +24,8 @@ class Bounder:
         self.proved = [-math.inf]
         #: For the user, if that bound ended the search.
         self.reason = ""
+        #: When `attempt` is due: "early", before the first LP, or "late", if the root's LPs leave a gap.
+        self.attempts: list[str] = []
 
     @property
     def whole_bound(self) -> float:
@@ -33,7 +35,7 @@ class Bounder:
         """Takes a bound on the whole problem. A certificate holds either such a proof or a tree."""
         closes = proof.bound >= self.incumbent.cutoff
         if self.incumbent.x is not None and (closes or self.incumbent.options.certificate is None):
-            self.proved[0], self.reason = proof.bound, reason * closes
+            self.proved[0], self.reason = proof.bound, reason if closes else self.reason
             if self.space.observer:
                 self.space.observer.bounded(proof)
 
@@ -41,12 +43,20 @@ class Bounder:
         """Asked once, for each program."""
         return True
 
+    def attempt(self) -> None:
+        """Its one try at the whole problem."""
+
+    def _attempt_if(self, is_due: bool) -> bool:
+        if is_due and self.attempts.pop():
+            self.attempt()
+        return self.whole_bound < self.incumbent.cutoff
+
     def before_root(self) -> bool:
         """Before the first LP."""
-        return True
+        return self._attempt_if("early" in self.attempts)
 
     def before_lp(self, node: Node) -> bool:
-        return True
+        return node.number > 0 or self._attempt_if(bool(self.attempts))
 
     def after_lp(self, node: Node, visited: int, distance: float) -> bool:
         """`distance` is what the bound had to gain for the box to close."""

@@ -6,7 +6,6 @@ import contextlib
 
 import numpy as np
 
-from symnpp.box.nodes import Node
 from symnpp.canonical.convexity import Step, Tape
 from symnpp.canonical.parts import Parts, parts_of
 from symnpp.model.numbers import ONE, float_above, float_below
@@ -22,29 +21,21 @@ _REASON = "The objective is a sum of parts in one or two variables, which were b
 
 class ByParts(Bounder):
     def applies(self) -> bool:
-        program, self._untried = self.space.program, [True]
+        program = self.space.program
+        self.attempts = ["early" if program.variable_count > _MANY else "late"]
         return program.variable_count >= _FEWEST and len(program.constraints) < 2 and program.relations.count > 0
 
-    def before_root(self) -> bool:
-        return self.space.program.variable_count <= _MANY or self._try()
-
-    def before_lp(self, node: Node) -> bool:
-        return node.number > 0 or self._try()
-
-    def _try(self) -> bool:
-        problem, best = self.space.program.lifted.canonical, self.incumbent
-        if self._untried and self._untried.pop() and (parts := parts_of(best.model, problem)):
+    def attempt(self) -> None:
+        problem = self.space.program.lifted.canonical
+        if parts := parts_of(self.incumbent.model, problem):
             from symnpp.structure.sums import Sums
 
             kernel.compile_all()
             with contextlib.suppress(ArithmeticError):
-                ends = [
-                    (float_below(problem.lower[name]), float_above(problem.upper[name])) for name in problem.variables
-                ]
+                ends = [(float_below(problem.lower[j]), float_above(problem.upper[j])) for j in problem.variables]
                 sums = Sums(parts, np.array(ends).T.copy(), self.finder, self.space.seconds_left)
                 self.keep(sums.prove(), _REASON)
                 self._polish(parts, sums.best_price)
-        return self.whole_bound < best.cutoff
 
     def _polish(self, parts: Parts, price: float) -> None:
         """Cells give a point only as well as the gap needs. Newton's method gives all its digits."""
