@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.box.nodes import Node
-from symnpp.box.observers import Division, Observer, Planes, Sweep, SweepPlan
+from symnpp.box.observers import Division, Observer, Planes, Separation, Sweep, SweepPlan
 from symnpp.box.trail import BY_BRANCHING, BY_COMPONENTS, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
 from symnpp.box.workspace import Workspace
 from symnpp.canonical.terms import CanonicalProblem
@@ -146,6 +146,11 @@ class KnownSolution(Observer):
     def of_component(self, component: Model, fixed: Mapping[str, int]) -> Observer | None:
         has_it = all(self.point[name] == value for name, value in fixed.items())
         return KnownSolution(self._given, self.params) if has_it else None
+
+    def separated(self, proof: Separation) -> None:
+        if self.ends and all(self.ends[j][LOW] == value for j, value in proof.fixed.items()):
+            if self.ends[self.space.objective][HIGH] < proof.bound:
+                raise SolutionLost("solving components apart overstates the known solution")
 
     def _relation(self, r: int) -> str:
         relation = self.space.program.exact_relations[r]

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from symnpp.box.nodes import Node
 from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
-
-if TYPE_CHECKING:
-    from symnpp.box.workspace import Workspace
 
 
 class SweepPlan(NamedTuple):
@@ -75,13 +72,14 @@ class Separation(NamedTuple):
     fixed: dict[int, int]
     components: list[Model]
     bounds: list[float]
+    bound: float
 
 
 class Observer:
     """Watches a search, as the known-solution check and the certificate writer do. It starts at the root."""
 
-    def begin(self, space: Workspace) -> None:
-        """A new program takes over the root box. Quantities that the last one had keep their bounds."""
+    def begin(self, space: Any) -> None:
+        """A new `Workspace` takes over the root box. Quantities that the last one had keep their bounds."""
 
     def enter(self, node: Node) -> None:
         """The workspace now holds this node. Its branching bound and the cut-off are the first lines of the trail."""

@@ -6,6 +6,7 @@ A feasible point with those integers is feasible in each component, and the comp
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 
@@ -29,8 +30,12 @@ def terms_of(expr: Expr, weight: Fraction = ONE, opened: set[Expr] | None = None
             yield from terms_of(arg, weight * inner, opened)
     elif isinstance(expr, Product) and (factor := _scaled_sum(expr)):
         others = tuple(each for each in expr.over if each is not factor)
-        for inner, term in terms_of(factor, weight, opened):
-            yield inner, Product((*others, term), expr.under)
+        over, under = ([each.value for each in side if isinstance(each, Num)] for side in (others, expr.under))
+        if len(over + under) == len(others + expr.under) and all(under):
+            yield from terms_of(factor, weight * math.prod(over) / math.prod(under), opened)
+        else:
+            for inner, term in terms_of(factor, weight, opened):
+                yield inner, Product((*others, term), expr.under)
     else:
         yield weight, expr
 

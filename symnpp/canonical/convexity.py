@@ -63,7 +63,7 @@ class Shape:
     is_reciprocal: bool = False
     #: It is a sum that has products of affine formulas, which `settled` may show to be convex together.
     has_products: bool = False
-    #: The step of an affine a, if this is a/y or ln(a/y), where y is concave and positive.
+    #: The step of an affine a, if this is c·a/y or ln(c·a/y), for a concave y and a constant c, both positive.
     numerator: int = -1
 
     @property
@@ -241,6 +241,7 @@ class Shapes(Evaluator[Shape]):
             shape.order = min(value.order for _, value, _ in terms)
             if len(terms) == 1 and not constant:
                 shape.log_concave, shape.is_reciprocal = terms[0][1].log_concave, terms[0][1].is_reciprocal
+                shape.numerator = -1 if self.steps[terms[0][1].step].kind == "log" else terms[0][1].numerator
         elif len(terms) == 1 and terms[0][1].log_concave:
             shape.log_concave = self._is_logistic(constant, *terms[0][:2])
         shape.has_products = not shape.is_affine and any(value.has_products for _, value, _ in terms)
@@ -304,7 +305,7 @@ class Shapes(Evaluator[Shape]):
         if function.name != "log":
             raise Unknown
         shape = Shape(convex=value.log_convex, concave=value.log_concave or self._has_convex_domain(value))
-        if value.is_affine or self.steps[value.step].kind == "times":
+        if value.is_affine or self.steps[value.step].kind != "log":
             shape.numerator = value.step if value.is_affine else value.numerator
         return self._new(Step("log", (value.step,)), shape)
 

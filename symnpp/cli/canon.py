@@ -10,8 +10,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.convexity import convex_tape
-from symnpp.canonical.parts import parts_of
 from symnpp.cli import inputs
 from symnpp.model import printing
 from symnpp.model.typed import Model
@@ -19,6 +17,7 @@ from symnpp.problem import Problem, canonical_form, load, parse
 from symnpp.read.encodings import read_text
 from symnpp.read.files import formula_model, read_standard_input
 from symnpp.read.text.parse import is_formula
+from symnpp.search.findings import structure_of
 
 #: Of an indexed problem's canonical form, unless it is asked for in full.
 _MOST_LINES, _LONGEST_LINE = 8, 200
@@ -43,24 +42,9 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
         problem = load(argument, params, data) if is_file or given is None else parse(given, params, data)
     canonical = repr(problem.canonical())
     canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
-    canonical += _structure(problem._model)
+    if found := structure_of(problem._model, canonicalize_model(problem._model)):
+        canonical += "\n  ".join(["\nstructure", *found])
     return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
-
-
-def _structure(model: Model) -> str:
-    canonical = canonicalize_model(model)
-    for in_logs in (False, True) if model.objective is not None else ():
-        if (tape := convex_tape(model, canonical, in_logs)) and any(
-            step.parts and step.kind != "sum" for step in tape.steps
-        ):
-            how = " in the logarithms of its variables" * in_logs + ", apart from its whole numbers" * bool(
-                model.integers
-            )
-            return f"\nstructure\n  a convex problem{how}"
-    if len(model.variables) > 2 and (parts := parts_of(model, canonical)):
-        links = f"{len(parts.links):,} links between two" if parts.links else "one row" if canonical.rows else "no link"
-        return f"\nstructure\n  {len(parts.singles):,} parts in one variable each, with {links}"
-    return ""
 
 
 def _abridged(text: str) -> str:

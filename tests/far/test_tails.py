@@ -76,9 +76,10 @@ def test_magnitudes_enclose_the_true_value():
         ("maximize x*exp(-x) + 2/(1 + (x - 300)^2); x >= 0", 2, {"x": 300}),
     ],
 )
-def test_growth_gives_the_missing_bounds(text, optimum, point):
-    result = symnpp.solve(text, known_solution=point, node_limit=20_000)
+def test_growth_gives_the_missing_bounds(text, optimum, point, tmp_path):
+    result = symnpp.solve(text, known_solution=point, node_limit=20_000, certificate=tmp_path / "proof")
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=2e-6, abs=2e-6))
+    assert symnpp.verify(text, tmp_path / "proof").message.startswith("Verified: optimal.")
 
 
 @pytest.mark.parametrize(
@@ -94,10 +95,12 @@ def test_better_points_beyond_every_start_are_not_lost(text, better):
     assert result.bound is None or result.bound <= better
 
 
-def test_the_known_solution_check_sees_a_false_tail(monkeypatch):
+def test_both_checks_see_a_false_tail(monkeypatch, tmp_path):
     monkeypatch.setattr(tails.Tails, "_is_empty", lambda *_: True)
     with pytest.raises(SolutionLost, match="comparing growth"):
-        symnpp.solve("maximize x*exp(-x) + 2/(1 + (x - 300)^2); x >= 0", known_solution={"x": 300})
+        symnpp.solve(text := "maximize x*exp(-x) + 2/(1 + (x - 3e7)^2); x >= 0", known_solution={"x": 3e7})
+    symnpp.solve(text, certificate=tmp_path / "proof")
+    assert "comparing growth" in symnpp.verify(text, tmp_path / "proof").message
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 import differential
 import symnpp
 from convex_problems import convex_case
+from symnpp import engine
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.convexity import convex_tape
 from symnpp.certificate.check.sums.planes import check_planes
@@ -40,6 +41,18 @@ def reading(text):
         ("min max(x, 0)^3 + (x^4 + y^4)^0.25", "yes"),
         ("min x*y + 1/x; x, y >= 0; x*y^2 >= 2", "logs"),
         ("min 1/min(x + i for i in 1..700) + x; 0 <= x <= 5", "yes"),
+        ("min x*log(x) + (1 - x)*log(1 - x) + y*log(2y/z) + xlogx(z); z >= 0", "yes"),
+        ("max log(1 - 1/(1 + exp(-x)))", "yes"),
+        ("min x^2 - x*y + y^2 + exp(x)", "yes"),
+        ("min x^2 + 2x*y + y^2", "yes"),
+        ("max x + y; sqrt(2x^2 + x*y + y^2) <= 1; x*(x - y) <= 3 - y^2", "yes"),
+        ("min x^2 + 2.000000000000000001x*y + y^2", "no"),
+        ("min sqrt(x^2 + x*y + y^2 - 1)", "no"),
+        ("min x^2 + x*y + y^2 - exp(x)", "no"),
+        ("min x*log(y)", "no"),
+        ("min x*log(-x)", "no"),
+        ("min x*log(x/y)", "no"),
+        ("max log(2 - 1/(1 + exp(-x)))", "no"),
         ("min x^2/y", "no"),
         ("min 1/x", "no"),
         ("min x^-2", "no"),
@@ -115,6 +128,16 @@ def test_a_finished_checkpoint_gives_the_same_answer(tmp_path):
 def test_corners(text, optimum, tmp_path):
     assert symnpp.solve(text, certificate=tmp_path / "proof").objective == pytest.approx(optimum, rel=1e-6)
     assert symnpp.verify(text, tmp_path / "proof").ok
+
+
+@pytest.mark.parametrize("rest", ["", "; x[1] <= -0.1", "; x[1] + x[2] = 3"])
+def test_a_long_sum_is_closed_before_it_is_rewritten(rest, monkeypatch):
+    text = "min sum(sqrt(1 + (x[1] - sin(i))^2 + (x[2] - i/9)^2) for i in 1..30)" + rest
+    slow = symnpp.solve(text, known_solution={"x[1]": -1, "x[2]": 4})
+    monkeypatch.delattr(engine, "lift")
+    quick = symnpp.solve(text)
+    assert (quick.status, quick.message) == ("optimal", slow.message)
+    assert quick.x == pytest.approx(slow.x, abs=1e-6) and quick.bound <= slow.objective + 1e-7
 
 
 def test_canon_shows_it():

@@ -89,7 +89,8 @@ def test_a_huge_row_cannot_make_up_for_an_unknown_bound():
 def test_lets_that_double_are_not_written_out():
     lets = "".join(f"let a{i + 1} = a{i}/2 + a{i}/3; " for i in range(40))
     model = symnpp.parse(f"let a0 = sin(x)*y; {lets} min a40 + sin(5y); -2 <= x, y <= 2")._model
-    assert len(parts_of(model, canonicalize_model(model)).steps) < 500
+    steps = len(parts_of(model, canonicalize_model(model)).steps)
+    assert steps < 500
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -118,6 +118,6 @@ class Components(Bounder):
             empty = tighten(space.region, space.objective, LOW, search.bound, BY_COMPONENTS, 0.0)
         if space.observer:
             fixed = dict(zip(self._linking, values, strict=True))
-            space.observer.separated(Separation(fixed, search.components, list(search.bounds)))
+            space.observer.separated(Separation(fixed, search.components, list(search.bounds), search.bound))
             space.observer.tightened(line)
         return not empty and space.bound < self.incumbent.cutoff

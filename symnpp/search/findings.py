@@ -1,0 +1,48 @@
+"""The structure that the search would use, in words."""
+
+from __future__ import annotations
+
+import contextlib
+from collections import Counter
+
+import numpy as np
+
+from symnpp.box.needs import mark_needs
+from symnpp.box.root import set_up
+from symnpp.canonical.components import Pieces
+from symnpp.canonical.convexity import convex_tape
+from symnpp.canonical.parts import parts_of
+from symnpp.canonical.terms import CanonicalProblem
+from symnpp.lifting.groups import CONE, ENVELOPE, SOFT_MAX
+from symnpp.lifting.lift import lift
+from symnpp.model.errors import InputError
+from symnpp.model.typed import Model
+from symnpp.structure.partition import partition_of
+
+_GROUPS = {
+    ENVELOPE: ("sum", " of terms in one variable or form, bounded as one curve"),
+    CONE: ("norm", ", or squares over a positive form, bounded by tangent planes"),
+    SOFT_MAX: ("logarithm", " of sums of exponentials, bounded by tangent planes"),
+}
+
+
+def structure_of(model: Model, problem: CanonicalProblem) -> list[str]:
+    tape = convex_tape(model, problem, False) or convex_tape(model, problem, True)
+    if tape and any(step.parts and step.kind != "sum" for step in tape.steps):
+        how = " in the logarithms of its variables" * any(tape.is_log)
+        return [f"a convex problem{how}" + ", apart from its whole numbers" * bool(model.integers)]
+    if len(model.variables) > 2 and (parts := parts_of(model, problem)):
+        links = f"{len(parts.links):,} links between two" if parts.links else "one row" if problem.rows else "no link"
+        return [f"{len(parts.singles):,} parts in one variable each, with {links}"]
+    lines = []
+    if found := partition_of(problem, Pieces(model).links):
+        once = f", once {len(found.linking):,} of the integers are fixed" * bool(found.linking)
+        lines.append(f"{len(found.groups):,} components that share no variable{once}")
+    with contextlib.suppress(InputError), np.errstate(all="ignore"):
+        space, alive = set_up(lift(problem), None, lambda: 1.0)
+        if alive:
+            mark_needs(space.program, space.box)
+        groups = space.program.groups
+        for kind, count in sorted(Counter(groups.kind[groups.needs != 0].tolist()).items()):
+            lines.append(f"{count:,} {_GROUPS[kind][0]}{'s' * (count > 1)}{_GROUPS[kind][1]}")
+    return lines
