@@ -41,6 +41,7 @@ def solve(
     workers: int = _DEFAULT.workers,
     scheduler: Any = None,
     explain: bool = False,
+    start: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
     known_solution: Mapping[str, float] | None = None,
     **unknown: object,
@@ -65,6 +66,7 @@ def solve(
         workers: The number of processes that search.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
         explain: Also find a conflict (if infeasible), or shadow prices and sensitivities (if optimal).
+        start: A point to try first, by variable name; an indexed variable may be given as an array. It is a hint.
         progress: Called a few times a second with the search's `seconds`, `nodes`, `objective`, `bound` and `gap`.
         known_solution: For debugging symnpp: a feasible point. Any step that cuts it off raises an error.
 
@@ -78,6 +80,8 @@ def solve(
     _check_kinds(explain, progress, certificate=certificate, checkpoint=checkpoint)
     options = Options.among(locals() | {"explain": bool(explain)})
     problem = _as_problem(problem, params, data)
+    if start is not None:
+        options = dataclasses.replace(options, start=_start(start, problem._model.variables))
     refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
     if not explain:
@@ -133,6 +137,26 @@ def _read(text: str) -> Any:
         f"{text!r} looks like a file's name, but a string is read as the problem itself",
         remedy=f"Pass symnpp.load({text!r}) instead.",
     )
+
+
+def _start(given: Any, variables: tuple[str, ...]) -> dict[str, float]:
+    import numpy as np
+
+    if not isinstance(given, Mapping):
+        raise InputError(f"start must map variables' names to numbers, not be {type(given).__name__}")
+    start, known = {}, set(variables)
+    for name, value in given.items():
+        try:
+            array = np.asarray_chkfinite(value, float)
+        except (TypeError, ValueError):
+            raise InputError(f"the start of {name} must be a finite number, not {value!r:.60}") from None
+        for place, entry in np.ndenumerate(array):
+            start[f"{name}[{','.join(str(k + 1) for k in place)}]" if place else name] = float(entry)
+    for name in start:
+        if name not in known:
+            some = ", ".join(variables[:8]) + ", ..." * (len(variables) > 8)
+            raise InputError(f"start names {name!r}, which is not a variable", remedy=f"The variables are {some}.")
+    return start
 
 
 def _check_kinds(explain: object, progress: object, **paths: object) -> None:

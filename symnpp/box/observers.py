@@ -66,6 +66,14 @@ class Growth(NamedTuple):
     start: float
 
 
+class FitRanges(NamedTuple):
+    """Ranges of some variables, as `fits/profiles.py` finds them. There are none if no point is left."""
+
+    #: By node: a leaf's reference row, or a variable, the point at which it is split, and the two children.
+    tree: list[tuple[float, ...]]
+    ranges: dict[int, tuple[float, float]]
+
+
 class Separation(NamedTuple):
     """Where the variables in `fixed` have those values, the problem falls into components with these bounds."""
 
@@ -105,7 +113,7 @@ class Observer:
     def bounded(self, proof: Planes | Division) -> None:
         """The whole problem has this bound, which needs no tree."""
 
-    def grew(self, proof: Growth) -> None:
+    def grew(self, proof: Growth | FitRanges) -> None:
         """It holds in every box."""
 
     def of_component(self, component: Model, fixed: Mapping[str, int]) -> Observer | None:

@@ -166,7 +166,7 @@ class Shapes(Evaluator[Shape]):
             scale, index = checked(scale * step.weights[0]), step.parts[0]
         return scale, step if step.parts else index
 
-    def _opened(self, index: int) -> Linear:
+    def opened(self, index: int) -> Linear:
         """A step as a sum of steps that are not sums. The constant is at -1."""
         weights: Linear = {index: ONE}
         waiting = [-index]
@@ -186,13 +186,13 @@ class Shapes(Evaluator[Shape]):
             return shape
         products: list[tuple[Number, Linear, Linear]] = []
         rest = []
-        for index, weight in self._opened(shape.step).items():
+        for index, weight in self.opened(shape.step).items():
             step = self.steps[index]
             factors = step.parts * {"times": 1, "power": 2 * (step.number == 2)}.get(step.kind, 0)
             if index < 0:
                 products.append((weight, {-1: ONE}, {-1: ONE}))
             elif factors and all(self._shapes[part].is_affine for part in factors):
-                products.append((weight, self._opened(factors[0]), self._opened(factors[1])))
+                products.append((weight, self.opened(factors[0]), self.opened(factors[1])))
             else:
                 rest.append((self._shapes[index].convex, self._shapes[index].concave)[:: sign(weight)])
         forms = [(weight, _varying(a), _varying(b)) for weight, a, b in products if _varying(a) and _varying(b)]

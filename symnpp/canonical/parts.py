@@ -38,7 +38,7 @@ class Parts(NamedTuple):
     high: Number | None
 
 
-class _Steps(Shapes):
+class AnySteps(Shapes):
     """It takes formulas of any shape."""
 
     def refuse(self) -> None:
@@ -72,7 +72,7 @@ def parts_of(model: Model, problem: CanonicalProblem) -> Parts | None:
     if rows and (rows[0].function.terms or not linear.keys() <= set(names)):
         return None
     with contextlib.suppress(ArithmeticError):
-        writer, place = _Steps(model, problem, False), {name: j for j, name in enumerate(names)}
+        writer, place = AnySteps(model, problem, False), {name: j for j, name in enumerate(names)}
         terms: dict[tuple[int, ...], list[Term]] = {(j,): [] for j in place.values()}
         for weight, expr in terms_of(model.objective, -ONE if model.maximize else ONE):
             if len(key := tuple(sorted(place[name] for name in variables_in([expr]))) or (0,)) > 2 - len(rows):

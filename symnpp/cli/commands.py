@@ -31,6 +31,7 @@ def solve(
 ) -> Exit:
     options["sigma"] = inputs.parse_sigma(options.get("sigma", "0"))
     _validate(options)
+    options |= {"start": inputs.parse_start(options["start"])} if "start" in options else {}
     given = inputs.parse_settings(set, data)
     outputs = {f"--{name}": options.get(name) for name in ("certificate", "checkpoint")}
     inputs.check_outputs(file, {"--report": report} | outputs)

@@ -26,6 +26,7 @@ _SOLVE: dict[str, dict[str, tuple[str, Any, str]]] = {
         "--feas-tol": ("TOL", float, f"The violation a constraint may have. {_SCALED}"),
     },
     "method": {
+        "--start": ("X=1,Y=2", str, "A point to try first."),
         "--method": ("NAME", str, "lifted, the default, or paper for Zhou and Cao's."),
         "--sigma": ("BITS", str, "The paper's sigma: 0, the default, 1, or a list such as 0,1,1."),
     },

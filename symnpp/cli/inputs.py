@@ -57,6 +57,13 @@ def _pairs(flag: str, settings: Iterable[str], wanted: str) -> dict[str, str]:
     return pairs
 
 
+def parse_start(text: str) -> dict[str, str]:
+    pairs = [each.partition("=") for each in re.split(r"[,;](?![^\[]*\])", text)]
+    if not all(equals for _, equals, _ in pairs):
+        raise InputError(f"--start must be like a=1,b=0.5, not {text!r}")
+    return {name.strip(): value for name, _, value in pairs}
+
+
 def parse_sigma(text: str) -> int | list[int]:
     entries = re.split(r"[,\s]+", text.strip("[]() "))
     if not set(entries) <= {"0", "1"}:

@@ -6,36 +6,42 @@ import math
 
 import numpy as np
 
-from symnpp.box.observers import Sweep, SweepPlan
+from symnpp.box.observers import Observer, Sweep, SweepPlan
 from symnpp.box.workspace import Workspace
 from symnpp.direct import boxes
 from symnpp.direct.boxes import BOUND, NUMBER, RANGES, Boxes
 from symnpp.direct.minorants import SCALARS, VECTORS, Minorants
-from symnpp.lifting.squares import Objective
 from symnpp.points.finder import PointFinder
 from symnpp.relax.forms import NUMBERS, Forms
 from symnpp.runtime import kernel
+from symnpp.runtime.kernel import FloatTable
 
 #: The share of `memory_limit` that its nodes may take, and the boxes that it may give up before it stops.
 _MEMORY, _MOST_GIVEN_UP = 0.25, 300
 
 
+def _doubled(work: Boxes) -> Boxes:
+    fields, room = {name: getattr(work, name) for name in Boxes.__annotations__}, len(work.heap)
+    nodes, heap = np.vstack([work.nodes, np.zeros_like(work.nodes)]), np.append(work.heap, room + np.arange(room))
+    return Boxes(**fields | {"nodes": nodes, "heap": heap})
+
+
 class DirectSearch:
     """It leaves out the constraints, and so stops for good if a point that breaks them beats the cut-off."""
 
-    def __init__(self, space: Workspace, finder: PointFinder, objective: Objective) -> None:
-        program, n, m = space.program, len(objective.variables), len(objective.squares)
-        self.space, self.finder, self.is_useless, self._found = space, finder, False, 0
+    def __init__(self, space: Workspace, finder: PointFinder, root: FloatTable, observer: Observer | None) -> None:
+        """`root` has a range for each of the objective's variables."""
+        program, objective = space.program, finder.objective
+        n, m = len(objective.variables), len(objective.squares)
+        self.space, self.finder, self._observer, self.is_useless, self._found = space, finder, observer, False, 0
         shape, count = (program.rows, program.columns, program.relations, program.box), program.column_count
         box, numbers, slopes = np.zeros((2, count)), np.zeros((NUMBERS, count)), np.zeros((count, n))
         lists = (objective.variables, objective.order, objective.is_outer)
         forms = Forms(*shape, *lists, box, numbers, slopes, np.zeros(count, np.int64))
         terms = (objective.squares, objective.arguments, objective.weights, objective.others, objective.other_weights)
         scratch = [np.zeros(shape) for shape in ((2 * n + 2, m), m, m, (VECTORS, n), SCALARS, (2, n), (n, n), (n, n))]
-        root, width = space.root[:, objective.variables].copy(), RANGES + 2 * n
-        room = 2 * boxes.RESERVE + int(
-            min(_MEMORY * finder.incumbent.options.memory_limit * 2**17 / (width + 1), 2**20)
-        )
+        root, width, room = root.copy(), RANGES + 2 * n, 4 * boxes.RESERVE
+        self._most_room = min(_MEMORY * finder.incumbent.options.memory_limit * 2**17 / (width + 1), 2**21)
         self.work = work = Boxes(
             Minorants(forms, *terms, objective.constant, *scratch),  # type: ignore[arg-type]
             finder.evaluation,
@@ -53,8 +59,8 @@ class DirectSearch:
         #: Roughly, in microseconds.
         self.node_cost = 2 + len(objective.order) * (0.04 + 0.004 * n) + 0.004 * m * n * n
         kernel.compile_all()
-        if space.observer:
-            space.observer.begin_sweeps(SweepPlan(objective.variables, root, objective.order, objective.squares))
+        if observer:
+            observer.begin_sweeps(SweepPlan(objective.variables, root, objective.order, objective.squares))
 
     @property
     def is_over(self) -> bool:
@@ -67,11 +73,13 @@ class DirectSearch:
         return min(float(least), self._cutoff)
 
     def run(self, microseconds: float) -> None:
-        work, finder, incumbent, observer = self.work, self.finder, self.finder.incumbent, self.space.observer
+        work, finder, incumbent, observer = self.work, self.finder, self.finder.incumbent, self._observer
         last = work.counts[boxes.SPENT] + 1 + microseconds / self.node_cost
         while not self.is_over and work.counts[boxes.SPENT] < last and self.space.seconds_left() > 0:
+            if work.counts[boxes.OPEN] + 3 * boxes.RESERVE > len(work.heap) and 2 * len(work.heap) <= self._most_room:
+                self.work = work = _doubled(work)
             most, self._cutoff = min(last - work.counts[boxes.SPENT], 1e4 / self.node_cost), incumbent.cutoff
-            work.at.given[:] = np.clip(0.0, *self.space.root[:, : finder.count]) if incumbent.x is None else incumbent.x
+            work.at.given[:] = np.clip(0.0, *finder.limits[:, : finder.count]) if incumbent.x is None else incumbent.x
             ending = boxes.search.run(work, 1 if observer else 1 + int(most), self._cutoff)
             if observer and work.counts[boxes.PLANES] >= 0:
                 observer.swept(self._sweep())

@@ -36,6 +36,8 @@ class Options:
     #: The address of a Dask scheduler, or a `distributed.Client`.
     scheduler: Any = None
     explain: bool = False
+    #: Variable name -> value: a point to try first.
+    start: Mapping[str, float] | None = None
     #: Called a few times a second while the search runs.
     progress: Callable[[Progress], None] | None = None
     #: For debugging: a feasible point. The solve raises `SolutionLost`, naming the step, if any step cuts it off.

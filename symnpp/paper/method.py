@@ -149,6 +149,9 @@ class PaperMethod:
     def why_closed(self) -> str:
         return ""
 
+    def advice(self) -> str:
+        return ""
+
     def why_stuck(self) -> str:
         return beyond_floating_point(self.incumbent)
 

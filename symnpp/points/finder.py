@@ -20,8 +20,10 @@ class PointFinder(Probe):
     _fitter: Fitter | None = None
 
     def first_guess(self) -> Floats | None:
-        model = self.incumbent.model
-        return np.array([model.start.get(name, 0.0) for name in model.variables]) if model.start else None
+        """A variable that the user's `start` leaves out is 1, at which a product does not vanish."""
+        model, own = self.incumbent.model, self.incumbent.options.start or {}
+        start = {**model.start, **own}
+        return np.array([start.get(name, float(bool(own))) for name in model.variables]) if start else None
 
     def consider(self, x: Floats, tight: float = TIGHT) -> bool:
         """Offers the point that x rounds to, if it is feasible and better."""

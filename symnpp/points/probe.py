@@ -71,10 +71,17 @@ class Probe:
     def is_fit(self) -> bool:
         """Whether the objective is nothing but squares, at least as many as it has variables."""
         with contextlib.suppress(ArithmeticError):
-            return len(self.objective.squares) >= max(len(self.objective.variables), 2) and not len(
-                self.objective.others
-            )
+            objective = self.objective
+            return len(objective.squares) >= max(len(objective.variables), 2) and not len(objective.others)
         return False
+
+    @functools.cached_property
+    def is_tabular(self) -> bool:
+        """Whether a few continuous variables have many terms and no constraint, as in a fit or a likelihood."""
+        program = self.program
+        if len(program.constraints) or not self.continuous.all() or len(program.stairs) or not 0 < self.count <= 50:
+            return False
+        return program.relations.count >= 15 * self.count or (self.is_fit and len(self.objective.squares) > self.count)
 
     def _look(self, x: Floats, rounded: bool, to_beat: float, tight: float) -> tuple[float, float, bool]:
         self._given[:] = x[: self.count]

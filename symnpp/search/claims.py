@@ -55,7 +55,9 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
         outcome.status, outcome.message, outcome.notes = Status.UNBOUNDED, ray, []
         outcome.x = outcome.objective = outcome.max_violation = None
     elif outcome.status == Status.PRECISION_LIMIT:
-        outcome.message = tree.method.why_stuck()
+        outcome.message = tree.method.advice() or tree.method.why_stuck()
+    elif outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
+        outcome.message = tree.method.advice()
     outcome.bound = in_users_sense(model, bound)
     return outcome
 

@@ -98,6 +98,8 @@ class LiftedMethod:
         return True
 
     def _before_root(self) -> bool:
+        for heuristic in self.heuristics:
+            heuristic.before_root()
         alive = all(bounder.before_root() for bounder in self.bounders)
         self.plain_bound = max([self.plain_bound, *(bounder.whole_bound for bounder in self.bounders)])
         return alive
@@ -258,6 +260,9 @@ class LiftedMethod:
 
     def why_closed(self) -> str:
         return " ".join(bounder.reason for bounder in self.bounders if bounder.reason)
+
+    def advice(self) -> str:
+        return " ".join(filter(None, (bounder.advice() for bounder in self.bounders)))
 
     def why_stuck(self) -> str:
         return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)

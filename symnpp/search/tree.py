@@ -41,6 +41,9 @@ class Method(Protocol):
     def why_closed(self) -> str:
         """For the user: any structure that gave the proof."""
 
+    def advice(self) -> str:
+        """For the user, if the gap is open: what was proved in its place."""
+
     def why_stuck(self) -> str:
         """For the user: what kept the gap open, and what to add."""
 

@@ -98,7 +98,7 @@ def test_better_points_beyond_every_start_are_not_lost(text, better):
 def test_both_checks_see_a_false_tail(monkeypatch, tmp_path):
     monkeypatch.setattr(tails.Tails, "_is_empty", lambda *_: True)
     with pytest.raises(SolutionLost, match="comparing growth"):
-        symnpp.solve(text := "maximize x*exp(-x) + 2/(1 + (x - 3e7)^2); x >= 0", known_solution={"x": 3e7})
+        symnpp.solve(text := "maximize x*exp(-x) + 2/(1 + 1e6*(x - 600)^2); x >= 0", known_solution={"x": 600})
     symnpp.solve(text, certificate=tmp_path / "proof")
     assert "comparing growth" in symnpp.verify(text, tmp_path / "proof").message
 

@@ -6,7 +6,6 @@ empty, or with the objective's range at or above the claim. The proof holds if n
 
 from __future__ import annotations
 
-import itertools
 import json
 import struct
 from collections.abc import Callable, Iterator
@@ -20,10 +19,12 @@ from symnpp.certificate.check.archive import Archive, finite, place
 from symnpp.certificate.check.balls import INF, Range
 from symnpp.certificate.check.box import NOTHING, Box, Inequality
 from symnpp.certificate.check.growth import check_growth
+from symnpp.certificate.check.sums.fits import check_profiles
 from symnpp.certificate.check.sums.groups import Group, declared_group
 from symnpp.certificate.check.sweeps import Sweep
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
+from symnpp.model.typed import Model
 from symnpp.runtime.clock import heed
 
 #: Memory for the boxes of waiting nodes.
@@ -33,8 +34,8 @@ Separate = Callable[[list[list[str]], dict[str, int]], tuple[float, int]]
 
 
 class Replay:
-    def __init__(self, archive: Archive, table: Table, claim: float, separate: Separate) -> None:
-        self.archive, self.table, self.claim, self._separate = archive, table, claim, separate
+    def __init__(self, model: Model, archive: Archive, table: Table, claim: float, separate: Separate) -> None:
+        self.model, self.archive, self.table, self.claim, self._separate = model, archive, table, claim, separate
         self.stages = iter(archive.summary["stages"])
         self.node, self.leaves, self.bounds = 0, 1, 0
         #: None once the current node is closed or split, when its further steps are not needed.
@@ -54,7 +55,7 @@ class Replay:
         on_a_box = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
         on_a_box |= {layout.SWEEP: self._sweep, layout.USE: self._use}
         others = {layout.ENTER: self._enter, layout.AGAIN: self._again, layout.GROWTH: self._growth}
-        others[layout.SEPARATE] = self._separation
+        others |= {layout.SEPARATE: self._separation, layout.PROFILES: self._profiles}
         for count, (kind, body) in enumerate(self.archive.records(), 1):
             try:
                 if kind == layout.DECLARE:
@@ -132,13 +133,22 @@ class Replay:
     # Bounds
 
     def _growth(self, body: bytes) -> None:
-        if boxes := [*self.waiting.values(), *filter(None, [self.box])]:
+        if self.waiting or self.box:
             ends = list(layout.END.iter_unpack(body[layout.START.size :]))
             is_at_poles, start = layout.START.unpack_from(body)
-            ranges = check_growth(self.table, self._root, is_at_poles, start, ends)
-            for box, (quantity, proved) in itertools.product([self._root, *boxes], ranges.items()):
+            self._narrow_all(check_growth(self.table, self._root, is_at_poles, start, ends))
+
+    def _profiles(self, body: bytes) -> None:
+        if (self.waiting or self.box) and self.claim > -INF:
+            ranges = check_profiles(self.model, self.table.facts.problem, json.loads(body), self.claim)
+            places = {entry.get("variable"): quantity for quantity, entry in enumerate(self.table.entries)}
+            self._narrow_all({places[name]: ends for name, ends in ranges.items()} or {self.table.objective: NOTHING})
+
+    def _narrow_all(self, ranges: dict[int, Range]) -> None:
+        for box in filter(None, (self._root, self.box, *self.waiting.values())):
+            for quantity, proved in ranges.items():
                 box.narrow(quantity, *proved)
-            self.waiting = {node: box for node, box in self.waiting.items() if not box.empty}
+        self.waiting = {node: box for node, box in self.waiting.items() if not box.empty}
 
     def _separation(self, body: bytes) -> None:
         pairs, groups = json.loads(body)

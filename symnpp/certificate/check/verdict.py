@@ -88,7 +88,7 @@ def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, clai
     summary = archive.summary
     facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
     separate = functools.partial(_check_components, model, archive)
-    replay = Replay(archive, Table(archive, facts), -INF if planes or division else claim, separate)
+    replay = Replay(model, archive, Table(archive, facts), -INF if planes or division else claim, separate)
     replay.run()
     if planes:
         count = check_planes(model, facts.problem, planes, claim)

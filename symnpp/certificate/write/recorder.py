@@ -9,7 +9,7 @@ from typing import IO, Any, Protocol
 import numpy as np
 
 from symnpp.box.nodes import Node
-from symnpp.box.observers import Division, Growth, Observer, Planes, Separation, Sweep, SweepPlan
+from symnpp.box.observers import Division, FitRanges, Growth, Observer, Planes, Separation, Sweep, SweepPlan
 from symnpp.box.trail import BY_MULTIPLIERS
 from symnpp.box.workspace import Workspace
 from symnpp.certificate import layout
@@ -149,7 +149,10 @@ class Recorder(Observer):
     def bounded(self, proof: Planes | Division) -> None:
         self._whole = {type(proof).__name__.lower(): proof._asdict()}
 
-    def grew(self, proof: Growth) -> None:
+    def grew(self, proof: Growth | FitRanges) -> None:
+        if isinstance(proof, FitRanges):
+            self._record(layout.PROFILES, as_json(proof.tree))
+            return
         ends = (layout.END.pack(self._quantities[j], side) for j, side in proof.ends)
         self._record(layout.GROWTH, layout.START.pack(proof.is_at_poles, proof.start) + b"".join(ends))
 

@@ -16,6 +16,9 @@ class Heuristic:
     def __init__(self, space: Workspace, finder: PointFinder) -> None:
         self.space, self.finder, self.incumbent = space, finder, finder.incumbent
 
+    def before_root(self) -> None:
+        """Before any bound is sought."""
+
     def at_root(self) -> None:
         """After the first LP."""
 

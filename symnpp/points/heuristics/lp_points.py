@@ -10,6 +10,11 @@ from symnpp.points.heuristics import Heuristic
 class PointsAtHand(Heuristic):
     last_resorts = 0
 
+    def before_root(self) -> None:
+        if self.incumbent.options.start and (start := self.finder.first_guess()) is not None:
+            self.finder.consider(start)
+            self.finder.descend(start, self.finder.limits)
+
     def at_root(self) -> None:
         if (start := self.finder.first_guess()) is not None:
             self.finder.consider(start)

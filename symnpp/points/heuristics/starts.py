@@ -29,14 +29,20 @@ class SpreadStarts(Heuristic):
             0 < finder.count <= _MOST_VARIABLES and finder.continuous.all() and self.space.program.relations.count > 0
         )
 
-    def at_root(self) -> None:
+    def before_root(self) -> None:
         """A fit with more rows than parameters goes on until the same best value has come up a few times."""
         finder, again = self.finder, 0
+        is_open_ended = bool(np.isinf(self.space.box[:, : finder.count]).any())
         if self._applies() and finder.is_fit and len(finder.objective.squares) > finder.count:
-            while again < 2 + finder.count // 2 and self.starts < 10 * finder.count and self._is_open():
-                before = self.incumbent.cutoff, self.incumbent.value
-                reached = self._start()
-                again = 0 if reached < before[0] else again + (reached - before[1] <= before[1] - before[0])
+            wanted, most = 2 + finder.count // 2 + 2 * is_open_ended, 10 * finder.count * (1 + 2 * is_open_ended)
+        elif is_open_ended and finder.is_tabular:
+            wanted, most = 3, 5 * finder.count
+        else:
+            return
+        while again < wanted and self.starts < most and self._is_open():
+            before = self.incumbent.cutoff, self.incumbent.value
+            reached = self._start()
+            again = 0 if reached < before[0] else again + (reached - before[1] <= before[1] - before[0])
 
     def at_node(self, visited: int) -> None:
         """Takes a share of the time that shrinks as the starts go on."""

@@ -66,8 +66,12 @@ class Bounder:
         return True
 
     def wanted_split(self) -> tuple[int, float] | None:
-        """A column and a point, if it needs that split before any other."""
+        """A column and a point, if it needs that split before any other. The column -1 gives the box up."""
         return None
 
     def as_last_resort(self) -> None:
         """In a box that cannot be split."""
+
+    def advice(self) -> str:
+        """For the user, if the gap is open."""
+        return ""

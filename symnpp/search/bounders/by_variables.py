@@ -17,6 +17,9 @@ if TYPE_CHECKING:
 _MOST_VARIABLES = 16
 #: Estimated microseconds: of the lifted search before this one starts, of a slice, and once a box is given up.
 _START, _SLICE, _LAST_RESORT = 2e4, 5e3, 3e5
+#: The same before the first LP, for the square of the number of columns, if there are so many.
+_HEAD_START, _FEWEST_COLUMNS = 10.0, 40
+_FARTHEST = 1e100
 
 
 class ByVariables(Bounder):
@@ -24,6 +27,7 @@ class ByVariables(Bounder):
         program = self.space.program
         #: Nodes of the lifted search and time given to this one. They start again after a checkpoint, as it does.
         self._spent = {"nodes": 0.0, "given": _START}
+        self._root = self.space.root
         few = 0 < program.variable_count <= _MOST_VARIABLES and program.relations.count > program.variable_count
         return few and bool(self.finder.continuous.all()) and not len(program.stairs)
 
@@ -34,17 +38,27 @@ class ByVariables(Bounder):
         with contextlib.suppress(ArithmeticError):
             objective = self.finder.objective
             is_long = len(objective.order) > self.space.program.column_count / 3 and len(objective.variables)
-            if is_long and np.abs(self.space.root[:, objective.variables]).max() < 1e50:
-                return DirectSearch(self.space, self.finder, objective)
+            if is_long and np.abs(root := self._root[:, objective.variables]).max() < _FARTHEST:
+                return DirectSearch(self.space, self.finder, root, self.space.observer)
         return None
 
+    def before_root(self) -> bool:
+        """On a table, an LP costs as much as thousands of these nodes."""
+        space, columns = self.space, self.space.program.column_count
+        if columns >= _FEWEST_COLUMNS and self.finder.is_tabular:
+            if not (space.cut_off(self.incumbent.cutoff) and space.propagate_all()):
+                return False
+            if np.abs(space.box[:, : self.finder.count]).max() < _FARTHEST:
+                self._root = space.box
+                self._run(_HEAD_START * columns**2)
+        return self.whole_bound < self.incumbent.cutoff
+
     def before_lp(self, node: Node) -> bool:
-        """A fit gets most of the time."""
         space, spent = self.space, self._spent
         spent["nodes"] += 1
         lifted = space.microseconds + spent["nodes"] * (60 + space.program.column_count / 2)
         if lifted - spent["given"] > _SLICE and self._search:
-            self._run((lifted - spent["given"]) * (8 if self.finder.is_fit else 1))
+            self._run((lifted - spent["given"]) * (12 if self.finder.is_tabular else 8 if self.finder.is_fit else 1))
             spent["given"] = lifted
         return self.whole_bound < self.incumbent.cutoff
 
