@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from symnpp.explain.findings import Explanation
 from symnpp.model.options import Options
@@ -48,3 +49,13 @@ class Answer:
     _options: Options
     _explanation: Explanation
     _history: list[Progress] = field(default_factory=list)
+    _known: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def standard_errors(self) -> dict[str, float | None] | None:
+        """For a least-squares fit: variable -> its standard error at `x`, or None if the data do not determine it."""
+        if "errors" not in self._known and self.x:
+            from symnpp.fits.errors import standard_errors
+
+            self._known["errors"] = standard_errors(self.problem._model, self.x)
+        return self._known.get("errors")

@@ -90,6 +90,10 @@ class Problem:
         """The files that it was read from, which no output may overwrite."""
         return files_of(self._file, [] if isinstance(self._read, Model) else self._read.files)
 
+    def _columns(self) -> dict[str, Any]:
+        """The numbers that it was given, by name, for the axes of a picture."""
+        return {} if isinstance(self._read, Model) else self._read.columns()
+
     @functools.cached_property
     def _to_sympy(self) -> Converter:
         return Converter(self._model.params)

@@ -50,7 +50,8 @@ class Result(Answer):
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: only dicts, lists, strings, finite numbers, booleans and None."""
-        return {"status": self.status.value} | {name: _plain(getattr(self, name)) for name in _PLAIN_FIELDS}
+        names = [*_PLAIN_FIELDS, "standard_errors"]
+        return {"status": self.status.value} | {name: _plain(getattr(self, name)) for name in names}
 
     def array(self, name: str) -> np.ndarray:
         """The variables `name[i, ...]` or `name_i` at the best point. A member that the problem lacks is NaN."""
@@ -78,7 +79,7 @@ class Result(Answer):
         return array
 
     def plot(self) -> Figure:
-        """A Matplotlib figure of the objective around the best point, and of the search. Needs the extra `report`."""
+        """A Matplotlib figure of any fit, the objective around the best point, and the search. Needs `report`."""
         from symnpp.report.extra import require
 
         require()

@@ -12,7 +12,7 @@ from symnpp.runtime.clock import heed
 
 Linear = dict[int, Number]
 #: Variables in floats, and in exact arithmetic, which a singular form needs.
-_MOST, _MOST_EXACT = 2000, 30
+_MOST, _MOST_EXACT = 1200, 30
 _EPSILON = 2.0**-52
 
 
@@ -39,14 +39,16 @@ def is_semidefinite(products: Sequence[tuple[Number, Linear, Linear]]) -> bool:
     shift = 2 * error + 16 * n * (n + 4) * _EPSILON
     if (factor := _cholesky(matrix - shift * np.eye(n))) is not None:
         # The true matrix is factor·factorᵀ + shift·I + a symmetric rest, whose norm is at most its largest row sum.
-        rest = np.abs(matrix - shift * np.eye(n) - factor @ factor.T)
-        rest += (n + 4) * _EPSILON * (np.abs(factor) @ np.abs(factor.T) + np.abs(matrix))
-        if 1.01 * (rest.sum(axis=1).max() + error) <= shift:
+        heed()
+        rest = np.abs(matrix - shift * np.eye(n) - factor @ factor.T).sum(axis=1)
+        rest += (n + 4) * _EPSILON * (np.abs(factor) @ np.abs(factor).sum(axis=0) + np.abs(matrix).sum(axis=1))
+        if 1.01 * (rest.max() + error) <= shift:
             return True
     return n <= _MOST_EXACT and _cholesky(matrix + shift * np.eye(n)) is not None and _exactly(products, place)
 
 
 def _cholesky(matrix: np.ndarray) -> np.ndarray | None:
+    heed()
     try:
         return np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,11 @@ _MEMORY, _MOST_GIVEN_UP = 0.25, 300
 
 
 def _doubled(work: Boxes) -> Boxes:
-    fields, room = {name: getattr(work, name) for name in Boxes.__annotations__}, len(work.heap)
-    nodes, heap = np.vstack([work.nodes, np.zeros_like(work.nodes)]), np.append(work.heap, room + np.arange(room))
-    return Boxes(**fields | {"nodes": nodes, "heap": heap})
+    fields: dict[str, Any] = {name: getattr(work, name) for name in Boxes.__annotations__}
+    room = len(work.heap)
+    fields["nodes"] = np.vstack([work.nodes, np.zeros_like(work.nodes)])
+    fields["heap"] = np.append(work.heap, room + np.arange(room))
+    return Boxes(**fields)
 
 
 class DirectSearch:

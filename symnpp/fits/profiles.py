@@ -80,7 +80,8 @@ class Profiles:
             return Compared(found.value, NOUGHT, UNIT, NOUGHT)
         value, difference, ratio, direction = found
         difference, ratio = difference & (value - value[row]), ratio & value.over(value[row])
-        return Compared(value, difference, ratio & (UNIT + difference.over(value[row])), direction)
+        ratio, alike = ratio & (UNIT + difference.over(value[row])), self.template.kinds == self.template.kinds[row]
+        return Compared(value, difference.but(alike, 0.0), ratio.but(alike, 1.0), direction.but(alike, 0.0))
 
     def _curve(self, node: Node, part: Compared, row: int) -> Compared:
         """The direction is by the mean value theorem."""

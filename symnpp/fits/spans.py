@@ -65,6 +65,9 @@ class Span:
         """Unknown elsewhere."""
         return Span(np.where(holds, self.low, -INF), np.where(holds, self.high, INF))
 
+    def but(self, rows: Any, value: float) -> Span:
+        return Span(np.where(rows, value, self.low), np.where(rows, value, self.high))
+
     @property
     def has_no_zero(self) -> Any:
         return (self.low > 0) | (self.high < 0)

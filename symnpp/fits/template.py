@@ -46,6 +46,8 @@ class Template(NamedTuple):
     has_offset: bool
     #: The variable that C is, or -1.
     offset: int
+    #: Rows with the same number here have the same g.
+    kinds: np.ndarray
 
 
 class _Rows(AnySteps):
@@ -104,7 +106,8 @@ def template_of(model: Model, problem: CanonicalProblem) -> Template | None:
             heed()
             writer.left = _MOST_STEPS
             if (step := writer(residual).step) >= 0:
-                by_form[_form(row := writer.sum_at(step))].append((weight, row))
+                row: Node = writer.sum_at(step)
+                by_form[_form(row)].append((weight, row))
         return _template(squares, max(by_form.values(), key=len, default=[]))
     return None
 
@@ -129,4 +132,7 @@ def _template(squares: Squares, rows: list[tuple[Number, Node]]) -> Template | N
         g = Node("sum", (g,), None, (_column([ZERO]), columns[own[0]]), False)
     weights = Span.of(weight * divisor * divisor for (weight, _), divisor in zip(rows, divisors, strict=True)).low
     offset = atoms[others[0] - 1].detail if [atoms[k - 1].kind for k in others] == ["variable"] else -1
-    return Template(squares, weights, -columns[0], g, bool(others), offset) if weights.min() > 1e-200 else None
+    seen: dict[object, int] = {}
+    keys = ((row.parts[own[0] - 1], row.numbers[own[0]] / row.numbers[(others or own)[0]]) for _, row in rows)
+    kinds = np.array([seen.setdefault(key, len(seen)) for key in keys])
+    return Template(squares, weights, -columns[0], g, bool(others), offset, kinds) if weights.min() > 1e-200 else None

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from symnpp.evaluate.assess import exact_misses
@@ -12,12 +15,30 @@ from symnpp.points.local import LocalModel, one_thread
 from symnpp.points.probe import TIGHT, Probe
 from symnpp.runtime.kernel import Floats
 
+if TYPE_CHECKING:
+    from symnpp.points.interior import InteriorSolver
+
 #: SLSQP is dense: beyond this many free variables one iteration costs more than many nodes.
 _MAX_FREE = 250
+#: With more free variables than this, or more of them times constraints, the sparse solver is faster.
+_MOST_DENSE, _MOST_DENSE_ENTRIES = 60, 6000
 
 
 class PointFinder(Probe):
     _fitter: Fitter | None = None
+
+    @functools.cached_property
+    def interior(self) -> InteriorSolver:
+        from symnpp.points.interior import InteriorSolver
+
+        return InteriorSolver(self)
+
+    @functools.cached_property
+    def is_large(self) -> bool:
+        """Whether local solves go to the sparse solver."""
+        program, free = self.program, int(self.continuous.sum())
+        is_large = free > _MOST_DENSE or free * len(program.constraints) > _MOST_DENSE_ENTRIES
+        return is_large and not len(program.stairs) and program.dense_count * free < 20 * (free + program.fixed_count)
 
     def first_guess(self) -> Floats | None:
         """A variable that the user's `start` leaves out is 1, at which a product does not vanish."""
@@ -108,6 +129,8 @@ class PointFinder(Probe):
         if self.is_fit and self.continuous.all() and not len(self.program.stairs) and self.count <= _MAX_FREE:
             if self._fit(x, low, high) or not len(self.program.constraints):
                 return self.consider(self.point)
+        if self.is_large and not only_inside:
+            return self._descend_sparsely(x, np.where(self.continuous, [low, high], x))
         movable = self.continuous & (low < high)
         if only_inside or movable.sum() > 60:
             movable &= (self.limits[LOW, : self.count] < x) & (x < self.limits[HIGH, : self.count])
@@ -122,3 +145,17 @@ class PointFinder(Probe):
         if self.is_feasible(local.x):
             return self.consider(local.x)
         return self.point[self.program.objective] < self.incumbent.value and self.project(local.x)
+
+    def _descend_sparsely(self, x: Floats, box: Floats) -> bool:
+        """An interior point stays a hair away from its bounds, which a row of tiny terms does not forgive."""
+        before = self.interior.microseconds
+        with one_thread(with_scipy=False):
+            found = self.interior.minimise(x, box)
+        self.effort += (self.interior.microseconds - before) / 10
+        if found is None:
+            return False
+        for near in (1e-7, 1e-9, 0.0):
+            x = np.where(found - box[LOW] < near, box[LOW], np.where(box[HIGH] - found < near, box[HIGH], found))
+            if self.is_feasible(x, 1.0 if near == 0 else TIGHT):
+                return self.consider(x) or (near == 0 and self.project(x))
+        return self.violation(found, self.incumbent.value) < 100 and self.project(found)

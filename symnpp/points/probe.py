@@ -136,6 +136,10 @@ class Probe:
         size = np.where((low > 0) | (high < 0), 1e3 * np.abs(x), np.maximum(-low, high))
         return np.where((size > 0) & (size < 1e-2), size, 1.0)
 
+    def violation(self, x: Floats, to_beat: float) -> float:
+        """As a multiple of `feas_tol`. It is infinite unless the point beats that value."""
+        return self._look(x, True, to_beat, 1.0)[0]
+
     def is_feasible(self, x: Floats, tight: float = TIGHT) -> bool:
         """Fills `point` with what x rounds to, and says whether that looks feasible."""
         return self._judge(x, tight, math.inf)[0] <= 1

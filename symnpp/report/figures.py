@@ -9,7 +9,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from symnpp.answer import Answer
 from symnpp.model.outcome import Progress
-from symnpp.report import landscape, style
+from symnpp.report import fit, landscape, style
 
 _WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
 
@@ -28,16 +28,26 @@ def png(figure: Figure, dpi: int = 170) -> bytes:
 
 
 def overview(result: Answer) -> Figure:
-    """The objective around the best point, above the course of the search."""
+    """The objective around the best point, above the course of the search. A fit's own picture is drawn on top."""
     if not result.x:
         return search(result)
-    if not has_history(result):
+    curve = fit.curve(result)
+    if not (curve or has_history(result)):
         return surroundings(result)
-    heights = [landscape.height(result), _SEARCH_HEIGHT]
+    heights = [fit.HEIGHT] * bool(curve) + [landscape.height(result), _SEARCH_HEIGHT]
     figure = _figure(sum(heights))
-    grid = figure.add_gridspec(2, 1, height_ratios=heights)
-    landscape.draw(figure.add_subfigure(grid[0]), result)
-    _draw_search(figure.add_subfigure(grid[1]), result)
+    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    landscape.draw(figure.add_subfigure(grid[-2]), result)
+    _draw_search(figure.add_subfigure(grid[-1]), result)
+    if curve:
+        fit.draw(figure.add_subfigure(grid[0]), curve)
+    return figure
+
+
+def of_fit(result: Answer) -> Figure | None:
+    if (curve := fit.curve(result)) is None:
+        return None
+    fit.draw(figure := _figure(fit.HEIGHT), curve)
     return figure
 
 

@@ -59,7 +59,7 @@ def html(result: Answer, title: str) -> str:
         meaning=summary.meaning(result),
         facts=summary.facts(result),
         point=summary.point_table(result),
-        in_columns=count > _ONE_COLUMN,
+        in_columns=count > _ONE_COLUMN and not summary.shown_errors(result),
         folded=count > _UNFOLDED,
         tables=summary.explanation_tables(result, _MOST_ROWS),
         could_explain=result.status is Status.OPTIMAL and not result._options.explain,
@@ -71,9 +71,9 @@ def html(result: Answer, title: str) -> str:
 
 
 def _pictures(result: Answer) -> list[_Picture]:
-    from symnpp.report import figures, landscape
+    from symnpp.report import figures, fit, landscape
 
-    drawn = []
+    drawn = [("The fit", fit.CAPTION, picture)] if (picture := figures.of_fit(result)) else []
     if result.x:
         drawn.append(("Around the answer", landscape.caption(result), figures.surroundings(result)))
     if figures.has_history(result):

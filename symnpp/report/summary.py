@@ -110,7 +110,18 @@ def point_table(result: Answer, whole: bool = True) -> Table | None:
             family[_FIRST_MEMBERS:-1] = [(f"… {len(others):,} more", " to ".join(ends))]
         rows += family
     title = "Solution" if result.status is Status.OPTIMAL else "Best point found"
-    return Table(title, ("variable", "value"), rows, (1,), _ALL_MEMBERS if len(rows) < len(result.x) else "")
+    caption = _ALL_MEMBERS if len(rows) < len(result.x) else ""
+    if not (errors := shown_errors(result)):
+        return Table(title, ("variable", "value"), rows, (1,), caption)
+    texts = {name: "undetermined" if error is None else number(error, 4) for name, error in errors.items()}
+    rows = [(*row, texts.get(row[0], "")) for row in rows]
+    return Table(title, ("variable", "value", "standard error"), rows, (1, 2), caption)
+
+
+def shown_errors(result: Answer) -> dict[str, float | None]:
+    """Squares that all vanish are equations and not measurements, so they get none."""
+    errors, point = result.standard_errors or {}, result.x or {}
+    return errors if any(error and error > 1e-7 * abs(point[name]) + 1e-12 for name, error in errors.items()) else {}
 
 
 def explanation_tables(result: Answer, most_rows: int, whole: bool = False) -> list[Table]:

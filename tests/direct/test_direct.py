@@ -35,7 +35,9 @@ def test_no_plane_passes_above_the_objective():
         if not method.prepare():
             continue
         method.space.settle_root()
-        search = DirectSearch(method.space, method.finder, method.finder.objective)
+        search = DirectSearch(
+            method.space, method.finder, method.space.root[:, method.finder.objective.variables], None
+        )
         work, names = search.work, [model.variables[j] for j in method.finder.objective.variables]
         for _ in range(25):
             shares = np.sort([[random.random() for _ in names] for _ in range(2)], axis=0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Iterable, Mapping
@@ -17,7 +18,7 @@ from symnpp.read.indexed.statements import Expansion
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.objects import exact_number, to_formula
 from symnpp.read.tables import sources
-from symnpp.read.tables.cells import Table
+from symnpp.read.tables.cells import Table, TableError
 from symnpp.read.text.parse import collector_paused, notes_of, parse_value
 from symnpp.read.text.templates import Definition, Template
 
@@ -102,6 +103,19 @@ class Indexed:
     @property
     def files(self) -> list[Path]:
         return [table.path for table in self.tables.values() if table.path]
+
+    def columns(self) -> dict[str, Any]:
+        """The tables' columns that are used and hold only numbers, as arrays."""
+        import numpy as np
+
+        found = {}
+        for name, table in self.tables.items():
+            for column in self.template.columns.get(name, []):
+                with contextlib.suppress(TableError):
+                    cells = [table.cell(column, key) for key in table.keys]
+                    if len(numbers := [float(cell.value) for cell in cells if isinstance(cell, Num)]) == len(cells):
+                        found[column] = np.array(numbers)
+        return found
 
     def text(self) -> str:
         """It is written out if it was given a single entry, an empty list or a key with a quote."""

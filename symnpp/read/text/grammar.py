@@ -23,7 +23,9 @@ class Unexpected(Exception):
 def grammar_text() -> str:
     """A wheel holds the top-level grammar/ inside the package; a checkout has it beside the package."""
     paths = (parent / "grammar" / "problem.lark" for parent in Path(__file__).resolve().parents[2:4])
-    return next(filter(Path.exists, paths)).read_text(encoding="utf-8")
+    for path in filter(Path.exists, paths):
+        return path.read_text(encoding="utf-8")
+    raise FileNotFoundError("symnpp's grammar/problem.lark is missing; install symnpp again")
 
 
 def _made_by_lark(text: str) -> dict[str, Any]:
