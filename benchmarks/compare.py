@@ -13,9 +13,9 @@ import sys
 from pathlib import Path
 
 import generate
-import summary
-from runner import SOLVERS, Runner, describe_machine, missing_packages
-from summary import Record
+from harness import summary
+from harness.runner import SOLVERS, Runner, describe_machine, missing_packages
+from harness.summary import Record
 
 
 def add_common_arguments(parser: argparse.ArgumentParser, solvers: str, time_limit: float, output: str) -> None:

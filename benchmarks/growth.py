@@ -10,8 +10,8 @@ import sys
 
 import compare
 import generate
-from runner import Runner
-from summary import Record, figure, markdown
+from harness.runner import Runner
+from harness.summary import Record, figure, markdown
 
 
 def main() -> int:

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import compare
 import generate
-from runner import Runner
-from summary import Record, figure, markdown
+from harness.runner import Runner
+from harness.summary import Record, figure, markdown
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 #: Each example's optimum, and the iterations that the paper reports.

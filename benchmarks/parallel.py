@@ -21,7 +21,7 @@ import psutil
 
 import symnpp
 from generate import generate
-from runner import describe_machine
+from harness.runner import describe_machine
 from symnpp.parallel.coordinator import SHORT_SLICE, Costs, slice_seconds
 from symnpp.runtime import kernel
 

@@ -22,9 +22,9 @@ import time
 import venv
 from pathlib import Path
 
-import peers
-from runner import describe_machine
-from summary import figure, markdown
+from harness import peers
+from harness.runner import describe_machine
+from harness.summary import figure, markdown
 
 ROOT = Path(__file__).resolve().parent.parent
 SCIP = """

@@ -76,7 +76,7 @@ def test_to_dict_is_strict_json_that_mirrors_the_attributes(text):
     data = result.to_dict()
     assert json.loads(json.dumps(data, allow_nan=False)) == data
     public = {field.name for field in dataclasses.fields(result) if not field.name.startswith("_")}
-    assert set(data) == public - {"problem"}
+    assert set(data) == public - {"problem"} | {"standard_errors"}
     assert all(data[name] == getattr(result, name) for name in data if name != "conflict")
 
 

@@ -10,10 +10,9 @@ import pytest
 
 import generate
 import indexed
-import peers
-import summary
-from runner import Answer, Runner
-from structure import NotApplicable, structure_of
+from harness import peers, summary
+from harness.runner import Answer, Runner
+from harness.structure import NotApplicable, structure_of
 from symnpp.evaluate.assess import assess
 from symnpp.read.files import parse_text
 

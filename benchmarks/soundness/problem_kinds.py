@@ -8,7 +8,7 @@ from extreme_problems import constants_case, exponents_case, huge_case
 from planted_problems import cone_case, planted_case, pole_case
 from random_problems import Case, random_case
 from rescaling import with_twin
-from wavy_problems import choices_case, fits_case, waves_case
+from wavy_problems import choices_case, fits_case, free_fits_case, waves_case
 
 
 def _rescaled_case(random: Random) -> Case:
@@ -32,6 +32,7 @@ _MAKERS = {
     "sums": sums_case,
     "groups": groups_case,
     "components": components_case,
+    "free_fits": free_fits_case,
 }
 KINDS = ("general", *_MAKERS)
 

@@ -4,6 +4,8 @@ from fractions import Fraction
 from random import Random
 
 from random_problems import Case, Formulas, random_case
+from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.read.files import parse_formula
 
 _SMOOTH = "sin cos sin cos tan asin acos atan sinh cosh tanh erf log2 log1p cbrt xlogx".split()
 _MODELS = (
@@ -82,3 +84,21 @@ def fits_case(random: Random) -> Case:
         lines.append(f"{low} <= {name} <= {low + width}")
         anchor[name] = float(low)
     return Case("\n".join(lines + random.choice(([], [], [], ["x + y <= 3"]))), anchor)
+
+
+_PROFILES = """x*exp(y*{t}) x*exp(-y*{t})+z x*{t}^y x*{t}^y+z x*{t}/(y+{t}) x*(1-exp(-y*{t})) x/(1+exp(y-z*{t}))
+    x*log(y+{t})+z x/(y+{t})^2+z x*exp(-({t}-y)^2) x*sqrt(y+{t}) x*{t}*exp(-y*{t})+2*z x*({t}-y)^3""".split()
+
+
+def free_fits_case(random: Random) -> Case:
+    """Rows near a curve, or only noise, with repeated inputs. Most parameters are free."""
+    model, noise = random.choice(_PROFILES), random.choice((0.02, 0.2, 2))
+    anchor = {name: random.randint(3, 20) / 10 for name in ("xyz" if "z" in model else "xy")}
+    terms = []
+    for _ in range(random.randint(4, 9)):
+        curve = model.format(t=random.randint(1, 30) / 10)
+        value = FloatEvaluator(anchor, {})(parse_formula(curve)) + random.gauss(0, noise)
+        terms.append(f"{random.choice((1, 1, 1, 4, 0.01))}*({curve} - ({value:.3f}))^2")
+    outer = random.choice(("minimize {}", "minimize {}", "minimize sqrt({})", "maximize 2 - 3*({})"))
+    lines = [f"{name} >= {random.choice((0, -1))}" for name in anchor if random.random() < 0.2]
+    return Case("\n".join([outer.format(" + ".join(terms)), *lines]), anchor)

@@ -154,7 +154,7 @@ def _scip(text: str, seconds: float) -> dict[str, Any]:
     import pyscipopt
 
     sys.path.append(os.path.dirname(os.path.dirname(__file__)))
-    from peers import _build_typed
+    from harness.peers import _build_typed
 
     model, solver = parse_text(text), pyscipopt.Model()
     solver.hideOutput()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -31,7 +32,7 @@ class Curve(NamedTuple):
     names: tuple[str, str]
 
 
-class _Row:
+class Row:
     """A residual as a shape and its numbers. Every sum has a constant and weights, so that rows come out alike."""
 
     def __init__(self, residual: Expr, constant: FloatEvaluator) -> None:
@@ -80,6 +81,12 @@ class _Arrays(ArrayEvaluator):
         return np.power(base, exponent)
 
 
+def formula_of(shape: Shape) -> Expr:
+    """Its numbers are the variables #0, #1 and so on."""
+    places = itertools.count()
+    return _formula(shape, lambda: Var(f"#{next(places)}"))
+
+
 def _formula(shape: Shape, number: Callable[[], Expr]) -> Expr:
     if isinstance(shape, str):
         return Var(shape)
@@ -113,7 +120,7 @@ def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.
     """`columns` are the tables' own, which give the axes their names and their units."""
     try:
         squares, constant = as_fit(model), FloatEvaluator({}, model.params)
-        rows = [_Row(residual, constant) for residual in (squares.residuals if squares else ())]
+        rows = [Row(residual, constant) for residual in (squares.residuals if squares else ())]
     except ArithmeticError:
         return None
     by_shape = defaultdict(list)
@@ -121,8 +128,7 @@ def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.
         by_shape[row.shape].append(place)
     if len(places := max(by_shape.values(), key=len, default=[])) < max(3, 0.8 * len(rows)):
         return None
-    numbers, names = np.array([rows[place].numbers for place in places]), iter(range(_MOST_NUMBERS * 10))
-    formula = _formula(rows[places[0]].shape, lambda: Var(f"#{next(names)}"))
+    numbers, formula = np.array([rows[place].numbers for place in places]), formula_of(rows[places[0]].shape)
     columns = {name: each[places] for name, each in columns.items() if len(each) == len(rows) and np.ptp(each) > 0}
 
     def values(table: np.ndarray) -> np.ndarray:

@@ -26,7 +26,11 @@ _OPTIONS = {
     "constr_viol_tol": 1e-9,
     "acceptable_iter": 4,
     "acceptable_constr_viol_tol": 1e-9,
+    "max_resto_iter": 40,
 }
+#: Further tries after a failure, each of which would get the whole time limit again.
+_RETRIES = """mu_strategy_fallback dual_divergence_retry feral_increase_quality_retry feral_infeasibility_scaling_retry
+    infeasibility_mu_strategy_retry infeasibility_perturbed_start_retry""".split()
 _lock = threading.Lock()
 
 
@@ -82,7 +86,7 @@ class InteriorSolver:
         free, (low, high), problem.most = problem.free, problem.ends, most_iterations
         width = 1e-10 * (low == high) * (np.count_nonzero(low == high) >= len(free))
         solver = _library().Problem(len(free), len(low), problem, *ends[:, free], low - width, high + width)
-        for name, value in _OPTIONS.items():
+        for name, value in (_OPTIONS | dict.fromkeys(_RETRIES, "no")).items():
             solver.add_option(name, value)
         solver.add_option("max_iter", most_iterations)
         solver.add_option("max_wall_time", min(max(clock.seconds_left(), 1e-3), 1e6))

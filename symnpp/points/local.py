@@ -137,7 +137,7 @@ class LocalModel:
             norms = np.maximum(np.abs(scaled).max(axis=1), 1e-300)
             if not np.isfinite(norms + gap[binding] / norms).all():
                 return False
-            step = scale * np.linalg.lstsq(scaled / norms[:, None], gap[binding] / norms, rcond=1e-11)[0]
+            step = scale * _least_norm(scaled / norms[:, None], gap[binding] / norms)
             blocked = ((at <= low) & (step < 0)) | ((at >= high) & (step > 0))
             if not blocked.any():
                 break
@@ -212,6 +212,19 @@ class LocalModel:
             return 60
         self.move(np.clip(np.nan_to_num(found.x) * unit, low, high))
         return int(found.get("nit", 0))  # SciPy leaves it out when the bounds fix every variable
+
+
+def _least_norm(matrix: Floats, wanted: Floats) -> Floats:
+    """The shortest solution. A large sparse system goes through its normal equations, with one refinement."""
+    if min(matrix.shape) < 60 or np.count_nonzero(matrix) > 0.1 * matrix.size:
+        return np.linalg.lstsq(matrix, wanted, rcond=1e-11)[0].astype(float)
+    from scipy import sparse
+    from scipy.sparse.linalg import splu
+
+    rows = sparse.csr_matrix(matrix)
+    solve = splu((rows @ rows.T + 1e-11 * sparse.identity(len(matrix))).tocsc()).solve
+    step = rows.T @ solve(wanted)
+    return step + rows.T @ solve(wanted - rows @ step)
 
 
 def _independent(matrix: Floats, rows: Ints) -> Ints:

@@ -73,6 +73,7 @@ def test_it_closes_what_lifting_alone_does_not(monkeypatch):
     monkeypatch.setattr(by_variables, "_START", -1e6)
     assert symnpp.solve(FIT, node_limit=5).status == "optimal"
     monkeypatch.setattr(by_variables, "_START", math.inf)
+    monkeypatch.setattr(by_variables, "_FEWEST_COLUMNS", math.inf)
     assert symnpp.solve(FIT, node_limit=5).status == "node_limit"
 
 

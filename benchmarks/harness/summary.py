@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from runner import PROVED, Answer
+from harness.runner import PROVED, Answer
 
 SHIFT = 0.01
 #: References come from solvers that accept violations of 1e-6, which moves an optimum by more than the gap.

@@ -16,8 +16,8 @@ from pathlib import Path
 from typing import Any
 
 import generate
-import peers
-from structure import NotApplicable
+from harness import peers
+from harness.structure import NotApplicable
 
 #: Each solver and the package that it needs. `scip` stands for the better of SCIP's formulations.
 SOLVERS = {

@@ -8,7 +8,7 @@ from operator import mul
 from pathlib import Path
 from typing import Any
 
-from structure import Form, Function, NotApplicable, Structure, Term, structure_of
+from harness.structure import Form, Function, NotApplicable, Structure, Term, structure_of
 from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, has_variable
 from symnpp.model.typed import Model
