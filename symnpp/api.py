@@ -148,7 +148,8 @@ def _start(given: Any, variables: tuple[str, ...]) -> dict[str, float]:
     for name, value in given.items():
         try:
             array = np.asarray_chkfinite(value, float)
-        except (TypeError, ValueError):
+            array.min()
+        except (TypeError, ValueError, OverflowError):
             raise InputError(f"the start of {name} must be a finite number, not {value!r:.60}") from None
         for place, entry in np.ndenumerate(array):
             start[f"{name}[{','.join(str(k + 1) for k in place)}]" if place else name] = float(entry)

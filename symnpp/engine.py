@@ -46,7 +46,7 @@ def solve_model(model: Model, options: Options) -> Outcome:
     with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
         outcome = _by_shortcut(model, options, clock) or _solve_surely(model, options, clock)
         if outcome.status == Status.INFEASIBLE and model.doubt:
-            outcome = _within_tolerance(model, options, clock) or outcome
+            outcome = _within_tolerance(model, options, clock, outcome.nodes) or outcome
     outcome.seconds = clock.seconds()
     return outcome
 
@@ -66,16 +66,22 @@ def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
     return outcome
 
 
-def _within_tolerance(model: Model, options: Options, clock: Clock) -> Outcome | None:
+def _within_tolerance(model: Model, options: Options, clock: Clock, nodes: int) -> Outcome | None:
     """For rounded numbers that admit no point: they may be a solver's answer, folded in, which was never exact."""
-    if not any(rounded.slack(constraint, 1.0) for constraint in model.constraints):
-        return None
     trial, found = dataclasses.replace(options, certificate=None, checkpoint=None, known_solution=None), None
-    for doubt in reversed(rounded.TOLERANCES):
+    has_computed = any(rounded.slack(constraint, rounded.TOLERANCES[-1]) for constraint in model.constraints)
+    for doubt in reversed(rounded.TOLERANCES) if has_computed else ():
         looser = dataclasses.replace(model, doubt=doubt)
         if (outcome := _solve_surely(looser, trial, clock)).status == Status.INFEASIBLE:
             break
         found = (looser, outcome) if outcome.x is not None else found
+    for doubt in () if found else rounded.BLANKETS:  # it may be tuned to others' tolerances, as by a bound of 1e-8
+        looser = dataclasses.replace(model, doubt=doubt)
+        glance = _solve_surely(looser, dataclasses.replace(trial, node_limit=100 + nodes), clock)
+        if glance.x and (glance.max_violation or 0.0) <= 1e-5 * max(map(abs, glance.x.values())):
+            outcome = _solve_surely(looser, trial, clock) if glance.status == Status.NODE_LIMIT else glance
+            found = looser, outcome if outcome.x else glance
+            break
     if found is None:
         return None
     outcome = found[1]

@@ -90,6 +90,12 @@ class Problem:
         """The files that it was read from, which no output may overwrite."""
         return files_of(self._file, [] if isinstance(self._read, Model) else self._read.files)
 
+    @property
+    def _table_rows(self) -> int:
+        """Of its table, if it has just one."""
+        tables = [] if isinstance(self._read, Model) else [*self._read.tables.values()]
+        return len(tables[0].rows) if len(tables) == 1 else 0
+
     def _columns(self) -> dict[str, Any]:
         """The numbers that it was given, by name, for the axes of a picture."""
         return {} if isinstance(self._read, Model) else self._read.columns()

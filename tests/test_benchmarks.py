@@ -93,7 +93,7 @@ def test_unsolved_and_wrong_runs_cost_the_limit():
 
 
 def test_a_dead_worker_is_reported_and_replaced(monkeypatch):
-    monkeypatch.setattr("runner._ONE_THREAD", ())
+    monkeypatch.setattr("harness.runner._ONE_THREAD", ())
     path = ROOT / "examples" / "ex5.txt"
     with Runner(30) as runner:
         assert runner.solve("scip", path).formulation in ("log", "lifted")

@@ -14,6 +14,8 @@ from symnpp.runtime.kernel import Floats, FloatTable, Kernel, Record
 
 #: What a node costs beside its state, which is counted for both siblings.
 _NODE_BYTES = 330
+#: Of a basis, in each number of a state.
+_BITS = 48
 
 
 class Node(NamedTuple):
@@ -22,8 +24,8 @@ class Node(NamedTuple):
     bound: float
     minus_depth: int
     number: int
-    #: The parent, shared with the sibling: the number c of changed columns and the order k of the basis, then c times
-    #: (column, low, high), then k times (basic column, active row, its side, its tangent point).
+    #: The parent, shared with the sibling: the number c of changed columns and whether there is a basis, then c times
+    #: (column, low, high). Then a bit for each basic column and active row, and each active slot's side and point.
     state: Floats
     column: int = -1
     side: int = LOW
@@ -51,6 +53,7 @@ class Store(Record):
     root: FloatTable
     lp: Simplex
     points: Floats
+    first_slot: int
     state: Floats
 
 
@@ -64,23 +67,41 @@ def pack(store: Store) -> int:
             if columns.watched[j] or root[HIGH, j] - root[LOW, j] == math.inf:
                 out[end], out[end + 1], out[end + 2] = j, box[LOW, j], box[HIGH, j]
                 end += 3
-    out[0], out[1] = (end - 2) // 3, lp.order[0]
+    out[0], out[1], n, bits = (end - 2) // 3, 1, columns.count, end
+    end += box.shape[1] // _BITS + 1
+    for word in range(bits, end):
+        out[word] = 0.0
     for t in range(lp.order[0]):
-        row = lp.active[t]
-        out[end], out[end + 1], out[end + 2], out[end + 3] = (
-            lp.basic[t],
-            row,
-            lp.rows.value[lp.rows.start[row]],
-            store.points[row],
-        )
-        end += 4
+        for v in (lp.basic[t], n + lp.active[t]):
+            out[bits + v // _BITS] = int(out[bits + v // _BITS]) | 1 << v % _BITS
+    for row in range(store.first_slot, len(store.points)):
+        if lp.position[n + row] >= 0:
+            out[end], out[end + 1], end = lp.rows.value[lp.rows.start[row]], store.points[row], end + 2
     return end
+
+
+def _unpack_basis(store: Store, bits: int) -> None:
+    lp, state, n, basic, active = store.lp, store.state, store.root.shape[1], 0, 0
+    at = bits + lp.box.shape[1] // _BITS + 1
+    for t in range(lp.order[0]):
+        lp.position[n + lp.active[t]] = -1
+    for word in range(at - bits):
+        left, v = int(state[bits + word]), word * _BITS
+        while left:
+            if left & 1 and v < n:
+                lp.basic[basic], basic = v, basic + 1
+            elif left & 1:
+                lp.active[active], lp.position[v], active = v - n, active, active + 1
+                if store.first_slot <= v - n < len(store.points):
+                    lp.rows.value[lp.rows.start[v - n]], store.points[v - n], at = state[at], state[at + 1], at + 2
+            left, v = left >> 1, v + 1
+    lp.order[0] = min(basic, active)
 
 
 @Kernel
 def unpack(store: Store, objective: int, column: int, side: int, end: float, cutoff: float) -> None:
     """Loads a node, and starts the trail with its own bound and the cut-off. A state with no basis keeps the last."""
-    box, trail, root, lp, state = store.region.box, store.region.trail, store.root, store.lp, store.state
+    box, trail, root, state = store.region.box, store.region.trail, store.root, store.state
     n, at = root.shape[1], 2
     for j in range(n):
         box[LOW, j], box[HIGH, j] = root[LOW, j], root[HIGH, j]
@@ -88,14 +109,7 @@ def unpack(store: Store, objective: int, column: int, side: int, end: float, cut
         box[LOW, int(state[at])], box[HIGH, int(state[at])] = state[at + 1], state[at + 2]
         at += 3
     if state[1] > 0:
-        for t in range(lp.order[0]):
-            lp.position[n + lp.active[t]] = -1
-        lp.order[0] = int(state[1])
-    for t in range(int(state[1])):
-        row = int(state[at + 1])
-        lp.basic[t], lp.active[t], lp.position[n + row] = int(state[at]), row, t
-        lp.rows.value[lp.rows.start[row]], store.points[row] = state[at + 2], state[at + 3]
-        at += 4
+        _unpack_basis(store, at)
     trail.length[0] = 0
     if column >= 0:
         box[side, column] = end

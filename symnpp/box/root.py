@@ -95,14 +95,14 @@ def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Calla
     while pending.any() and budget >= 0 and space.seconds_left() > 0:
         chosen = int(np.where(pending, distance, np.inf).argmin())
         side, place = divmod(chosen, len(columns))
-        pivots, line = space.lp.pivots, space.line
+        spent, line = space.microseconds, space.line
         if not space.push(columns.item(place), side, first):
             return False
         if math.isinf(ends[side, place]) and math.isfinite(space.box[side, columns[place]]):
             if not space.propagate(line):  # far cheaper than an LP with infinite ranges, for each end that follows
                 return False
             pending &= ~(np.isinf(ends) & np.isfinite(space.box[:, columns])).ravel()
-        budget -= (space.lp.pivots - pivots + 3 + 100 * space.large) * space.lp.pivot_cost
+        budget -= space.microseconds - spent + 2 + 0.02 * space.box.shape[1]
         first, distance = False, np.fmin((space.x[columns] - ends) * scale, 2.0).ravel()
         pending &= distance > 1e-3
         pending[chosen] = False

@@ -16,26 +16,35 @@ from symnpp.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, record, t
 from symnpp.functions.table import PRODUCT
 from symnpp.lifting.arrays import HIGH, LOW, Program
 from symnpp.lp import exact
-from symnpp.lp.dense import DenseLP
+from symnpp.lp.dense import DenseLP, Engine
 from symnpp.lp.highs import HighsLP
 from symnpp.lp.simplex import FAILED, OPTIMAL
 from symnpp.model.numbers import float_below, sign
 from symnpp.relax.group_slots import GroupSlots, refresh_groups, separate_groups
 from symnpp.relax.slots import Slots, refresh, separate
 from symnpp.runtime import kernel
-from symnpp.runtime.kernel import Floats
+from symnpp.runtime.kernel import Floats, FloatTable
 
-#: The dense engine's work grows with the square of its basis, so larger LPs go to HiGHS: sooner if they are sparse.
-DENSE_ORDER, _DENSE_ORDER_IF_SPARSE, _SPARSE = 900, 400, 0.05
+#: The dense engine takes an LP with at most so many columns or rows, or one with more than this share of entries.
+DENSE_ORDER, _CROWDED = 30, 0.1
 #: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
 _INTERPRETED_SIZE = 400
 #: A bound is changed only if that takes this share off the column's range.
 _SHARE = 0.03
 
 
-def needs_highs(program: Program) -> bool:
-    order = min(program.column_count, program.row_count)
-    return order > DENSE_ORDER or (order > _DENSE_ORDER_IF_SPARSE and len(program.rows.value) < _SPARSE * order**2)
+def is_sparse(program: Program) -> bool:
+    order, entries = min(program.column_count, program.row_count), len(program.owners)
+    is_crowded = entries > _CROWDED * program.fixed_count * program.column_count and entries > 8 * order
+    return order > 900 or (order > DENSE_ORDER and not is_crowded)
+
+
+def _engine(program: Program, box: FloatTable) -> Engine:
+    if not is_sparse(program):
+        return DenseLP(program, box)
+    from symnpp.lp.sparse import SparseLP
+
+    return SparseLP(program, box)
 
 
 class Workspace:
@@ -49,8 +58,7 @@ class Workspace:
         self.root = box[:, :n].copy()
         self.region = region = Region.of(program.rows, program.columns, box)
         self.trail = region.trail
-        self.large = needs_highs(program)
-        self.lp = lp = DenseLP(program, box, with_inverse=not self.large)
+        self.lp = lp = _engine(program, box)
         self.x = lp.x
         lp.cost[self.objective] = 1.0
         #: Roughly, the error that the LP may make in the objective.
@@ -72,7 +80,7 @@ class Workspace:
         self._groups: GroupSlots | None = None
         #: The sum of rows that the last LP gave: its coefficients are the reduced costs.
         self._sum = Deduction.of(region, lp.multipliers)
-        self._store = nodes.Store(region, self.root, lp.simplex, points, np.empty(2 + 3 * n + 4 * min(n, m)))
+        self._store = nodes.Store(region, self.root, lp.simplex, points, program.fixed_count, np.empty(4 + 6 * n + (n + m) // 20))
 
     def use_groups(self) -> None:
         """Once their needs are marked."""
@@ -89,7 +97,7 @@ class Workspace:
     def microseconds(self) -> float:
         """An estimate of the time spent on LPs, which is the same in every run."""
         enclosed = self._groups.cells.counts.item(-1) if self._groups else 0
-        return (self.lp.pivots + 100 * self._highs_calls) * self.lp.pivot_cost + 0.2 * enclosed
+        return self.lp.microseconds + (300 + len(self.program.rows.value)) * self._highs_calls + 0.2 * enclosed
 
     @property
     def line(self) -> int:
@@ -104,8 +112,7 @@ class Workspace:
     def settle_root(self) -> None:
         """Makes the present box the one that nodes are stored against."""
         self.root[:] = self.box[:, : self.program.column_count]
-        if np.isfinite(np.delete(self.root, self.objective, axis=1)).all():
-            self.lp.first_changing_row = self.program.dense_count
+        self.lp.measure_box()
 
     def load(self, node: nodes.Node, cutoff: float) -> None:
         self._store.state[: len(node.state)] = node.state
@@ -173,7 +180,7 @@ class Workspace:
         return alive
 
     def _solve(self, free: int, rows_changed: bool) -> int:
-        return self._ask_highs() if self.large else self.lp.solve(free, self.precision, rows_changed)
+        return self.lp.solve(free, self.precision, rows_changed)
 
     def _ask_highs(self) -> int:
         self._highs, self._highs_calls = self._highs or HighsLP(), self._highs_calls + 1
@@ -201,7 +208,7 @@ class Workspace:
                     return False
                 if self.solved and (attempt or target != self.objective or self._is_proved(target, direction)):
                     return True
-            if self.large or attempt == 2 or self.seconds_left() <= 0:
+            if attempt == 2 or self.seconds_left() <= 0:
                 break
             if attempt == 0:
                 if status == FAILED:

@@ -120,7 +120,7 @@ def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.
     """`columns` are the tables' own, which give the axes their names and their units."""
     try:
         squares, constant = as_fit(model), FloatEvaluator({}, model.params)
-        rows = [Row(residual, constant) for residual in (squares.residuals if squares else ())]
+        rows = [Row(residual, constant) for residual in (squares.typed if squares else ())]
     except ArithmeticError:
         return None
     by_shape = defaultdict(list)
@@ -140,14 +140,14 @@ def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.
     signs = np.sign(leading[:, steady[0]]) if len(steady) else np.full(len(places), np.sign(leading[:, 0].sum()) or 1)
     numbers[:, : 1 + leading.shape[1]] *= signs[:, None]
     data, label = -numbers[:, 0], "data"
-    for name, column in columns.items():
-        for sign in (1, -1):
-            if np.allclose(sign * data, column, rtol=1e-9, atol=0):
-                numbers[:, : 1 + leading.shape[1]] *= sign
-                data, label = column, name
     numbers[:, 0] = 0.0
+    for name, column in columns.items():
+        for sign in (1, -1) if label == "data" else ():
+            if np.ptp(offsets := column - sign * data) <= 1e-9 * np.ptp(column):
+                numbers[:, : 1 + leading.shape[1]] *= sign
+                numbers[:, 0], data, label = offsets.mean(), column, name
     fitted, varying = values(numbers), numbers[:, np.ptp(numbers, axis=0) > 0].T
-    if not (len(varying) and np.isfinite(fitted).all()):
+    if not (len(varying) and np.isfinite(fitted).all() and np.ptp(data) > 0):
         return None
     candidates = [(name, each) for name, each in columns.items() if name != label]
     for name, inputs in [*candidates, ("input", varying[0] * (np.sign(varying[0].sum()) or 1))]:

@@ -93,16 +93,22 @@ def as_fit(model: Model) -> Squares | None:
     return squares if is_fit and not any(each.relation == "=" for each in model.constraints) else None
 
 
-def standard_errors(model: Model, point: Mapping[str, float]) -> dict[str, float | None] | None:
-    """The weights are taken as relative, so the noise is estimated from the residuals."""
+def standard_errors(model: Model, point: Mapping[str, float], table_rows: int) -> dict[str, float | None] | None:
+    """The weights are taken as relative, so the noise is estimated from the residuals.
+
+    Rows without parameters are read as one constant. If there is one, it stands for the table's missing rows.
+    """
     if (squares := as_fit(model)) is None:
         return None
     try:
         values, jacobian = linearised(model, squares.residuals, point)
-        roots = np.sqrt([float(weight) for weight in squares.weights])
+        roots, idle = np.sqrt([*map(float, squares.weights)]), [*map(float, squares.idle)]
+        if not idle and len(values) < table_rows and squares.constant > 0:
+            idle = [float(squares.constant), *[0.0] * (table_rows - len(values) - 1)]
     except ArithmeticError:
         return None
     with np.errstate(all="ignore"):
-        noise = np.square(roots * values).sum() / (len(values) - len(model.variables))
+        rows = len(values) + len(idle)
+        noise = (np.square(roots * values).sum() + sum(idle)) / (rows - len(model.variables))
         errors = np.sqrt(noise * inverse_information(roots[:, None] * jacobian).diagonal()).tolist()
     return {name: error if math.isfinite(error) else None for name, error in zip(model.variables, errors, strict=True)}

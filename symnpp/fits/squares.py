@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from symnpp.canonical.components import terms_of
 from symnpp.evaluate.walk import ExactEvaluator
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, children, has_variable
+from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, children, has_variable, walk
 from symnpp.model.numbers import ONE, ZERO, Number, sign
 from symnpp.model.typed import Model
 
@@ -21,6 +21,9 @@ class Squares(NamedTuple):
     constant: Number
     scale: Number
     power: Fraction
+    #: For showing: the residuals with any factor that is the model's own, and the squares that have no variable.
+    typed: list[Expr]
+    idle: list[Number]
 
 
 def squares_of(model: Model) -> Squares | None:
@@ -51,11 +54,12 @@ def _outer(body: Expr) -> tuple[Fraction, Expr]:
 
 
 def _summed(expr: Expr, side: Fraction, constants: ExactEvaluator) -> Squares | None:
-    weights, residuals = [], []
+    weights, residuals, typed, idle = [], [], [], []
     constant: Number = ZERO
     for outer, term in terms_of(expr, side):
         if not has_variable(term):
-            constant += outer * constants(term)
+            constant += (value := outer * constants(term))
+            idle += [value] * any(isinstance(node, Power) for node in walk([term]))
             continue
         inner, term = _without_factor(term, constants)
         match term:
@@ -65,13 +69,16 @@ def _summed(expr: Expr, side: Fraction, constants: ExactEvaluator) -> Squares | 
                 pass
             case _:
                 return None
-        scale, base = _without_factor(base, constants)
+        scale, bare = _without_factor(base, constants)
         if sign(weight := outer * inner * scale * scale) < 0:
             return None
         if weight:
             weights.append(weight)
-            residuals.append(base)
-    return Squares(weights, residuals, constant, ONE, ONE) if weights else None
+            residuals.append(bare)
+            typed.append(bare if isinstance(bare, Sum) and not all(map(has_variable, bare.args)) else base)
+        elif outer * inner:
+            idle.append(ZERO)
+    return Squares(weights, residuals, constant, ONE, ONE, typed, idle) if weights else None
 
 
 def _without_factor(expr: Expr, constants: ExactEvaluator) -> tuple[Number, Expr]:

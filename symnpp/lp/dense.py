@@ -1,7 +1,8 @@
-"""The dense engine: the working storage of `simplex`, and the LP interface over it."""
+"""What the two engines share, and the dense one: the working storage of `simplex`, and the LP interface over it."""
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -21,27 +22,17 @@ _STRETCH = 1e5
 _INTERPRETED_WORK = 5e5
 
 
-class DenseLP:
+class Engine(ABC):
     """Minimises `cost`·x over the program's rows and the box, starting from the basis that it holds."""
 
-    def __init__(self, program: Program, box: FloatTable, with_inverse: bool = True) -> None:
-        n, m, dense = program.column_count, program.row_count, program.dense_count
-        if len(program.rows.value) * min(n, m) > _INTERPRETED_WORK:
-            kernel.compile_all()
-        self.program = program
+    def __init__(self, program: Program, box: FloatTable, dense: int, order: int) -> None:
+        """The first `dense` rows are also held densely, and the inverse has this order."""
+        n, m, self.program = program.column_count, program.row_count, program
         block, entries = np.zeros((dense, n)), slice(0, program.rows.start[dense])
         block[program.owners[entries], program.rows.index[entries]] = program.rows.value[entries]
-        order = min(n, m) + 2 | 1 if with_inverse else 1
         self.multipliers, objective_row = np.zeros(m), int(program.columns.definition[program.objective])
-        fixed: tuple[Any, ...] = (
-            program.rows,
-            block,
-            block.T.copy(),
-            box,
-            objective_row,
-            self.multipliers,
-            np.empty((order, order)),
-        )
+        inverse = np.empty((order, order))
+        fixed: tuple[Any, ...] = (program.rows, block, block.T.copy(), box, objective_row, self.multipliers, inverse)
         vectors = list(Simplex.__annotations__.items())[len(fixed) :]
         storage: dict[str, Any] = {
             name: np.zeros(n + m + 2, np.int64 if kind == "Ints" else float) for name, kind in vectors
@@ -49,11 +40,10 @@ class DenseLP:
         self.simplex = simplex = Simplex(*fixed, **storage)
         self.x, self.cost = simplex.value[:n], simplex.cost[:n]
         self._soft = _stand_in(program)
-        self._limit = 200 + 4 * (n + m)
-        self._stretch = max(50, int(_STRETCH / self._pivot_cost(min(n, m))))
+        #: Pivots: for one LP, and between two looks at the clock.
+        self._limit = self._stretch = 200 + 4 * (n + m)
         #: The first row whose scales must be measured again for each new box.
-        self.first_changing_row = 0
-        self._stale = True
+        self._first_changing_row = 1
         self.reset()
 
     @property
@@ -61,14 +51,19 @@ class DenseLP:
         return self.simplex.pivots.item(0)
 
     @property
-    def pivot_cost(self) -> float:
-        """Roughly the microseconds that a pivot takes. Budgets use this, not the clock, so that runs repeat."""
-        return self._pivot_cost(self.simplex.order.item(0))
+    @abstractmethod
+    def microseconds(self) -> float:
+        """Roughly the time so far. Budgets use this, not the clock, so that runs repeat."""
 
-    def _pivot_cost(self, order: int) -> float:
-        program = self.program
-        size = program.column_count + program.row_count
-        return 0.5 + 0.006 * size + 1.5e-4 * order**2 + 1e-4 * program.dense_count * program.column_count
+    @abstractmethod
+    def measure_box(self) -> None:
+        """Tells it that later boxes lie within this one."""
+
+    @abstractmethod
+    def _prepare(self, first_row: int, *settings: float) -> None: ...
+
+    @abstractmethod
+    def _run(self, invert: bool, free: int, precision: float, limit: int) -> int: ...
 
     def reset(self) -> None:
         """Starts again from the basis in which each sum is worked out from its definition."""
@@ -81,15 +76,46 @@ class DenseLP:
 
     def solve(self, free: int, precision: float, rows_changed: bool, loose: bool = False) -> int:
         """`free` is the objective's column if that is the cost, else -1. `rows_changed` is for active rows."""
-        first_row = 0 if loose or self._stale else self.first_changing_row
-        measure.run(self.simplex, first_row, *(self._soft if free >= 0 else _NOT_SOFT), *(_LOOSE if loose else _USUAL))
+        first_row = 0 if loose or self._stale else self._first_changing_row
+        self._prepare(first_row, *(self._soft if free >= 0 else _NOT_SOFT), *(_LOOSE if loose else _USUAL))
         invert, self._stale = rows_changed or self._stale, loose
         left = self._limit
         while True:
-            status = dual_simplex.run(self.simplex, invert, free, precision, min(left, self._stretch))
+            status = self._run(invert, free, precision, min(left, self._stretch))
             invert, left = False, left - self._stretch
             if status != FAILED or left <= 0 or clock.seconds_left() <= 0:
                 return status
+
+
+class DenseLP(Engine):
+    def __init__(self, program: Program, box: FloatTable) -> None:
+        order = min(program.column_count, program.row_count)
+        if len(program.rows.value) * order > _INTERPRETED_WORK:
+            kernel.compile_all()
+        super().__init__(program, box, program.dense_count, order + 2 | 1)
+        self._stretch, self._first_changing_row = max(50, int(_STRETCH / self._pivot_cost(order))), 0
+        self._counted, self._spent = 0, 0.0
+
+    @property
+    def microseconds(self) -> float:
+        pivots, order = self.pivots, self.simplex.order.item(0)
+        self._spent, self._counted = self._spent + (pivots - self._counted) * self._pivot_cost(order), pivots
+        return self._spent
+
+    def _pivot_cost(self, order: int) -> float:
+        program = self.program
+        size = program.column_count + program.row_count
+        return 0.5 + 0.006 * size + 1.5e-4 * order**2 + 1e-4 * program.dense_count * program.column_count
+
+    def measure_box(self) -> None:
+        if np.isfinite(np.delete(self.simplex.box[:, : len(self.x)], self.program.objective, axis=1)).all():
+            self._first_changing_row = self.program.dense_count
+
+    def _prepare(self, first_row: int, *settings: float) -> None:
+        measure.run(self.simplex, first_row, *settings)  # type: ignore[arg-type]
+
+    def _run(self, invert: bool, free: int, precision: float, limit: int) -> int:
+        return dual_simplex.run(self.simplex, invert, free, precision, limit)
 
 
 def _stand_in(program: Program) -> tuple[int, int, float]:

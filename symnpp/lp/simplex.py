@@ -11,11 +11,23 @@ import numpy as np
 from symnpp.functions.rounding import INF
 from symnpp.lifting.arrays import HIGH, LOW, Rows
 from symnpp.lp.inverse import Simplex, exchange, express
-from symnpp.runtime.kernel import Floats, Kernel
+from symnpp.runtime.kernel import Floats, FloatTable, Kernel
 
 OPTIMAL, INFEASIBLE, FAILED = range(3)
 #: After this many pivots the values are worked out afresh before a solve may end.
 _DRIFT_PIVOTS = 30
+
+
+def artificial_range(box: FloatTable, j: int, reach: float, soft_side: int, soft_end: float) -> tuple[float, float]:
+    low, high = box[LOW, j], box[HIGH, j]
+    near = max(low, -high, 1.0)
+    floor = low if low > -1e15 * near else min(high, 0.0) - reach * near
+    ceiling = high if high < 1e15 * near else max(low, 0.0) + reach * near
+    if soft_side == LOW:
+        floor = max(soft_end, floor - (ceiling - floor) - abs(floor))
+    elif soft_side == HIGH:
+        ceiling = min(soft_end, ceiling + (ceiling - floor) + abs(ceiling))
+    return floor, ceiling
 
 
 @Kernel
@@ -31,12 +43,7 @@ def measure(
     for j in range(n):
         low, high = box[LOW, j], box[HIGH, j]
         near = max(low, -high, 0.0)
-        floor = low if low > -1e15 * max(near, 1.0) else min(high, 0.0) - reach * max(near, 1.0)
-        ceiling = high if high < 1e15 * max(near, 1.0) else max(low, 0.0) + reach * max(near, 1.0)
-        if j == soft and soft_side == LOW:
-            floor = max(soft_end, floor - (ceiling - floor) - abs(floor))
-        elif j == soft:
-            ceiling = min(soft_end, ceiling + (ceiling - floor) + abs(ceiling))
+        floor, ceiling = artificial_range(box, j, reach, soft_side if j == soft else -1, soft_end)
         size = min(
             max(abs(floor), abs(ceiling), 1e-120 if floor or ceiling else 1e-12),
             (1e4 if high - low < INF else 1.0) * max(near, 1.0),
@@ -133,13 +140,13 @@ def _shift(lp: Simplex, v: int, precision: float) -> float:
 
 def _move(lp: Simplex, j: int, to: float) -> None:
     transpose, z = lp.transpose, lp.value
-    step, activity = to - z[j], z[len(transpose) :]
+    step, rows = to - z[j], z[len(transpose) :]
     z[j] = to
     for row in range(transpose.shape[1]):
-        activity[row] += step * transpose[j, row]
+        rows[row] += step * transpose[j, row]
 
 
-def _activity(rows: Rows, z: Floats, row: int) -> float:
+def activity(rows: Rows, z: Floats, row: int) -> float:
     total = 0.0
     for e in range(rows.start[row], rows.start[row + 1]):
         total += rows.value[e] * z[rows.index[e]]
@@ -155,7 +162,7 @@ def _restore_active_rows(lp: Simplex) -> None:
     for t in range(k):
         row = lp.active[t]
         v = n + row
-        now = z[v] if row < transpose.shape[1] else _activity(lp.rows, z, row)
+        now = z[v] if row < transpose.shape[1] else activity(lp.rows, z, row)
         residual = (lp.ceiling[v] if lp.at_high[v] else lp.floor[v]) - now
         if abs(residual) > 1e-4 * lp.tolerance[v]:
             for s in range(k):
@@ -183,7 +190,7 @@ def _price(lp: Simplex, n: int, dense: int, free: int, rate: float) -> tuple[int
             if lp.position[v] >= 0 or (low == -INF and high == INF):
                 continue
             if v >= n + dense:
-                z[v] = _activity(lp.rows, z, v - n)
+                z[v] = activity(lp.rows, z, v - n)
         weight = lp.span[v] if rate < 0 else max(lp.weight[v], rate * abs(z[v] - lp.before[v]))
         lp.weight[v], lp.before[v] = weight, z[v]
         gap = low - z[v] if z[v] < low else high - z[v] if z[v] > high else 0.0

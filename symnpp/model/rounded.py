@@ -9,11 +9,13 @@ from __future__ import annotations
 import dataclasses
 from fractions import Fraction
 
-from symnpp.model.expr import Expr, Num, Sum, variables_in
+from symnpp.model.expr import Expr, Num, Sum, Var, variables_in
 from symnpp.model.typed import Constraint, Model
 
 #: Shares of the operands' size: a few roundings; and what a solver's answer may have missed by, if that is too little.
 ROUNDING, TOLERANCES = 4e-15, (1e-11, 2e-8, 1e-6)
+#: With a doubt of 1 or more, every constraint but a variable's bound is loosened by so many times 1e-8.
+BLANKETS = (2.0, 20.0)
 #: The most that a constraint is loosened by.
 _MOST = 9e-7
 
@@ -31,6 +33,8 @@ def slack(constraint: Constraint, share: float) -> float:
     left, right = constraint.left, constraint.right
     if not share or not isinstance(right, Num):
         return 0.0
+    if share >= 1:
+        return 0.0 if isinstance(left, Var) else min(1e-8 * share, _MOST)
     size = _operand_size(right.value) if right.value.denominator > 1 else 0.0
     terms: list[tuple[Fraction, Expr]] = [(Fraction(1), left)]
     if isinstance(left, Sum):  # in a long sum, the search's own allowance for rounding covers the coefficients'

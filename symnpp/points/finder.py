@@ -127,8 +127,10 @@ class PointFinder(Probe):
             np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
         )
         if self.is_fit and self.continuous.all() and not len(self.program.stairs) and self.count <= _MAX_FREE:
-            if self._fit(x, low, high) or not len(self.program.constraints):
+            is_done = self._fit(x, low, high) or not len(self.program.constraints)
+            if is_done and not len(self.objective.others):
                 return self.consider(self.point)
+            x = self.point[: self.count].copy() if is_done else x
         if self.is_large and not only_inside:
             return self._descend_sparsely(x, np.where(self.continuous, [low, high], x))
         movable = self.continuous & (low < high)

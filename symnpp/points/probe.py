@@ -11,6 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.fits.squares import squares_of
 from symnpp.functions.ranges import PERIODS, STAIRS, inverse_at
 from symnpp.lifting.arrays import HIGH, LOW, Program
 from symnpp.lifting.squares import Objective
@@ -69,10 +70,15 @@ class Probe:
 
     @functools.cached_property
     def is_fit(self) -> bool:
-        """Whether the objective is nothing but squares, at least as many as it has variables."""
+        """Whether the objective is nothing but squares, at least as many as it has variables.
+
+        The square of a product, as in a row whose datum is 0, is multiplied out and so counts among the others.
+        """
         with contextlib.suppress(ArithmeticError):
             objective = self.objective
-            return len(objective.squares) >= max(len(objective.variables), 2) and not len(objective.others)
+            if len(objective.squares) >= max(len(objective.variables), 2, len(objective.others)):
+                typed = squares_of(self.incumbent.model) if len(objective.others) else None
+                return not len(objective.others) or bool(typed and typed.power == 1)
         return False
 
     @functools.cached_property

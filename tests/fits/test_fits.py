@@ -147,3 +147,19 @@ def test_a_start_is_tried_first_and_checked():
     for start, complaint in (({"z": 1}, "not a variable"), ({"x": "one"}, "finite number"), ([1, 2], "must map")):
         with pytest.raises(symnpp.InputError, match=complaint):
             symnpp.solve(needle, start=start)
+
+
+def test_a_datum_of_zero_changes_nothing():
+    data = {"d": {"t": [1, 2, 3, 4, 6, 8, 10], "y": [6.1, 3.6, 2.3, 1.3, 0.5, 0.2, 0]}}
+    assert symnpp.solve("table d; minimize sum((d.y[i] - a*exp(-b*d.t[i]))^2 for i in d)", data=data).status == "optimal"
+    problem = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i] - pi)^2 for i in d)", data=data)
+    other = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i])^2 for i in d)", data=data)
+    for each, offset in ((problem, np.pi), (other, 0)):
+        curve = curve_of(each._model, {"a": 2.0}, each._columns())
+        assert curve.names == ("t", "y") and curve.fitted == pytest.approx(2 * curve.inputs + offset)
+
+
+def test_a_row_without_parameters_counts_towards_the_noise():
+    data = {"d": {"t": [0, 1, 2, 3, 4], "y": [0.5, 2, 2.9, 3.4, 4.1]}}
+    text = "table d; minimize sum((d.y[i] - if(d.t[i] > 0, a*d.t[i]^b, 0))^2 for i in d); 0 <= a, b <= 9"
+    assert symnpp.solve(text, data=data).standard_errors == pytest.approx({"a": 0.2442, "b": 0.1099}, abs=1e-4)

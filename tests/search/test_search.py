@@ -21,7 +21,7 @@ def answer(result):
 @pytest.fixture(params=["dense", "highs"])
 def engine(request, monkeypatch):
     if request.param == "highs":
-        monkeypatch.setattr(workspace, "DENSE_ORDER", 0)
+        monkeypatch.setattr(workspace, "is_sparse", lambda program: True)
 
 
 @pytest.mark.parametrize("seed", range(25))

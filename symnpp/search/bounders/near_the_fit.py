@@ -97,7 +97,8 @@ class NearTheFit(Bounder):
         ranges = zip(self.incumbent.model.variables, *self._boxes["proved"].tolist(), strict=True)
         bounds = "; ".join(f"{_text(low)} <= {name} <= {_text(high)}" for name, low, high in ranges)
         return (
-            "The point is proved to be the best within the bounds below, but not among all values of the free "
+            f"To a gap of {self.incumbent.allowed_gap(self.incumbent.value):.2g}, the point is proved to be the best "
+            "within the bounds below, but not among all values of the free "
             f"variables. To get `optimal`, add them, or others that suit the problem:\n{bounds}"
         )
 
