@@ -9,7 +9,7 @@ import numpy as np
 
 from symnpp.box.nodes import Node
 from symnpp.box.observers import Division, Observer, Planes, Separation, Sweep, SweepPlan
-from symnpp.box.trail import BY_BRANCHING, BY_COMPONENTS, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, EMPTY
+from symnpp.box.trail import BY_BRANCHING, BY_COMPONENTS, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, BY_PROBING, EMPTY
 from symnpp.box.workspace import Workspace
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import ExactEvaluator, exact_call
@@ -24,6 +24,7 @@ from symnpp.model.typed import Model
 _STEPS = {
     BY_MULTIPLIERS: "an LP's multipliers",
     BY_BRANCHING: "branching",
+    BY_PROBING: "probing",
     BY_GROWTH: "comparing growth",
     BY_COMPONENTS: "solving components apart",
 }
@@ -95,7 +96,7 @@ class KnownSolution(Observer):
         return quantity.name or f"{quantity.kind} {program.quantities[v]} of {dict(list(quantity.parts.items())[:4])}"
 
     def enter(self, node: Node) -> None:
-        self.inside = node.number in self.holders
+        self.inside = node.number in self.holders or not node.number
 
     def split(self, node: Node, children: tuple[Node, Node]) -> None:
         if self.inside:
@@ -164,6 +165,8 @@ class KnownSolution(Observer):
                 entries = slice(program.rows.start[row], program.rows.start[row + 1])
                 pairs = zip(program.rows.index[entries].tolist(), program.rows.value[entries].tolist(), strict=True)
                 if sum(Fraction(a) * self.ends[j][a > 0] for j, a in pairs) < constant:
+                    if row >= program.first_cut:
+                        raise SolutionLost("a cut loses the known solution")
                     if row >= program.groups.row[0]:
                         group = program.exact_groups[np.searchsorted(program.groups.row, row, side="right") - 1]
                         raise SolutionLost(f"an estimator of {group} cuts off the known solution")

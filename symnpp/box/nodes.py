@@ -147,6 +147,9 @@ class Queue:
         else:
             heapq.heappush(self._heap, node)
 
+    def clear(self) -> None:
+        self._heap, self._stack, self.bytes = [], [], 0
+
     def promote(self, wanted: Callable[[Node], bool]) -> None:
         """Puts the wanted nodes ahead of all others, the one with the least bound first."""
         nodes, self._heap = sorted(self._heap), []

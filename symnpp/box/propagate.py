@@ -45,6 +45,10 @@ def _through_relation(region: Region, relations: Relations, r: int, share: float
 
 @Kernel
 def propagate(work: Propagation, line: int, rounds: int, share: float) -> bool:
+    return spread(work, line, rounds, share)
+
+
+def spread(work: Propagation, line: int, rounds: int, share: float) -> bool:
     """Follows up the trail from `line`, or looks at everything if that is -1. True if the box is empty."""
     region, uses, pending = work.region, work.uses, work.pending
     rows, trail, fixed = region.rows, region.trail, len(pending) - work.relations.count

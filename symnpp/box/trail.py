@@ -11,7 +11,7 @@ from symnpp.runtime.kernel import Floats, FloatTable, Ints, Record
 #: In place of a column: the reason shows that nothing is left of the box.
 EMPTY = -1
 #: A reason is a fixed row, or -1 - a relation, or one of these.
-BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_COMPONENTS = range(2**40, 2**40 + 5)
+BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_COMPONENTS, BY_PROBING = range(2**40, 2**40 + 6)
 #: Lines kept free for the changes that must not be skipped.
 _RESERVE = 64
 #: No smaller change of a bound is worth making.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from symnpp.box.prices import price, pricing
 from symnpp.box.propagate import Propagation, propagate
 from symnpp.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, record, tighten
 from symnpp.functions.table import PRODUCT
-from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.lifting.arrays import FEW_COLUMNS, HIGH, LOW, Program
 from symnpp.lp import exact
 from symnpp.lp.dense import DenseLP, Engine
 from symnpp.lp.highs import HighsLP
@@ -25,8 +26,8 @@ from symnpp.relax.slots import Slots, refresh, separate
 from symnpp.runtime import kernel
 from symnpp.runtime.kernel import Floats, FloatTable
 
-#: The dense engine takes an LP with at most so many columns or rows, or one with more than this share of entries.
-DENSE_ORDER, _CROWDED = 30, 0.1
+#: The dense engine takes a continuous problem with more than this share of entries, up to this order.
+_CROWDED, _DENSE_ORDER = 0.1, 900
 #: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
 _INTERPRETED_SIZE = 400
 #: A bound is changed only if that takes this share off the column's range.
@@ -36,7 +37,7 @@ _SHARE = 0.03
 def is_sparse(program: Program) -> bool:
     order, entries = min(program.column_count, program.row_count), len(program.owners)
     is_crowded = entries > _CROWDED * program.fixed_count * program.column_count and entries > 8 * order
-    return order > 900 or (order > DENSE_ORDER and not is_crowded)
+    return order > _DENSE_ORDER or program.row_count > program.first_cut or (order > FEW_COLUMNS and not is_crowded)
 
 
 def _engine(program: Program, box: FloatTable) -> Engine:
@@ -70,6 +71,9 @@ class Workspace:
         self.has_curves = bool((program.relations.kind < PRODUCT).any())
         self._highs: HighsLP | None = None
         self._highs_calls = 0
+        self._is_exploring = False
+        #: The columns whose cost is tilted away from an infinite end before each LP, and the tilt.
+        self._tilted, self._tilts = np.zeros(0, np.int64), np.zeros(0)
         pending, points = np.zeros(program.fixed_count + program.relations.count, np.int64), np.zeros(m)
         self._propagation = Propagation(region, program.relations, program.uses, pending)
         self._pricing = pricing(program, lp.simplex)
@@ -80,7 +84,14 @@ class Workspace:
         self._groups: GroupSlots | None = None
         #: The sum of rows that the last LP gave: its coefficients are the reduced costs.
         self._sum = Deduction.of(region, lp.multipliers)
-        self._store = nodes.Store(region, self.root, lp.simplex, points, program.fixed_count, np.empty(4 + 6 * n + (n + m) // 20))
+        self._store = nodes.Store(
+            region,
+            self.root,
+            lp.simplex,
+            points[: program.first_cut],
+            program.fixed_count,
+            np.empty(4 + 6 * n + (n + m) // 20),
+        )
 
     def use_groups(self) -> None:
         """Once their needs are marked."""
@@ -113,6 +124,20 @@ class Workspace:
         """Makes the present box the one that nodes are stored against."""
         self.root[:] = self.box[:, : self.program.column_count]
         self.lp.measure_box()
+        if not isinstance(self.lp, DenseLP):
+            ways = (self.root[LOW] < -1e15).astype(float) - (self.root[HIGH] > 1e15)
+            ways[self.objective] = 0.0
+            self._tilted = np.flatnonzero(ways)
+            self._tilts = 5 * ways[self._tilted] / self.lp.simplex.size[self._tilted]
+
+    @contextlib.contextmanager
+    def exploring(self) -> Iterator[None]:
+        """In here nothing is proved and no one is told, so a node must be loaded afterwards."""
+        observer, self.observer, self._is_exploring = self.observer, None, True
+        try:
+            yield
+        finally:
+            self.observer, self._is_exploring = observer, False
 
     def load(self, node: nodes.Node, cutoff: float) -> None:
         self._store.state[: len(node.state)] = node.state
@@ -155,9 +180,16 @@ class Workspace:
         if self.observer:
             self.observer.relaxed()
 
-    def minimise(self, distance: float, rounds: int = 4, share: float = 0.05) -> bool:
+    def minimise(self, distance: float, rounds: int = 4, share: float = 0.05, rows_changed: bool = True) -> bool:
         """Bounds the objective. Adds tangents and solves again while they promise this share of `distance`."""
-        status = self._solve(self.objective, True)
+        is_tilted = len(self._tilted) and not self._is_exploring
+        if is_tilted:
+            self.lp.cost[self._tilted] = self.precision * self._tilts
+        status = self._solve(self.objective, rows_changed)
+        if is_tilted and status == OPTIMAL and (runaway := self.x[self._tilted] * self._tilts < -1e5).any():
+            self.lp.cost[self._tilted[runaway]] = 0.0
+            self._tilted, self._tilts = self._tilted[~runaway], self._tilts[~runaway]
+            status = self._solve(self.objective, False)
         while status == OPTIMAL:
             price.run(self._pricing, self.objective, distance)
             gain = separate.run(self.slots) if rounds and self.has_curves else 0.0
@@ -168,6 +200,11 @@ class Workspace:
             if not (rounds and gain > share * distance):
                 break
             status, rounds = self._solve(self.objective, False), rounds - 1
+        if is_tilted:
+            self.lp.cost[self._tilted] = 0.0
+        if self._is_exploring:
+            self.solved = status == OPTIMAL
+            return self.solved and self._use_multipliers(self.objective)
         return self._conclude(status, self.objective, 1.0)
 
     def push(self, column: int, side: int, rows_changed: bool) -> bool:

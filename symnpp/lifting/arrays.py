@@ -1,8 +1,8 @@
 """The problem as arrays of floats, which is all that the search sees.
 
 Each quantity is a column. Rows are stored in compressed sparse form: first the dense rows, then the other fixed rows,
-then a few slots for each relation and group, which `relax` fills with estimators for the box at hand. A coefficient is
-within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each
+then a few slots for each relation and group, which `relax` fills with estimators for the box at hand, then room
+for cuts. A coefficient is within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each
 column, followed by those of each row.
 """
 
@@ -29,6 +29,8 @@ UNDER, OVER = 1, 2
 #: The definition of a variable.
 NONE = -(2**40)
 CURVE_SLOTS, PRODUCT_SLOTS = 6, 4
+#: With no more columns than this, a problem gets neither cuts nor the sparse engine.
+FEW_COLUMNS = 30
 
 
 class Rows(Record):
@@ -142,7 +144,7 @@ class Program:
             self.row_count + starts([group.slots for group in groups]),
             np.zeros(len(groups), np.int64),
         )
-        self.row_count = self.groups.row.item(-1)
+        self.first_cut = self.row_count = self.groups.row.item(-1)
         self.convex_heads = {group.head for group in groups if group.kind != ENVELOPE}
 
     def _store_rows(self) -> None:
@@ -157,13 +159,20 @@ class Program:
         for group in self.exact_groups:
             slots += self.column_of[group.entries].tolist() * group.slots
             lengths += [len(group.entries)] * group.slots
-        index = np.concatenate([fixed, np.array(slots, np.int64)])
+        cuts = self._room_for_cuts()
+        self.row_count, lengths = self.row_count + cuts, lengths + [0] * cuts
+        index = np.concatenate([fixed, np.array(slots + [self.objective] * 16 * cuts, np.int64)])
         self.rows = Rows(np.array([0, *lengths], np.int64).cumsum(), index, np.zeros(len(index)))
         self.rows.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
         if not np.abs(self.rows.value[: len(fixed)]).min() > 1e-305:
             raise OverflowError("a coefficient underflows")
         #: The row of each entry of the fixed rows.
         self.owners = np.repeat(np.arange(self.fixed_count), lengths[: self.fixed_count])
+
+    def _room_for_cuts(self) -> int:
+        is_quadratic = np.count_nonzero(self.relations.kind == PRODUCT) > self.variable_count + 10
+        may_pay = self.column_count > FEW_COLUMNS and (self.lifted.canonical.integers or is_quadratic)
+        return min(100 + self.column_count * (1 + is_quadratic), 6000) if may_pay else 0
 
     def _store_columns(self) -> None:
         lifted, count, column_of = self.lifted, self.column_count, self.column_of

@@ -124,7 +124,8 @@ class _Lifter:
         self.upper = {self.index[name]: value for name, value in canonical.upper.items()}
         self.forms: dict[Form, int] = {}
         self._stairs = defaultdict[int, list[tuple[str, int]]](list)
-        self.rewriter = Rewriter(self.table, self._unbounded)
+        binaries = {j for j in self.upper if self.table[j].integer and self.lower.get(j) == 0 and self.upper[j] == 1}
+        self.rewriter = Rewriter(self.table, self._unbounded, binaries.__contains__)
 
     def lift(self) -> LiftedProblem:
         canonical, table = self.canonical, self.table

@@ -39,8 +39,8 @@ class Expansion:
 
 
 class Rewriter:
-    def __init__(self, table: Quantities, unbounded: Callable[[int], bool]) -> None:
-        self.table, self.unbounded = table, unbounded
+    def __init__(self, table: Quantities, unbounded: Callable[[int], bool], is_binary: Callable[[int], bool]) -> None:
+        self.table, self.unbounded, self.is_binary = table, unbounded, is_binary
         #: (parts, value) with Σ parts = value at every point.
         self.identities: list[tuple[Parts, Number]] = []
 
@@ -57,6 +57,10 @@ class Rewriter:
                 self.add_product(into, t, first, self.table.sum(rest))
             return
         (root, r1, s1), (other, r2, s2) = self.table.root(first), self.table.root(second)
+        if root != other and self.is_binary(root) and self.is_binary(other):  # so that all such products are shared
+            accumulate(into.parts, root, t * r1 * s2)
+            accumulate(into.parts, other, t * r2 * s1)
+            into.constant, t, first, second = into.constant + t * s1 * s2, t * r1 * r2, *sorted((root, other))
         if first == second or root != other:
             accumulate(into.products, (first, second), t)
             return

@@ -50,7 +50,7 @@ class HighsLP:
         api, highs, n, m = self._api, self._highs, len(cost), len(multipliers)
         ends = np.where(np.abs(box) < 1e19, box, [[-np.inf], [np.inf]])
         passed = highs.passModel(
-            *(n, m, len(rows.value), int(api.MatrixFormat.kRowwise), int(api.ObjSense.kMinimize), 0.0, cost),
+            *(n, m, rows.start[-1], int(api.MatrixFormat.kRowwise), int(api.ObjSense.kMinimize), 0.0, cost),
             *(ends[0, :n], ends[1, :n], ends[0, n:], ends[1, n:]),
             *(rows.start[:-1].astype(np.int32), rows.index.astype(np.int32), rows.value, np.zeros(n, np.int32)),
         )

@@ -38,7 +38,9 @@ class Pivoting(Record):
 
 
 @Kernel
-def prepare(work: Pivoting, first_row: int, soft: int, soft_side: int, soft_end: float, reach: float, slack: float) -> None:
+def prepare(
+    work: Pivoting, first_row: int, soft: int, soft_side: int, soft_end: float, reach: float, slack: float
+) -> None:
     """As `measure` does, but the columns keep their `size`. It also lists the rows by column."""
     lp, n, columns = work.basis.lp, len(work.alpha), work.basis.by_column
     box, start, index, value = lp.box, lp.rows.start, lp.rows.index, lp.rows.value
@@ -70,7 +72,11 @@ def prepare(work: Pivoting, first_row: int, soft: int, soft_side: int, soft_end:
 def _shift(lp: Simplex, v: int, precision: float) -> float:
     """A dual is kept this far from zero, so as not to stall."""
     width = lp.ceiling[v] - lp.floor[v]
-    return precision * (1 + (v * 7919 % 101) / 101) / (min(width, 1e4 * lp.size[v]) if lp.size[v] < width < INF else lp.size[v])
+    return (
+        precision
+        * (1 + (v * 7919 % 101) / 101)
+        / (min(width, 1e4 * lp.size[v]) if lp.size[v] < width < INF else lp.size[v])
+    )
 
 
 def _far_end(lp: Simplex, row: int, side: float) -> float:

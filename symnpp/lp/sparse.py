@@ -36,11 +36,11 @@ class SparseLP(Engine):
             *(basis, np.zeros(n), hits, listed, np.zeros(n), outside, is_outside, np.zeros(pivots.COUNTS, np.int64)),
             *(np.zeros(MOST_TRIED, np.int64), np.zeros((2, MOST_TRIED)), np.zeros((5, size))),
         )
-        self._stretch, self._has_sizes = 200 + 4_000_000 // (n + entries // 10), False
+        self._stretch, self._has_sizes, self._calls = 200 + 4_000_000 // (n + entries // 10), False, 0
 
     @property
     def microseconds(self) -> float:
-        return self._basis.counts.item(factors.WORK) / 1e3
+        return self._basis.counts.item(factors.WORK) / 800 + 50 * self._calls
 
     def measure_box(self) -> None:
         """Sizes that follow a node's box would lose the basis of every column that is fixed at zero."""
@@ -53,6 +53,7 @@ class SparseLP(Engine):
     def _prepare(self, first_row: int, *settings: float) -> None:
         if not self._has_sizes:
             self.measure_box()
+        self._calls += 1
         pivots.prepare.run(self.work, first_row and self.program.fixed_count, *settings)  # type: ignore[arg-type]
 
     def _run(self, invert: bool, free: int, precision: float, limit: int) -> int:

@@ -34,7 +34,7 @@ def slack(constraint: Constraint, share: float) -> float:
     if not share or not isinstance(right, Num):
         return 0.0
     if share >= 1:
-        return 0.0 if isinstance(left, Var) else min(1e-8 * share, _MOST)
+        return 0.0 if isinstance(left, Var) or 0 < abs(right.value) < 1e-2 else min(1e-8 * share, _MOST)
     size = _operand_size(right.value) if right.value.denominator > 1 else 0.0
     terms: list[tuple[Fraction, Expr]] = [(Fraction(1), left)]
     if isinstance(left, Sum):  # in a long sum, the search's own allowance for rounding covers the coefficients'

@@ -37,6 +37,8 @@ class Branching(Record):
     #: Scratch, for each column: its claim to be split, and a pole or corner in its range or else NaN.
     score: Floats
     kink: Floats
+    #: By side, what strong branching has just found for each column, or else NaN.
+    tried: FloatTable
 
 
 def split_point(low: float, high: float, at: float, whole: bool, kink: float) -> float:
@@ -136,6 +138,28 @@ def _is_decision(work: Branching, j: int) -> bool:
     return work.columns.integer[j] != 0 and (j < work.variables or (r >= 0 and STAIRS[work.relations.kind[r]]))
 
 
+def _integer_score(work: Branching, j: int) -> float:
+    """For a fractional column. It is 0 unless that is a decision."""
+    x, history = work.x[j], work.history
+    if not (_is_decision(work, j) and work.box[LOW, j] < x < work.box[HIGH, j] and abs(x) < 1e9):
+        return 0.0
+    below, down, up = x - np.floor(x), work.tried[HIGH, j], work.tried[LOW, j]
+    if math.isnan(down):
+        down, up = below * _expected(history, HIGH, j), (1 - below) * _expected(history, LOW, j)
+    return max(down, 1e-3 * up) * max(up, 1e-3 * down) + 1e-100 * below * (1 - below)
+
+
+@Kernel
+def score_unreliable(work: Branching, reliable: int) -> int:
+    """Scores the fractional decisions with fewer gains than this on a side, and returns their number."""
+    count = 0
+    for j in range(work.columns.count):
+        is_new = min(work.history[COUNT + LOW, j], work.history[COUNT + HIGH, j]) < reliable
+        work.score[j] = _integer_score(work, j) if is_new and 1e-5 < work.x[j] - np.floor(work.x[j]) < 1 - 1e-5 else 0.0
+        count += work.score[j] > 0
+    return count
+
+
 @Kernel
 def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, float, float]:
     """(column, point, promise below, promise above). The column is -1 if none can be split.
@@ -149,11 +173,9 @@ def choose(work: Branching, solved: bool, scale: float) -> tuple[int, float, flo
     best, best_score, best_point = -1, 0.0, 0.0
     for j in range(columns.count if solved else 0):
         below = x[j] - np.floor(x[j])
-        if _is_decision(work, j) and 1e-7 < below < 1 - 1e-7 and box[LOW, j] < x[j] < box[HIGH, j] and abs(x[j]) < 1e9:
-            down, up = below * _expected(history, HIGH, j), (1 - below) * _expected(history, LOW, j)
-            score = max(down, 1e-3 * up) * max(up, 1e-3 * down) + 1e-100 * below * (1 - below)
-            if score > best_score:
-                best, best_score = j, score
+        score = _integer_score(work, j) if 1e-7 < below < 1 - 1e-7 else 0.0
+        if score > best_score:
+            best, best_score = j, score
     if best >= 0:
         below = x[best] - np.floor(x[best])
         return best, np.floor(x[best]), below, 1 - below

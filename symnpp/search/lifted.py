@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from symnpp.far.horizon import Horizon
 from symnpp.far.stuck import why_stuck
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.lifting.lift import LiftedProblem
+from symnpp.lp.dense import DenseLP
 from symnpp.points import heuristics
 from symnpp.points.attainment import about_attainment
 from symnpp.points.finder import PointFinder
@@ -28,6 +30,9 @@ from symnpp.search import bounders
 from symnpp.search.bounders import Bounder
 from symnpp.search.branching import HISTORY_ROWS, Branching, choose, learn
 
+if TYPE_CHECKING:
+    from symnpp.search.reliability import Reliability
+
 #: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.
 _ROOT_PASSES, _STILL_SHRINKING = 4, 0.7
 #: Estimated microseconds for one pass.
@@ -38,6 +43,8 @@ _ROOT_CUT_GAIN = 1e-4
 _IDLE_ERROR = 0.1
 #: The share of that distance which an envelope's precision may be.
 _COARSENESS = 5e-5
+#: Estimated microseconds: of LPs before a sparse problem starts again from a stronger root, and of tightening there.
+_SECOND_START, _SECOND_BUDGET = 2e4, 5e4
 
 
 class LiftedMethod:
@@ -53,6 +60,9 @@ class LiftedMethod:
         self.stuck_box: FloatTable | None = None
         #: The first program's box, if `restart` replaced that program.
         self.restart_box: FloatTable | None = None
+        self._reliability: Reliability | None = None
+        #: When the search is due to start again.
+        self._second_start = math.inf
 
     # The root
 
@@ -62,7 +72,51 @@ class LiftedMethod:
         if self.restart_box is not None and not self._tighten_root():
             return []
         self.space.settle_root()
+        options = self.incumbent.options
+        if not isinstance(self.space.lp, DenseLP):
+            self._second_start = 0.0 if options.workers > 1 or options.scheduler is not None else _SECOND_START
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
+
+    def strengthen(self) -> bool:
+        """The work on the root that only a hard problem repays. False if no better point is left."""
+        space, self._second_start = self.space, math.inf
+        if isinstance(space.lp, DenseLP):
+            return True
+        if self.incumbent.model.integers:
+            from symnpp.search.reliability import Reliability
+
+            self._reliability = Reliability(space, cast(Any, space.lp), self._branching)
+        if self.incumbent.options.certificate is not None:
+            return True
+        for stage in range(2):
+            before = self.incumbent.cutoff
+            for _ in range(3):
+                if not self._solve_root():
+                    return False
+                self._explore(is_urgent=True)
+            if stage and before - self.incumbent.cutoff < 0.1 * (
+                self.incumbent.cutoff - space.root[LOW, space.objective]
+            ):
+                break
+            alive = self._solve_root() and tighten_by_lp(space, self.arguments, _SECOND_BUDGET, self.finder.consider)
+            alive = alive and self._apply_cutoff()
+            if not (alive and all(bounder.strengthen(self._distance(space.bound)) for bounder in self.bounders)):
+                return False
+            space.settle_root()
+        return True
+
+    def _solve_root(self) -> bool:
+        space = self.space
+        space.load(Node(-math.inf, 0, 0, np.zeros(2)), self.incumbent.cutoff)
+        if not self._apply_cutoff():
+            return False
+        self._set_precision(space.bound)
+        space.relax()
+        return space.minimise(self._distance(space.bound))
+
+    def _explore(self, is_urgent: bool) -> None:
+        for heuristic in self.heuristics:
+            heuristic.with_the_box(is_urgent)
 
     def prepare(self) -> bool:
         """Builds the program and propagates its typed box. False if that is empty."""
@@ -94,7 +148,7 @@ class LiftedMethod:
         self.history = np.zeros((HISTORY_ROWS, n + 1))
         shape = (program.relations, program.groups, program.columns, program.variable_count)
         found = (space.root, space.box, space.x, space.prices, space.errors, space.losses)
-        self._branching = Branching(*shape, *found, self.history, *np.zeros((2, n)))
+        self._branching = Branching(*shape, *found, self.history, *np.zeros((2, n)), np.full((2, n), np.nan))
         return True
 
     def _before_root(self) -> bool:
@@ -196,7 +250,14 @@ class LiftedMethod:
         for bounder in self.bounders:
             if not bounder.before_split(self.node):
                 return True
-        space, node, bound = self.space, self.node, self.space.bound
+        space, node = self.space, self.node
+        if self._second_start < math.inf and space.microseconds >= self._second_start:
+            if self.incumbent.options.certificate is None:
+                return self._start_again(queue)
+            self.strengthen()
+        if self._reliability and not self._reliability.look_ahead(-node.minus_depth, self._distance(space.bound)):
+            return True
+        bound = space.bound
         column, point, below, above = choose.run(self._branching, space.solved, _IDLE_ERROR * self._distance(bound))
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
@@ -223,6 +284,16 @@ class LiftedMethod:
         if not (horizon and horizon.takes_children(queue, (left, right))):
             queue.push(left)
             queue.push(right, self._dives(queue, bound))
+        self._explore(is_urgent=False)
+        return True
+
+    def _start_again(self, queue: Queue) -> bool:
+        """The first splits were chosen blindly, so the tree is dropped. Its bound is kept."""
+        space = self.space
+        self.plain_bound = max(self.plain_bound, min(queue.bound, space.bound) if self.stuck_box is None else -math.inf)
+        queue.clear()
+        if self.strengthen():
+            queue.push(Node(space.root.item(LOW, space.objective), 0, 0, np.zeros(2)))
         return True
 
     def _dives(self, queue: Queue, bound: float) -> bool:

@@ -151,7 +151,9 @@ def test_a_start_is_tried_first_and_checked():
 
 def test_a_datum_of_zero_changes_nothing():
     data = {"d": {"t": [1, 2, 3, 4, 6, 8, 10], "y": [6.1, 3.6, 2.3, 1.3, 0.5, 0.2, 0]}}
-    assert symnpp.solve("table d; minimize sum((d.y[i] - a*exp(-b*d.t[i]))^2 for i in d)", data=data).status == "optimal"
+    assert (
+        symnpp.solve("table d; minimize sum((d.y[i] - a*exp(-b*d.t[i]))^2 for i in d)", data=data).status == "optimal"
+    )
     problem = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i] - pi)^2 for i in d)", data=data)
     other = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i])^2 for i in d)", data=data)
     for each, offset in ((problem, np.pi), (other, 0)):

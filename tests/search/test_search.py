@@ -18,9 +18,9 @@ def answer(result):
     return result.status, result.objective, result.bound, result.x, result.nodes
 
 
-@pytest.fixture(params=["dense", "highs"])
+@pytest.fixture(params=["dense", "sparse"])
 def engine(request, monkeypatch):
-    if request.param == "highs":
+    if request.param == "sparse":
         monkeypatch.setattr(workspace, "is_sparse", lambda program: True)
 
 

@@ -28,6 +28,9 @@ class Heuristic:
     def at_node(self, visited: int) -> None:
         """After a node's LP, if its box is still open."""
 
+    def with_the_box(self, is_urgent: bool) -> None:
+        """The search is done with the workspace's box, whose LP is solved, so it may be changed at will."""
+
     def as_last_resort(self) -> None:
         """In a box that cannot be split."""
 

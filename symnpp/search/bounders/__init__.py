@@ -55,6 +55,10 @@ class Bounder:
         """Before the first LP."""
         return self._attempt_if("early" in self.attempts)
 
+    def strengthen(self, distance: float) -> bool:
+        """Costly work on the root box, once a search has proved hard. No certificate is being written."""
+        return True
+
     def before_lp(self, node: Node) -> bool:
         return node.number > 0 or self._attempt_if(bool(self.attempts))
 

@@ -1,0 +1,78 @@
+"""Probes and cuts at the root when the search starts again, and goes on cutting in the tree while that pays."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any, cast
+
+from symnpp.box.nodes import Node
+from symnpp.search.bounders import Bounder
+
+if TYPE_CHECKING:
+    from symnpp.cuts.separator import Separator
+
+#: Estimated microseconds: for probing, for one kind of cut in a round, and for all rounds at the root.
+_PROBING, _ROUND, _ROOT = 1e5, 1e4, 8e5
+_MOST_ROUNDS = 100
+#: The share of the distance to the cut-off that cuts must gain to be kept, or in the tree to be sought again at once.
+_WORTH_KEEPING, _WORTH_REPEATING = 0.01, 0.03
+
+
+class ByCuts(Bounder):
+    def applies(self) -> bool:
+        self._has_structure, self._wait, self._due = False, 1.0, 0.0
+        program = self.space.program
+        return program.row_count > program.first_cut and self.incumbent.options.certificate is None
+
+    @functools.cached_property
+    def _separator(self) -> Separator:
+        from symnpp.cuts.separator import Separator
+
+        return Separator(self.space, cast(Any, self.space.lp))
+
+    def _solve(self, distance: float, rounds: int, rows_changed: bool) -> bool:
+        space, line = self.space, self.space.line
+        return space.minimise(distance, rounds, 0.002, rows_changed) and space.propagate(line)
+
+    def strengthen(self, distance: float) -> bool:
+        from symnpp.cuts.pool import grow_older
+
+        space, separator = self.space, self._separator
+        if not separator.probe(_PROBING):
+            return False
+        end, values = space.microseconds + separator.microseconds + _ROOT, list[float]()
+        for count in range(_MOST_ROUNDS):
+            space.clear_trail()
+            space.relax()
+            if not (self._solve(distance, 4, True) and space.minimise(distance, 0, rows_changed=False)):
+                return False
+            values.append(space.x.item(space.objective))
+            grow_older.run(separator.pool, 3)
+            left = min(self.incumbent.cutoff - values[-1], max(distance, values[-1] - values[0]))
+            has_stalled = count >= 3 and values[-1] - values[-4] < 0.01 * left
+            is_late = space.microseconds + separator.microseconds > end or space.seconds_left() <= 0
+            if has_stalled or is_late or not space.solved or not separator.at_root(_ROUND, count < 12):
+                break
+        grow_older.run(separator.pool, 1 if values[-1] - values[0] > _WORTH_KEEPING * left else -1)
+        self._has_structure = separator.has_structure
+        return True
+
+    def after_lp(self, node: Node, visited: int, distance: float) -> bool:
+        if not self._has_structure:
+            return True
+        from symnpp.cuts.pool import grow_older
+
+        space, separator = self.space, self._separator
+        grow_older.run(separator.pool, 4096)
+        for _ in range(5 if visited >= self._due and space.solved and distance < math.inf else 0):
+            before = space.x.item(space.objective)
+            if separator.in_tree(_ROUND / 5) and not self._solve(distance, 1, False):
+                self._wait = 1.0
+                return False
+            if not (space.solved and space.x.item(space.objective) - before > _WORTH_REPEATING * distance):
+                self._wait = min(1.5 * self._wait, 300.0)
+                self._due = visited + self._wait - 2
+                break
+            self._wait = 1.0
+        return True

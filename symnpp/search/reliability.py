@@ -1,0 +1,43 @@
+"""Reliability branching: an integer whose pseudo-costs rest on few splits is first tried, for a few pivots a side."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from symnpp.box.workspace import Workspace
+from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.lp import pivots
+from symnpp.lp.sparse import MOST_TRIED, SparseLP
+from symnpp.search.branching import Branching, learn, score_unreliable
+
+_RELIABLE, _MOST_PIVOTS = 4, 60
+#: It may take this share of the LPs' time, and so many estimated microseconds more.
+_SHARE, _ALLOWANCE = 0.3, 1e5
+
+
+class Reliability:
+    def __init__(self, space: Workspace, lp: SparseLP, work: Branching) -> None:
+        self.space, self.lp, self.work, self._spent = space, lp, work, 0.0
+        self._tried = np.zeros(0, np.int64)
+
+    def look_ahead(self, depth: int, distance: float) -> bool:
+        """Fills `tried`. False if the box turns out to be empty. `distance` is what closes it."""
+        space, lp, work, before = self.space, self.lp, self.work, self.lp.microseconds
+        if len(self._tried):
+            work.tried[:, self._tried], self._tried = np.nan, self._tried[:0]
+        reliable = _RELIABLE if self._spent < _SHARE / 2 * before + _ALLOWANCE else 1
+        if not space.solved or self._spent > _SHARE * before + _ALLOWANCE or not score_unreliable.run(work, reliable):
+            return True
+        if not space.minimise(distance, 0, rows_changed=False):  # for any tangents that were added last
+            return False
+        if space.solved and (count := min(score_unreliable.run(work, reliable), MOST_TRIED if depth < 4 else 8)):
+            lp.work.candidates[:count] = np.argsort(-work.score, kind="stable")[:count]
+            count = pivots.try_splits.run(lp.work, count, space.objective, space.precision, _MOST_PIVOTS)
+            self._tried, gains = lp.work.candidates[:count].copy(), lp.work.gains[:, :count]
+            work.tried[:, self._tried] = np.where(gains < np.inf, gains, 1e3 * distance)
+            for j, up, down in zip(self._tried.tolist(), *np.minimum(gains, distance).tolist(), strict=True):
+                below = space.x.item(j) % 1
+                learn.run(work, j, HIGH, below, down)
+                learn.run(work, j, LOW, 1 - below, up)
+        self._spent += lp.microseconds - before
+        return True
