@@ -72,11 +72,12 @@ def pack(store: Store) -> int:
     for word in range(bits, end):
         out[word] = 0.0
     for t in range(lp.order[0]):
-        for v in (lp.basic[t], n + lp.active[t]):
+        out[bits + lp.basic[t] // _BITS] = int(out[bits + lp.basic[t] // _BITS]) | 1 << lp.basic[t] % _BITS
+    for v in range(n, box.shape[1]):
+        if lp.position[v] >= 0:
             out[bits + v // _BITS] = int(out[bits + v // _BITS]) | 1 << v % _BITS
-    for row in range(store.first_slot, len(store.points)):
-        if lp.position[n + row] >= 0:
-            out[end], out[end + 1], end = lp.rows.value[lp.rows.start[row]], store.points[row], end + 2
+            if store.first_slot <= v - n < len(store.points):
+                out[end], out[end + 1], end = lp.rows.value[lp.rows.start[v - n]], store.points[v - n], end + 2
     return end
 
 

@@ -11,7 +11,7 @@ from symnpp.box.edges import settle_edges
 from symnpp.box.observers import Observer
 from symnpp.box.workspace import Workspace
 from symnpp.functions.table import KINDS
-from symnpp.lifting.arrays import HIGH, LOW, Program
+from symnpp.lifting.arrays import FEW_COLUMNS, HIGH, LOW, Program
 from symnpp.lifting.groups import ENVELOPE
 from symnpp.lifting.lift import LiftedProblem
 from symnpp.lifting.relations import suits_logarithms
@@ -73,10 +73,12 @@ def terms_without_logarithms(program: Program) -> list[int]:
 
 
 def arguments(program: Program) -> Ints:
-    """The columns that a needed relation or envelope takes as an argument."""
+    """The columns that a needed relation or envelope takes as an argument. An LP seldom moves a binary."""
     used, groups = program.members[program.relations.needs != 0, 1:], program.groups
     heads = groups.column[groups.start[1:] - 1][(groups.needs != 0) & (groups.kind == ENVELOPE)]
-    return np.flatnonzero(np.bincount(np.concatenate([used[used >= 0], heads])))
+    columns = np.flatnonzero(np.bincount(np.concatenate([used[used >= 0], heads])))
+    is_binary = (program.columns.integer[columns] != 0) & (np.diff(program.box[:, columns], axis=0)[0] <= 1)
+    return columns[~is_binary] if program.column_count > FEW_COLUMNS else columns
 
 
 def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:

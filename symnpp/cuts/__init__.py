@@ -1,1 +1,1 @@
-"""Rows and bounds that follow from whole numbers, for the root box. They are left out when a certificate is asked for."""
+"""Rows and bounds that follow from whole numbers, for the root box. A search with a certificate does without."""

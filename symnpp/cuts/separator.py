@@ -91,7 +91,7 @@ class Separator:
         self._trial.load(space.box)
         probing.lift_rows.run(self._probing, True)
         self._by_structure(budget)
-        if program.columns.integer.any():
+        if program.columns.integer.any() and not (self._graph and draft.counts[FOUND] > len(self._graph.column) / 10):
             sums.round_chains.run(self._sums, program.first_cut, 20 + n // 5, budget)
             if with_gomory:
                 sums.round_basis.run(self._sums, 20 + n // 10, budget)

@@ -1,9 +1,9 @@
 """The problem as arrays of floats, which is all that the search sees.
 
 Each quantity is a column. Rows are stored in compressed sparse form: first the dense rows, then the other fixed rows,
-then a few slots for each relation and group, which `relax` fills with estimators for the box at hand, then room
-for cuts. A coefficient is within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high end for each
-column, followed by those of each row.
+then a few slots for each relation and group, which `relax` fills with estimators for the box at hand, then room for cuts.
+A coefficient is within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high
+end for each column, followed by those of each row.
 """
 
 from __future__ import annotations

@@ -14,8 +14,8 @@ from symnpp.lp.inverse import Simplex
 from symnpp.lp.simplex import FAILED, INFEASIBLE, OPTIMAL, activity, artificial_range
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
 
-#: Places in `Pivoting.counts`: of `hits`, of `outside`, the variable that cannot reach its range, and pivots in trials.
-_HITS, _OUTSIDE, _BLOCKED, TRIED, COUNTS = range(5)
+#: Places in `Pivoting.counts`: of `hits`, of `outside`, the variable that cannot reach its range, and the last flips.
+_HITS, _OUTSIDE, _BLOCKED, _FLIPS, COUNTS = range(5)
 #: A pivot was made.
 _MOVED = -1
 
@@ -195,6 +195,7 @@ def _ratio_test(work: Pivoting, p: int, gap: float) -> int:
         elif stride > 1:
             last, stride = middle, 1.0
         else:
+            work.counts[_FLIPS] = first
             for i in range(first):
                 v = tight[listed[i]]
                 lp.at_high[v] = 1 - lp.at_high[v]
@@ -245,14 +246,18 @@ def _pivot(work: Pivoting, free: int, precision: float) -> int:
         return INFEASIBLE
     q = basis.tight[t]
     theta = lp.dual[q] / alpha[t]
+    norm = 0.0
     for i in range(work.counts[_HITS]):
         v = basis.tight[work.hits[i]]
+        norm += (alpha[work.hits[i]] * lp.size[v]) ** 2 if lp.floor[v] < lp.ceiling[v] else 0.0
         dual, least = lp.dual[v] - theta * alpha[work.hits[i]], 0.1 * lp.shift[v]
         lp.dual[v] = min(dual, -least) if lp.at_high[v] else max(dual, least)
     replace(basis, t, p, alpha, work.hits, work.counts[_HITS])
     lp.at_high[p], lp.shift[p], lp.weight[q], work.step[t] = gap < 0, _shift(lp, p, precision), lp.size[q], gap
+    lp.weight[p] = math.sqrt(norm)
     lp.dual[p] = max(abs(theta), 0.1 * lp.shift[p]) * (1 if gap > 0 else -1)
-    _take_step(work, lp.weight[p] / abs(gap))
+    _take_step(work, 0.0 if work.counts[_FLIPS] else lp.weight[p] / abs(gap))
+    lp.weight[q] = max(lp.size[q], lp.weight[p] / abs(alpha[t]))
     lp.pivots[0] += 1
     return _MOVED
 
@@ -332,10 +337,11 @@ def _copy_state(work: Pivoting, back: bool) -> None:
 
 @Kernel
 def try_splits(work: Pivoting, count: int, free: int, precision: float, limit: int) -> int:
-    """Strong branching, just after an optimal solve. It stops at a side that is infeasible, and returns the number done."""
-    basis, lp, before = work.basis, work.basis.lp, work.basis.lp.pivots[0]
+    """Strong branching, just after an optimal solve. It stops at an infeasible side, and returns the number done."""
+    basis, lp = work.basis, work.basis.lp
     if basis.counts[UPDATES] > 10:
         factorise(basis)
+        note_basis(basis)
     _copy_state(work, False)
     updates, value, done = basis.counts[UPDATES], lp.value[free], 0
     while done < count:
@@ -353,5 +359,4 @@ def try_splits(work: Pivoting, count: int, free: int, precision: float, limit: i
         lp.floor[j], lp.ceiling[j], done = low, high, done + 1
         if work.gains[LOW, done - 1] + work.gains[HIGH, done - 1] == INF:
             break
-    work.counts[TRIED] += lp.pivots[0] - before
     return done

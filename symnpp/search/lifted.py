@@ -60,6 +60,7 @@ class LiftedMethod:
         self.stuck_box: FloatTable | None = None
         #: The first program's box, if `restart` replaced that program.
         self.restart_box: FloatTable | None = None
+        self._root_state = np.zeros(2)
         self._reliability: Reliability | None = None
         #: When the search is due to start again.
         self._second_start = math.inf
@@ -94,25 +95,30 @@ class LiftedMethod:
                 if not self._solve_root():
                     return False
                 self._explore(is_urgent=True)
-            if stage and before - self.incumbent.cutoff < 0.1 * (
-                self.incumbent.cutoff - space.root[LOW, space.objective]
-            ):
+            left = self.incumbent.cutoff - space.root[LOW, space.objective]
+            if stage and not before - self.incumbent.cutoff > 0.3 * left:
                 break
             alive = self._solve_root() and tighten_by_lp(space, self.arguments, _SECOND_BUDGET, self.finder.consider)
-            alive = alive and self._apply_cutoff()
-            if not (alive and all(bounder.strengthen(self._distance(space.bound)) for bounder in self.bounders)):
+            if not (alive and self._apply_cutoff()):
                 return False
             space.settle_root()
+            if not (self._solve_root() and all(each.strengthen(self._distance(space.bound)) for each in self.bounders)):
+                return False
+            space.settle_root()
+            self._root_state = space.save()
         return True
 
     def _solve_root(self) -> bool:
+        """The basis is kept, and the box is the one that was last settled."""
         space = self.space
-        space.load(Node(-math.inf, 0, 0, np.zeros(2)), self.incumbent.cutoff)
+        space.load(Node(-math.inf, 0, 0, self._root_state), self.incumbent.cutoff)
+        space.box[:, : len(space.x)] = space.root
         if not self._apply_cutoff():
             return False
         self._set_precision(space.bound)
         space.relax()
-        return space.minimise(self._distance(space.bound))
+        alive, self._root_state = space.minimise(self._distance(space.bound)), space.save()
+        return alive
 
     def _explore(self, is_urgent: bool) -> None:
         for heuristic in self.heuristics:
@@ -293,7 +299,7 @@ class LiftedMethod:
         self.plain_bound = max(self.plain_bound, min(queue.bound, space.bound) if self.stuck_box is None else -math.inf)
         queue.clear()
         if self.strengthen():
-            queue.push(Node(space.root.item(LOW, space.objective), 0, 0, np.zeros(2)))
+            queue.push(Node(space.root.item(LOW, space.objective), 0, 0, self._root_state))
         return True
 
     def _dives(self, queue: Queue, bound: float) -> bool:

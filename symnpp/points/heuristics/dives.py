@@ -54,7 +54,7 @@ class Dives(Heuristic):
             else:
                 self._near_the_best(incumbent.x, length)
         self.failures = 0 if incumbent.value < cutoff else self.failures + 1
-        patience = 1.0 if incumbent.x is None else min(0.3 + self.failures / 4, 8.0)
+        patience = 1.0 if incumbent.x is None else min(0.5 + self.failures / 2, 12.0)
         self.due = space.microseconds + patience * (diver.microseconds - before)
 
     def _near_the_best(self, best: np.ndarray, length: float) -> None:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from symnpp.cuts.separator import Separator
 
 #: Estimated microseconds: for probing, for one kind of cut in a round, and for all rounds at the root.
-_PROBING, _ROUND, _ROOT = 1e5, 1e4, 8e5
+_PROBING, _ROUND, _ROOT = 1e5, 2e4, 1.5e6
 _MOST_ROUNDS = 100
 #: The share of the distance to the cut-off that cuts must gain to be kept, or in the tree to be sought again at once.
 _WORTH_KEEPING, _WORTH_REPEATING = 0.01, 0.03
