@@ -6,6 +6,7 @@ The exit status is 1 if any claim is false or any solve crashes.
 
 import argparse
 import collections
+import contextlib
 import math
 import sys
 import tempfile
@@ -14,15 +15,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import symnpp
 from exact import decimals, measure
 from faults import Fault, contradictions, false_claims, false_point, uselessness
 from problem_kinds import KINDS, case_of, kind_of, options_of
 from random_problems import Case
+from symnpp.box import workspace
 from symnpp.box.known import SolutionLost
+from symnpp.lifting import arrays
 from symnpp.model.typed import Model
+from symnpp.points.heuristics import anneals, dives
 from symnpp.runtime import kernel
+from symnpp.search import lifted
 from symnpp.search.bounders import by_convexity, by_parts, by_variables, components
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
@@ -51,6 +57,16 @@ class _Run:
     model: Model
     result: symnpp.Result
     witnesses: list[Witness]
+
+
+@contextlib.contextmanager
+def as_if_large(with_points: bool = False) -> Iterator[None]:
+    """The sparse engine, cuts and the second start, at once. A good early point would hide what they cut off."""
+    with contextlib.ExitStack() as stack:
+        for module in (arrays, workspace, *(anneals, dives) * with_points):
+            stack.enter_context(mock.patch.object(module, "FEW_COLUMNS", 0))
+        stack.enter_context(mock.patch.object(lifted, "_SECOND_START", 0.0))
+        yield
 
 
 def examine(case: Case, time_limit: float, scip: Scip | None = None, samples: int = 20_000, **options: Any) -> Verdict:
@@ -195,9 +211,9 @@ def main() -> int:
         case = case_of(kind, seed)
         by_parts._FEWEST, by_parts._MANY = (0, 0) if kind == "sums" else (5, 15)
         components._AFTER, components._SPLITS_FIRST_AFTER = (1, 1) if kind == "components" else (30, 100)
-        verdict = examine(
-            case, arguments.time_limit, scip, arguments.samples, node_limit=arguments.node_limit, **options
-        )
+        with as_if_large(seed % 3 == 0) if kind == "integers" or seed % 4 == 0 else contextlib.nullcontext():
+            limits = (arguments.time_limit, scip, arguments.samples)
+            verdict = examine(case, *limits, node_limit=arguments.node_limit, **options)
         verdicts.append((kind, verdict))
         remarks = [mark for mark in sorted(verdict.marks) if mark.startswith("useless")]
         remarks += [verdict.peer] * (verdict.peer not in ("", "agrees", "SCIP has no answer"))

@@ -5,6 +5,7 @@ from typing import Any
 
 from convex_problems import components_case, convex_case, groups_case, sums_case
 from extreme_problems import constants_case, exponents_case, huge_case
+from integer_problems import integers_case
 from planted_problems import cone_case, planted_case, pole_case
 from random_problems import Case, random_case
 from rescaling import with_twin
@@ -32,6 +33,7 @@ _MAKERS = {
     "sums": sums_case,
     "groups": groups_case,
     "components": components_case,
+    "integers": integers_case,
     "free_fits": free_fits_case,
 }
 KINDS = ("general", *_MAKERS)

@@ -25,7 +25,8 @@ class Node(NamedTuple):
     minus_depth: int
     number: int
     #: The parent, shared with the sibling: the number c of changed columns and whether there is a basis, then c times
-    #: (column, low, high). Then a bit for each basic column and active row, and each active slot's side and point.
+    #: (column, low, high). Then bits for the basic columns, the active rows and the columns at their high ends, and
+    #: each active slot's side and point.
     state: Floats
     column: int = -1
     side: int = LOW
@@ -68,11 +69,13 @@ def pack(store: Store) -> int:
                 out[end], out[end + 1], out[end + 2] = j, box[LOW, j], box[HIGH, j]
                 end += 3
     out[0], out[1], n, bits = (end - 2) // 3, 1, columns.count, end
-    end += box.shape[1] // _BITS + 1
+    end += (n + box.shape[1]) // _BITS + 1
     for word in range(bits, end):
         out[word] = 0.0
     for t in range(lp.order[0]):
         out[bits + lp.basic[t] // _BITS] = int(out[bits + lp.basic[t] // _BITS]) | 1 << lp.basic[t] % _BITS
+    for v in range(box.shape[1], box.shape[1] + n):
+        out[bits + v // _BITS] = int(out[bits + v // _BITS]) | lp.at_high[v - box.shape[1]] << v % _BITS
     for v in range(n, box.shape[1]):
         if lp.position[v] >= 0:
             out[bits + v // _BITS] = int(out[bits + v // _BITS]) | 1 << v % _BITS
@@ -83,7 +86,9 @@ def pack(store: Store) -> int:
 
 def _unpack_basis(store: Store, bits: int) -> None:
     lp, state, n, basic, active = store.lp, store.state, store.root.shape[1], 0, 0
-    at = bits + lp.box.shape[1] // _BITS + 1
+    at = bits + (n + lp.box.shape[1]) // _BITS + 1
+    for j in range(n):
+        lp.at_high[j] = 0
     for t in range(lp.order[0]):
         lp.position[n + lp.active[t]] = -1
     for word in range(at - bits):
@@ -91,6 +96,8 @@ def _unpack_basis(store: Store, bits: int) -> None:
         while left:
             if left & 1 and v < n:
                 lp.basic[basic], basic = v, basic + 1
+            elif left & 1 and v >= lp.box.shape[1]:
+                lp.at_high[v - lp.box.shape[1]] = 1
             elif left & 1:
                 lp.active[active], lp.position[v], active = v - n, active, active + 1
                 if store.first_slot <= v - n < len(store.points):

@@ -90,7 +90,7 @@ class Workspace:
             lp.simplex,
             points[: program.first_cut],
             program.fixed_count,
-            np.empty(4 + 6 * n + (n + m) // 20),
+            np.empty(4 + 6 * n + (2 * n + m) // 20),
         )
 
     def use_groups(self) -> None:

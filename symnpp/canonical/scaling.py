@@ -20,6 +20,9 @@ from symnpp.model.numbers import ONE, ZERO, Number, enclosure, sign, to_expr
 from symnpp.model.rounded import loosened
 from symnpp.model.typed import Constraint, Model, Statement
 
+#: Passes over the problem, each of which rules out some variables.
+_MOST_TRIES = 8
+
 
 class _Law(NamedTuple):
     """f becomes λ^degree·f + shift·ln λ. One of the two is zero."""
@@ -106,11 +109,12 @@ def scaled_variables(problem: CanonicalProblem) -> tuple[str, ...]:
     if not any(each.relation != ">=" and not each.form.d for each in problem.domain):
         return ()
     names = {name for name in problem.variables if name not in problem.integers}
-    while names:
+    for _ in range(_MOST_TRIES if names else 0):
         try:
             laws = _Laws(problem, names)
         except _NoLaw as failure:
-            names -= failure.names or names
+            if not (names := names - (failure.names or names)):
+                break
         except ArithmeticError:
             break
         else:

@@ -33,6 +33,8 @@ class Probing(Record):
     #: Scratch: the last case that looked at each column's ends and each row, and the ends in the first of two cases.
     seen: Ints
     earlier: FloatTable
+    #: Sets of cases with the value 1, of which at most one holds.
+    cliques: Rows
 
 
 def _note_switches(work: Probing, case: int, j: int) -> None:
@@ -134,7 +136,7 @@ def _lift_row(work: Probing, case: int, row: int) -> None:
 
 
 @Kernel
-def lift_rows(work: Probing, with_rows: bool) -> None:
+def lift_rows(work: Probing) -> None:
     """The trial box must be a copy of the draft's, and `seen` must be -1."""
     draft, implied, uses, box, n = (
         work.draft,
@@ -156,7 +158,7 @@ def lift_rows(work: Probing, with_rows: bool) -> None:
                 clear(draft)
                 add_variable(draft, j, sign)
                 _lift(work, case, always, there)
-        for e in range(implied.start[case], implied.start[case + 1] if with_rows else 0):
+        for e in range(implied.start[case], implied.start[case + 1]):
             for k in range(uses[implied.index[e] // 2], uses[implied.index[e] // 2 + 1]):
                 row = uses[k]
                 if row < fixed and work.seen[2 * n + row] != case and start[row + 1] - start[row] <= _LONGEST_ROW:
@@ -165,6 +167,49 @@ def lift_rows(work: Probing, with_rows: bool) -> None:
         for e in range(implied.start[case], implied.start[case + 1]):
             box[implied.index[e] % 2, implied.index[e] // 2] = draft.box[implied.index[e] % 2, implied.index[e] // 2]
         draft.counts[WORK] += 10 * (implied.start[case + 1] - implied.start[case])
+
+
+def _gain(work: Probing, e: int) -> float:
+    j, side = work.implied.index[e] // 2, work.implied.index[e] % 2
+    return max((1.0 - 2 * side) * (work.implied.value[e] - work.draft.box[side, j]), 0.0) * (1 - 4 * EPSILON)
+
+
+@Kernel
+def lift_cliques(work: Probing) -> None:
+    """The gains of cases that exclude one another add up."""
+    draft, implied, cliques, total = work.draft, work.implied, work.cliques, work.earlier
+    for c in range(len(cliques.start) - 1):
+        first, last = cliques.start[c], cliques.start[c + 1]
+        for stage in range(3):
+            for k in range(first, last):
+                case = cliques.index[k]
+                for e in range(
+                    implied.start[case], implied.start[case + 1] if 1e-4 < _share(work, case) < 0.9999 else 0
+                ):
+                    j, side, sign = implied.index[e] // 2, implied.index[e] % 2, 1.0 - 2 * (implied.index[e] % 2)
+                    draft.counts[WORK] += 6
+                    if stage < 2:
+                        total[side, j] = total[side, j] + _gain(work, e) * _share(work, case) if stage else 0.0
+                    elif (
+                        abs(draft.box[side, j]) < FAR
+                        and total[side, j] > sign * (draft.x[j] - draft.box[side, j]) + 1e-6
+                    ):
+                        total[side, j] = 0.0
+                        _lift_over(work, first, last, implied.index[e])
+
+
+def _lift_over(work: Probing, first: int, last: int, end: int) -> None:
+    draft, implied, sign = work.draft, work.implied, 1.0 - 2 * (end % 2)
+    clear(draft)
+    add_variable(draft, end // 2, sign)
+    for k in range(first, last):
+        case = work.cliques.index[k]
+        for e in range(implied.start[case], implied.start[case + 1]):
+            if implied.index[e] == end:
+                add_variable(draft, work.binaries[case // 2], -_gain(work, e))
+        draft.counts[WORK] += implied.start[case + 1] - implied.start[case]
+    always = draft.box[end % 2, end // 2]
+    offer(draft, sign * always, abs(always), _LONGEST_ROW + 1)
 
 
 @Kernel

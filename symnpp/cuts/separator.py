@@ -47,7 +47,7 @@ class Separator:
             *(draft, space.region, self._trial.propagation, binaries),
             Rows(_whole(2 * len(binaries) + 1), _whole(entries), np.zeros(entries)),
             *(_whole(program.relations.count, fill=-1), np.zeros((4, program.relations.count))),
-            *(_whole(n + size), np.zeros((2, n))),
+            *(_whole(n + size), np.zeros((2, n)), _cliques(program, binaries)),
         )
         self._graph = self._product_graph()
 
@@ -89,12 +89,13 @@ class Separator:
         n, program = len(space.x), space.program
         draft.box[:], draft.x[:n], self._probing.seen[:] = space.box, space.x, -1
         self._trial.load(space.box)
-        probing.lift_rows.run(self._probing, True)
+        probing.lift_rows.run(self._probing)
+        probing.lift_cliques.run(self._probing)
         self._by_structure(budget)
         if program.columns.integer.any() and not (self._graph and draft.counts[FOUND] > len(self._graph.column) / 10):
-            sums.round_chains.run(self._sums, program.first_cut, 20 + n // 5, budget)
+            sums.round_chains.run(self._sums, program.first_cut, 40 + n // 4, budget)
             if with_gomory:
-                sums.round_basis.run(self._sums, 20 + n // 10, budget)
+                sums.round_basis.run(self._sums, 40 + n // 6, budget)
         return self._take(50 + n // 3)
 
     def in_tree(self, microseconds: float) -> int:
@@ -119,6 +120,17 @@ class Separator:
         if self.space.observer:
             self.space.observer.relaxed()
         return taken
+
+
+def _cliques(program: Program, binaries: Ints) -> Rows:
+    """From the constraints that let one of their binaries be 1."""
+    cases, found = {program.quantities[j]: 2 * i + 1 for i, j in enumerate(binaries.tolist())}, []
+    for row in map(program.exact_rows.__getitem__, program.constraints.tolist()):
+        if 1 < len(row.parts) <= 100 and cases.keys() >= row.parts.keys():
+            if any(end == side and {*row.parts.values()} == {side} for end, side in ((row.high, 1), (row.low, -1))):
+                found.append([cases[part] for part in row.parts])
+    index = np.array([case for clique in found for case in clique], np.int64)
+    return Rows(np.cumsum([0, *map(len, found)]), index, np.zeros(0))
 
 
 def _whole_rows(program: Program) -> Ints:

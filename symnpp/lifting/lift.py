@@ -20,6 +20,8 @@ from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, accumulate, is_i
 
 _HALF = Fraction(1, 2)
 _MOST_LINKED = 50
+#: Beyond this, products of rows make an LP that takes longer than they save.
+_MOST_PRODUCT_ENTRIES = 12_000
 
 
 @contextlib.contextmanager
@@ -360,11 +362,13 @@ class _Lifter:
                 first, second = min(quantity.parts), max(quantity.parts)
                 partners[first].add(second)
                 partners[second].add(first)
-        rows: list[LinearRow] = []
+        rows, entries = list[LinearRow](), 0
         for i, (parts, _) in enumerate(functions) if partners else ():
             if len(parts) > 1 and not self.canonical.rows[i].function.terms and all(part in partners for part in parts):
-                for factor in sorted(set.intersection(*(partners[part] for part in parts))):
+                factors = sorted(set.intersection(*(partners[part] for part in parts)))
+                for factor in factors if entries < _MOST_PRODUCT_ENTRIES else ():
                     rows += self._row_times(i, parts, factor)
+                entries += len(parts) * len(factors)
         return rows[: 50 + 2 * len(self.table)]
 
     def _row_times(self, i: int, parts: Parts, factor: int) -> list[LinearRow]:
@@ -374,8 +378,9 @@ class _Lifter:
             """scale·(Σ parts - limit)·(factor - end), as its parts and the negative of its constant."""
             product: Parts = {}
             for part, value in parts.items():
-                accumulate(product, self.table.term([(part, ONE), (factor, ONE)]), scale * value)
-                accumulate(product, part, -scale * value * end)
+                accumulate(product, self.table.product(part, factor), value if scale > 0 else -value)
+                if end:
+                    accumulate(product, part, -scale * value * end)
             accumulate(product, factor, -scale * limit)
             return product, -scale * limit * end
 

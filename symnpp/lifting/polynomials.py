@@ -57,7 +57,9 @@ class Rewriter:
                 self.add_product(into, t, first, self.table.sum(rest))
             return
         (root, r1, s1), (other, r2, s2) = self.table.root(first), self.table.root(second)
-        if root != other and self.is_binary(root) and self.is_binary(other):  # so that all such products are shared
+        if (
+            root != other and (root, other) != (first, second) and self.is_binary(root) and self.is_binary(other)
+        ):  # so that all such products are shared
             accumulate(into.parts, root, t * r1 * s2)
             accumulate(into.parts, other, t * r2 * s1)
             into.constant, t, first, second = into.constant + t * s1 * s2, t * r1 * r2, *sorted((root, other))
@@ -96,7 +98,7 @@ class Rewriter:
 
     def _add_products(self, parts: Parts, products: Products) -> None:
         for (first, second), value in products.items():
-            accumulate(parts, self.table.term([(first, ONE), (second, ONE)]), value)
+            accumulate(parts, self.table.product(first, second), value)
 
     def _add_square(self, parts: Parts, weight: Number, base: Parts, constant: Number = ZERO) -> None:
         accumulate(parts, self.table.term([(self.table.sum(base, constant), _TWO)]), weight)

@@ -72,6 +72,12 @@ class Quantities(list[Quantity]):
         integer = _whole(constant) and all(self[part].integer and _whole(value) for part, value in parts.items())
         return Quantity("sum", parts, constant, integer=integer)
 
+    def product(self, first: int, second: int) -> int:
+        """As `term`, with no exact arithmetic once it is known."""
+        if (pair := (min(first, second), max(first, second))) not in self._known:
+            self._known[pair] = self.term([(first, ONE), (second, ONE)])
+        return self._known[pair]
+
     def term(self, factors: Iterable[tuple[int, Number]]) -> int:
         parts: Parts = {}
         for part, alpha in factors:

@@ -40,7 +40,7 @@ class Engine(ABC):
         self.simplex = simplex = Simplex(*fixed, **storage)
         self.x, self.cost = simplex.value[:n], simplex.cost[:n]
         self._soft = _stand_in(program)
-        #: Pivots: for one LP, and between two looks at the clock.
+        #: Pivots or other work: for one LP, and between two looks at the clock.
         self._limit = self._stretch = 200 + 4 * (n + m)
         #: The first row whose scales must be measured again for each new box.
         self._first_changing_row = 1

@@ -18,6 +18,8 @@ from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
 _HITS, _OUTSIDE, _BLOCKED, _FLIPS, COUNTS = range(5)
 #: A pivot was made.
 _MOVED = -1
+#: A dual may have the wrong sign by so many shifts, as the last solve's shifts leave many like that.
+_LEEWAY = 300.0
 
 
 class Pivoting(Record):
@@ -73,7 +75,8 @@ def _shift(lp: Simplex, v: int, precision: float) -> float:
     """A dual is kept this far from zero, so as not to stall."""
     width = lp.ceiling[v] - lp.floor[v]
     return (
-        precision
+        0.03
+        * precision
         * (1 + (v * 7919 % 101) / 101)
         / (min(width, 1e4 * lp.size[v]) if lp.size[v] < width < INF else lp.size[v])
     )
@@ -96,7 +99,7 @@ def _choose_ends(work: Pivoting, precision: float) -> None:
         v, dual = basis.tight[t], work.alpha[t]
         lp.shift[v] = shift = _shift(lp, v, precision)
         has_floor, has_ceiling = lp.floor[v] == lp.box[LOW, v] > -INF, lp.ceiling[v] == lp.box[HIGH, v] < INF
-        if abs(dual) > shift:
+        if abs(dual) > _LEEWAY * shift:
             lp.at_high[v] = dual < 0
         elif not (has_floor and has_ceiling):
             lp.at_high[v] = not has_floor
@@ -286,7 +289,7 @@ def _write_multipliers(work: Pivoting) -> None:
 
 @Kernel
 def sparse_simplex(work: Pivoting, invert: bool, free: int, precision: float, limit: int) -> int:
-    """As `dual_simplex`."""
+    """As `dual_simplex`, but the limit is on work."""
     basis, lp = work.basis, work.basis.lp
     if invert or is_stale(basis) or (free >= 0 and basis.place[free] >= 0):
         if free >= 0:
@@ -296,8 +299,8 @@ def sparse_simplex(work: Pivoting, invert: bool, free: int, precision: float, li
         lp.weight[v] = lp.size[v]
     _choose_ends(work, precision)
     _work_out_values(work, True)
-    status, is_checked = FAILED, False
-    for _ in range(limit):
+    status, is_checked, limit = FAILED, False, limit + basis.counts[WORK]
+    while basis.counts[WORK] < limit:
         if is_stale(basis) or is_full(basis):
             note_basis(basis)
             if not factorise(basis):

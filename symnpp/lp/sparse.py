@@ -36,7 +36,8 @@ class SparseLP(Engine):
             *(basis, np.zeros(n), hits, listed, np.zeros(n), outside, is_outside, np.zeros(pivots.COUNTS, np.int64)),
             *(np.zeros(MOST_TRIED, np.int64), np.zeros((2, MOST_TRIED)), np.zeros((5, size))),
         )
-        self._stretch, self._has_sizes, self._calls = 200 + 4_000_000 // (n + entries // 10), False, 0
+        self._limit, self._stretch = (1000 + size) * 40 * (10 * n + entries), 10**8
+        self._has_sizes, self._calls = False, 0
 
     @property
     def microseconds(self) -> float:

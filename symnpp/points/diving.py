@@ -70,7 +70,7 @@ class Diver:
         self.integers = np.flatnonzero(~finder.continuous)
         self.random = np.random.default_rng(0)
         self._seen: set[int] = set()
-        self._leaves = 0
+        self._leaves, self._local = 0, 0.0
 
     @property
     def microseconds(self) -> float:
@@ -132,8 +132,15 @@ class Diver:
         x, relaxed = space.x.copy(), space.x.item(space.objective)
         self._fix_arguments(bool(self._leaves % 2))
         if self.incumbent.value > relaxed + 2e-3 * abs(relaxed):
-            x[self.integers] = whole
-            finder.descend(x, finder.limits)
+            x[self.integers], effort = whole, finder.effort
+            is_affordable = self._local < (0.15 if self.incumbent.x is not None else 0.5) * space.microseconds
+            is_near = not finder.is_large or finder.violation(x, math.inf) < 1e4
+            if (
+                not (is_near and finder.project(x) and self.incumbent.value < relaxed + 2e-3 * abs(relaxed))
+                and is_affordable
+            ):
+                finder.descend(x, finder.limits)
+            self._local += 10 * (finder.effort - effort)
 
     def _fix_arguments(self, second: bool) -> None:
         """A relation with a fixed argument is linear, so this ends at a feasible point or at none."""

@@ -38,7 +38,7 @@ class PointFinder(Probe):
         """Whether local solves go to the sparse solver."""
         program, free = self.program, int(self.continuous.sum())
         is_large = free > _MOST_DENSE or free * len(program.constraints) > _MOST_DENSE_ENTRIES
-        return is_large and not len(program.stairs) and program.dense_count * free < 20 * (free + program.fixed_count)
+        return is_large and not len(program.stairs) and len(program.owners) < 25 * (free + program.fixed_count)
 
     def first_guess(self) -> Floats | None:
         """A variable that the user's `start` leaves out is 1, at which a product does not vanish."""
@@ -111,7 +111,7 @@ class PointFinder(Probe):
         local = LocalModel(self, x, np.flatnonzero(self.continuous), given)
         with one_thread(with_scipy=False):
             for step in range(8):
-                self.effort += 30
+                self.effort += 30 + len(local.free) * len(local.rows) / 400
                 if (local.keeps_its_levels() and self.is_feasible(local.x, tight)) or not local.newton_step(
                     1e-16 * 4**step
                 ):

@@ -43,8 +43,8 @@ _ROOT_CUT_GAIN = 1e-4
 _IDLE_ERROR = 0.1
 #: The share of that distance which an envelope's precision may be.
 _COARSENESS = 5e-5
-#: Estimated microseconds: of LPs before a sparse problem starts again from a stronger root, and of tightening there.
-_SECOND_START, _SECOND_BUDGET = 2e4, 5e4
+#: Estimated microseconds of LPs before a sparse problem starts again from a stronger root.
+_SECOND_START = 2e4
 
 
 class LiftedMethod:
@@ -60,10 +60,9 @@ class LiftedMethod:
         self.stuck_box: FloatTable | None = None
         #: The first program's box, if `restart` replaced that program.
         self.restart_box: FloatTable | None = None
-        self._root_state = np.zeros(2)
         self._reliability: Reliability | None = None
-        #: When the search is due to start again.
-        self._second_start = math.inf
+        #: When the search is due to start again. It is None where the tree comes from elsewhere.
+        self._second_start: float | None = None
 
     # The root
 
@@ -73,56 +72,9 @@ class LiftedMethod:
         if self.restart_box is not None and not self._tighten_root():
             return []
         self.space.settle_root()
-        options = self.incumbent.options
-        if not isinstance(self.space.lp, DenseLP):
-            self._second_start = 0.0 if options.workers > 1 or options.scheduler is not None else _SECOND_START
+        is_parallel = self.incumbent.options.workers > 1 or self.incumbent.options.scheduler is not None
+        self._second_start = math.inf if isinstance(self.space.lp, DenseLP) else 0.0 if is_parallel else _SECOND_START
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
-
-    def strengthen(self) -> bool:
-        """The work on the root that only a hard problem repays. False if no better point is left."""
-        space, self._second_start = self.space, math.inf
-        if isinstance(space.lp, DenseLP):
-            return True
-        if self.incumbent.model.integers:
-            from symnpp.search.reliability import Reliability
-
-            self._reliability = Reliability(space, cast(Any, space.lp), self._branching)
-        if self.incumbent.options.certificate is not None:
-            return True
-        for stage in range(2):
-            before = self.incumbent.cutoff
-            for _ in range(3):
-                if not self._solve_root():
-                    return False
-                self._explore(is_urgent=True)
-            left = self.incumbent.cutoff - space.root[LOW, space.objective]
-            if stage and not before - self.incumbent.cutoff > 0.3 * left:
-                break
-            alive = self._solve_root() and tighten_by_lp(space, self.arguments, _SECOND_BUDGET, self.finder.consider)
-            if not (alive and self._apply_cutoff()):
-                return False
-            space.settle_root()
-            if not (self._solve_root() and all(each.strengthen(self._distance(space.bound)) for each in self.bounders)):
-                return False
-            space.settle_root()
-            self._root_state = space.save()
-        return True
-
-    def _solve_root(self) -> bool:
-        """The basis is kept, and the box is the one that was last settled."""
-        space = self.space
-        space.load(Node(-math.inf, 0, 0, self._root_state), self.incumbent.cutoff)
-        space.box[:, : len(space.x)] = space.root
-        if not self._apply_cutoff():
-            return False
-        self._set_precision(space.bound)
-        space.relax()
-        alive, self._root_state = space.minimise(self._distance(space.bound)), space.save()
-        return alive
-
-    def _explore(self, is_urgent: bool) -> None:
-        for heuristic in self.heuristics:
-            heuristic.with_the_box(is_urgent)
 
     def prepare(self) -> bool:
         """Builds the program and propagates its typed box. False if that is empty."""
@@ -220,6 +172,10 @@ class LiftedMethod:
     # The parts of the loop
 
     def tighten(self, node: Node) -> bool:
+        if self._second_start is None and not isinstance(self.space.lp, DenseLP):  # it needs cuts of its own
+            root = self.space.root.copy()
+            self._strengthen()
+            self.space.root[:] = root
         self.node, self.visited, cutoff = node, self.visited + 1, self.incumbent.cutoff
         self.space.load(node, cutoff)
         alive = not self.horizon.tails.proved or self.horizon.tails.apply()
@@ -257,10 +213,10 @@ class LiftedMethod:
             if not bounder.before_split(self.node):
                 return True
         space, node = self.space, self.node
-        if self._second_start < math.inf and space.microseconds >= self._second_start:
+        if self._second_start is not None and space.microseconds >= self._second_start:
             if self.incumbent.options.certificate is None:
                 return self._start_again(queue)
-            self.strengthen()
+            self._strengthen()
         if self._reliability and not self._reliability.look_ahead(-node.minus_depth, self._distance(space.bound)):
             return True
         bound = space.bound
@@ -290,17 +246,33 @@ class LiftedMethod:
         if not (horizon and horizon.takes_children(queue, (left, right))):
             queue.push(left)
             queue.push(right, self._dives(queue, bound))
-        self._explore(is_urgent=False)
+        for heuristic in self.heuristics:
+            heuristic.with_the_box(is_urgent=False)
         return True
 
     def _start_again(self, queue: Queue) -> bool:
         """The first splits were chosen blindly, so the tree is dropped. Its bound is kept."""
-        space = self.space
-        self.plain_bound = max(self.plain_bound, min(queue.bound, space.bound) if self.stuck_box is None else -math.inf)
+        if self.stuck_box is None:
+            self.plain_bound = max(self.plain_bound, min(queue.bound, self.space.bound))
         queue.clear()
-        if self.strengthen():
-            queue.push(Node(space.root.item(LOW, space.objective), 0, 0, self._root_state))
+        if root := self._strengthen():
+            queue.push(root)
         return True
+
+    def _strengthen(self) -> Node | None:
+        from symnpp.search.reliability import Reliability
+        from symnpp.search.second_start import SecondStart
+
+        self._second_start = math.inf
+        if self.incumbent.model.integers:
+            self._reliability = Reliability(self.space, cast(Any, self.space.lp), self._branching)
+        if self.incumbent.options.certificate is not None:
+            return None
+        return SecondStart(self.space, self.finder, self.heuristics, self.bounders, self._aim).root()
+
+    def _aim(self, bound: float) -> float:
+        self._set_precision(bound)
+        return self._distance(bound)
 
     def _dives(self, queue: Queue, bound: float) -> bool:
         """Dives find points: always while there is none, and otherwise while the bound is near the best."""

@@ -12,13 +12,14 @@ from symnpp.search.branching import Branching, learn, score_unreliable
 
 _RELIABLE, _MOST_PIVOTS = 4, 60
 #: It may take this share of the LPs' time, and so many estimated microseconds more.
-_SHARE, _ALLOWANCE = 0.3, 1e5
+_SHARE, _ALLOWANCE = 0.25, 1e5
 
 
 class Reliability:
     def __init__(self, space: Workspace, lp: SparseLP, work: Branching) -> None:
         self.space, self.lp, self.work, self._spent = space, lp, work, 0.0
-        self._tried = np.zeros(0, np.int64)
+        #: The columns in `tried`, and the microseconds that one takes.
+        self._tried, self._each = np.zeros(0, np.int64), 5.0 * len(space.x)
 
     def look_ahead(self, depth: int, distance: float) -> bool:
         """Fills `tried`. False if the box turns out to be empty. `distance` is what closes it."""
@@ -30,9 +31,13 @@ class Reliability:
             return True
         if not space.minimise(distance, 0, rows_changed=False):  # for any tangents that were added last
             return False
-        if space.solved and (count := min(score_unreliable.run(work, reliable), MOST_TRIED if depth < 4 else 8)):
+        most = min(
+            MOST_TRIED if depth < 4 else 8, 2 + int((_SHARE * before + _ALLOWANCE - self._spent) / self._each / 3)
+        )
+        if space.solved and (count := min(score_unreliable.run(work, reliable), most)):
             lp.work.candidates[:count] = np.argsort(-work.score, kind="stable")[:count]
             count = pivots.try_splits.run(lp.work, count, space.objective, space.precision, _MOST_PIVOTS)
+            self._each = (self._each + (lp.microseconds - before) / count) / 2
             self._tried, gains = lp.work.candidates[:count].copy(), lp.work.gains[:, :count]
             work.tried[:, self._tried] = np.where(gains < np.inf, gains, 1e3 * distance)
             for j, up, down in zip(self._tried.tolist(), *np.minimum(gains, distance).tolist(), strict=True):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.lifting.arrays import FEW_COLUMNS, HIGH, LOW
 from symnpp.lp.simplex import OPTIMAL
 from symnpp.points.heuristics import Heuristic
 
@@ -28,7 +28,7 @@ class Dives(Heuristic):
     @functools.cached_property
     def _applies(self) -> bool:
         program = self.space.program
-        return program.column_count > 30 and not (self.finder.continuous.all() and not self.finder.is_large)
+        return program.column_count > FEW_COLUMNS and not (self.finder.continuous.all() and not self.finder.is_large)
 
     @functools.cached_property
     def _diver(self) -> Diver:
@@ -53,7 +53,9 @@ class Dives(Heuristic):
                 diver.dive(self.turns // (1 if incumbent.x is None else 4) % 3, length)
             else:
                 self._near_the_best(incumbent.x, length)
-        self.failures = 0 if incumbent.value < cutoff else self.failures + 1
+        is_gain = incumbent.value < cutoff - 0.01 * min(cutoff - space.root[LOW, space.objective], 1e300)
+        is_gain = is_gain or (cutoff == math.inf and incumbent.x is not None)
+        self.failures = 0 if is_gain else self.failures + (incumbent.value >= cutoff)
         patience = 1.0 if incumbent.x is None else min(0.5 + self.failures / 2, 12.0)
         self.due = space.microseconds + patience * (diver.microseconds - before)
 

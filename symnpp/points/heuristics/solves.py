@@ -14,6 +14,8 @@ from symnpp.runtime.kernel import Floats
 #: Pivots before the first local solve in the tree. With linear rows every LP point is feasible, so there is no hurry.
 _FIRST_WAIT, _FIRST_WAIT_IF_LINEAR = 300, 20_000
 _PIVOTS_PER_NODE = 5
+#: With more columns, dives are tried first, as a local solve may take seconds.
+_MOST_AT_ROOT = 1000
 
 
 class LocalSolves(Heuristic):
@@ -32,7 +34,7 @@ class LocalSolves(Heuristic):
             return
         if space.bound == -math.inf or not space.solved:
             finder.descend(np.clip(1.0, low, high) if start is None else start, space.box)
-        elif self._nonlinear_rows and not self.has_integers:
+        elif self._nonlinear_rows and not self.has_integers and len(space.x) < _MOST_AT_ROOT:
             finder.descend(space.x, space.box)
 
     def between_corners(self, x: Floats) -> None:
@@ -42,7 +44,8 @@ class LocalSolves(Heuristic):
     def at_node(self, visited: int) -> None:
         """Waits longer after each local solve that fails to improve."""
         space, finder, incumbent = self.space, self.finder, self.incumbent
-        if visited & 3 or (work := space.lp.pivots + _PIVOTS_PER_NODE * visited) < self._due:
+        pivots = space.microseconds / 10 if finder.is_large else space.lp.pivots
+        if visited & 3 or (work := pivots + _PIVOTS_PER_NODE * visited) < self._due:
             return
         x, effort, cutoff = space.x[: finder.count], finder.effort, incumbent.cutoff
         if space.bound >= cutoff or (self.has_integers and np.abs(x - np.round(x))[~finder.continuous].max() > 1e-6):
@@ -50,11 +53,12 @@ class LocalSolves(Heuristic):
         self._attempts += 1
         if self._attempts % 3 == 0:
             finder.descend(np.where(finder.continuous, self._random_point(), x), finder.limits)
-        elif self._attempts % 3 == 1 and self._nonlinear_rows:
+        elif self._attempts % 3 == 1 and self._nonlinear_rows and not finder.is_large:
             finder.project(space.x)
         else:
             finder.descend(space.x, finder.limits if self._attempts % 2 else space.root)
         patience = 1 if incumbent.value < cutoff or cutoff == math.inf else min(1 + self._attempts / 6, 6)
+        patience *= 2 if finder.is_large and cutoff < math.inf else 1
         self._due = work + patience * (finder.effort - effort + 20)
 
     def _random_point(self) -> Floats:

@@ -21,7 +21,7 @@ _WORTH_KEEPING, _WORTH_REPEATING = 0.01, 0.03
 
 class ByCuts(Bounder):
     def applies(self) -> bool:
-        self._has_structure, self._wait, self._due = False, 1.0, 0.0
+        self._has_structure, self._wait, self._due, self._uncut = False, 1.0, 0.0, math.inf
         program = self.space.program
         return program.row_count > program.first_cut and self.incumbent.options.certificate is None
 
@@ -52,9 +52,10 @@ class ByCuts(Bounder):
             left = min(self.incumbent.cutoff - values[-1], max(distance, values[-1] - values[0]))
             has_stalled = count >= 3 and values[-1] - values[-4] < 0.01 * left
             is_late = space.microseconds + separator.microseconds > end or space.seconds_left() <= 0
-            if has_stalled or is_late or not space.solved or not separator.at_root(_ROUND, count < 12):
+            if has_stalled or is_late or not space.solved or not separator.at_root(_ROUND, count < 20):
                 break
-        grow_older.run(separator.pool, 1 if values[-1] - values[0] > _WORTH_KEEPING * left else -1)
+        self._uncut = min(self._uncut, values[0])
+        grow_older.run(separator.pool, 1 if values[-1] - self._uncut > _WORTH_KEEPING * left else -1)
         self._has_structure = separator.has_structure
         return True
 

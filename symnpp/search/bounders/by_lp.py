@@ -14,6 +14,8 @@ _SHARE, _LEVELS, _AFTER, _BUDGET = 0.15, 4, 50, 2e4
 
 class TighteningByLP(Bounder):
     tightening_pivots = 0
+    #: With integers: the share of the distance to the cut-off that it gains, on average. Little makes it rarer.
+    _gain = 1.0
 
     def applies(self) -> bool:
         self.columns = arguments(self.space.program)
@@ -23,10 +25,17 @@ class TighteningByLP(Bounder):
         space = self.space
         if node.minus_depth % _LEVELS or visited <= _AFTER or self.incumbent.cutoff == math.inf:
             return True
-        if self.tightening_pivots >= _SHARE * (pivots := space.lp.pivots):
+        if self.tightening_pivots >= _SHARE * min(1.0, 0.1 + 3 * self._gain) * (pivots := space.lp.pivots):
             return True
+        before = space.bound
         alive = tighten_by_lp(space, self.columns, _BUDGET, self.finder.consider) and space.propagate()
         self.tightening_pivots += space.lp.pivots - pivots + len(self.columns)
         if alive:
             space.relax()
-        return alive and space.minimise(distance)
+        alive = alive and space.minimise(distance)
+        if len(self.finder.continuous) > self.finder.continuous.sum() > 30:
+            self._gain += (
+                0.2 * (min((space.bound - before) / distance, 1.0) if alive and before > -math.inf else 1.0)
+                - 0.2 * self._gain
+            )
+        return alive
