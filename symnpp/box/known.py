@@ -41,7 +41,7 @@ class KnownSolution(Observer):
         self.params, self._given = params or {}, point
         self.point: dict[str, Number] = {name: Fraction(str(value)) for name, value in point.items()}
         self.holders = {0}
-        self.inside = True
+        self.inside, self._is_beaten = True, False
 
     def begin(self, space: Workspace) -> None:
         self.space, program = space, space.program
@@ -96,7 +96,7 @@ class KnownSolution(Observer):
         return quantity.name or f"{quantity.kind} {program.quantities[v]} of {dict(list(quantity.parts.items())[:4])}"
 
     def enter(self, node: Node) -> None:
-        self.inside = node.number in self.holders or not node.number
+        self.inside = node.number in self.holders or not (node.number or self._is_beaten)
 
     def split(self, node: Node, children: tuple[Node, Node]) -> None:
         if self.inside:
@@ -115,7 +115,7 @@ class KnownSolution(Observer):
             if column != EMPTY and (high >= value if side == LOW else low <= value):
                 continue
             if reason == BY_CUTOFF:
-                self.inside, self.holders = False, set()
+                self.inside, self.holders, self._is_beaten = False, set(), True
                 return
             step = _STEPS.get(reason) or (
                 self._name(program.column_count + reason) if reason >= 0 else self._relation(-1 - reason)

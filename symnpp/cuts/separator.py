@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from symnpp.box.trial import Trial
@@ -43,11 +45,12 @@ class Separator:
             (program.columns.integer[:count] != 0) & (space.box[LOW, :count] == 0) & (space.box[HIGH, :count] == 1)
         )
         binaries, entries = np.flatnonzero(is_binary), min(2 * n * int(is_binary.sum()), 10**6)
+        scratch: tuple[Any, ...] = (_whole(n + size), np.zeros((2, n)), _cliques(program, binaries))
         self._probing = probing.Probing(
             *(draft, space.region, self._trial.propagation, binaries),
             Rows(_whole(2 * len(binaries) + 1), _whole(entries), np.zeros(entries)),
             *(_whole(program.relations.count, fill=-1), np.zeros((4, program.relations.count))),
-            *(_whole(n + size), np.zeros((2, n)), _cliques(program, binaries)),
+            *scratch,
         )
         self._graph = self._product_graph()
 

@@ -1,9 +1,9 @@
 """The problem as arrays of floats, which is all that the search sees.
 
 Each quantity is a column. Rows are stored in compressed sparse form: first the dense rows, then the other fixed rows,
-then a few slots for each relation and group, which `relax` fills with estimators for the box at hand, then room for cuts.
-A coefficient is within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and a high
-end for each column, followed by those of each row.
+then a few slots for each relation and group, which `relax` fills with estimators for the box at hand, then room for
+cuts. A coefficient is within one rounding of its exact value, and every bound is rounded outward. A *box* has a low and
+a high end for each column, followed by those of each row.
 """
 
 from __future__ import annotations
@@ -170,7 +170,7 @@ class Program:
         self.owners = np.repeat(np.arange(self.fixed_count), lengths[: self.fixed_count])
 
     def _room_for_cuts(self) -> int:
-        is_quadratic = np.count_nonzero(self.relations.kind == PRODUCT) > self.variable_count + 10
+        is_quadratic = self.relations.kind.tolist().count(PRODUCT) > self.variable_count + 10
         may_pay = self.column_count > FEW_COLUMNS and (self.lifted.canonical.integers or is_quadratic)
         return min(100 + self.column_count * (1 + is_quadratic), 6000) if may_pay else 0
 

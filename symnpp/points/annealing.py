@@ -1,4 +1,4 @@
-"""Simulated annealing over whole numbers. A move changes one variable, and then others to mend the rows that it broke."""
+"""Simulated annealing over whole numbers. A move changes one variable, and then others to mend what it broke."""
 
 from __future__ import annotations
 
@@ -234,7 +234,7 @@ class Annealer:
         self.work = Annealing(
             *(program.rows, program.columns, program.relations, int(cost), np.array([sense]), users),
             *(np.zeros((2, size)), np.zeros(size), np.zeros(size), np.flatnonzero(~probe.continuous)),
-            *(np.zeros(probe.count, np.int64), np.zeros(probe.count), *np.zeros((2, size), np.int64)),
+            *(np.zeros(probe.count, np.int64), np.zeros(probe.count), np.zeros(size, np.int64), np.full(size, -1)),
             *(np.zeros(room, np.int64), np.zeros(room), np.zeros(room, np.int64), np.zeros(room)),
             *(np.array([1, *[0] * (_COUNTS - 1)]), np.zeros(_SCALARS)),
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 
 import numpy as np
 
@@ -117,14 +118,11 @@ class Diver:
         whole = np.rint(x[self.integers]) + 0.0
         if finder.consider(x) and self.incumbent.cutoff <= x[space.objective]:
             return
-        if (
-            not space.program.relations.count
-            or len(self.integers) == finder.count
-            or hash(whole.tobytes()) in self._seen
-        ):
+        is_settled = not space.program.relations.count or len(self.integers) == finder.count
+        if is_settled or zlib.crc32(whole) in self._seen:
             return
         if len(self.integers):
-            self._seen.add(hash(whole.tobytes()))
+            self._seen.add(zlib.crc32(whole))
         space.clear_trail()
         space.box[:, self.integers], self._leaves = whole, self._leaves + 1
         if not (space.propagate_all() and self.solve(12, 1e-5)):

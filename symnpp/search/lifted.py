@@ -106,7 +106,7 @@ class LiftedMethod:
         self.history = np.zeros((HISTORY_ROWS, n + 1))
         shape = (program.relations, program.groups, program.columns, program.variable_count)
         found = (space.root, space.box, space.x, space.prices, space.errors, space.losses)
-        self._branching = Branching(*shape, *found, self.history, *np.zeros((2, n)), np.full((2, n), np.nan))
+        self._branching = Branching(*shape, *found, self.history, np.zeros(n), np.zeros(n), np.full((2, n), np.nan))
         return True
 
     def _before_root(self) -> bool:

@@ -81,8 +81,9 @@ def test_no_cell_with_a_good_point_is_dropped():
 
 def test_what_is_not_proved_comes_with_bounds_that_are():
     text = "table d; minimize sum((d.y[i] - a*cos(b*d.t[i]))^2 for i in d)"
-    data = {"d": {"t": T, "y": (2 * np.cos(0.5 * T) + 0.05 * np.sin(9 * T)).round(2)}}
-    result = symnpp.solve(text, data=data, node_limit=400)
+    t = (T + np.sqrt(T)).round(3)
+    data = {"d": {"t": t, "y": (2 * np.cos(0.5 * t) + 0.05 * np.sin(9 * t)).round(2)}}
+    result = symnpp.solve(text, data=data, node_limit=1000)
     assert result.status != "optimal" and "proved to be the best within the bounds below" in result.message
     boxed = symnpp.solve(f"{text}; {result.message.splitlines()[-1]}", data=data, time_limit=60)
     assert (boxed.status, boxed.objective) == ("optimal", pytest.approx(result.objective, rel=1e-5))

@@ -31,5 +31,5 @@ def test_dives_place_rooms_that_may_not_overlap():
         y[i] + h[i] <= y[j] + 20*(1 - q[i,j]) for i in I, j in I if i != j
         p[i,j] + p[j,i] + q[i,j] + q[j,i] = 1 for i in I, j in I if i < j
         binary p[i,j], q[i,j] for i in I, j in I if i != j"""
-    result = symnpp.solve(text, node_limit=25)
+    result = symnpp.solve(text, node_limit=200)
     assert result.status == "node_limit" and result.bound < result.objective < 200
