@@ -26,8 +26,8 @@ from symnpp.relax.slots import Slots, refresh, separate
 from symnpp.runtime import kernel
 from symnpp.runtime.kernel import Floats, FloatTable
 
-#: The dense engine takes a continuous problem with more than this share of entries, up to this order.
-_CROWDED, _DENSE_ORDER = 0.1, 900
+#: The dense engine takes a continuous problem in which many rows have this share of the variables, up to this order.
+_CROWDED, _DENSE_ORDER = 0.5, 900
 #: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
 _INTERPRETED_SIZE = 400
 #: A bound is changed only if that takes this share off the column's range.
@@ -35,9 +35,9 @@ _SHARE = 0.03
 
 
 def is_sparse(program: Program) -> bool:
-    order, entries = min(program.column_count, program.row_count), len(program.owners)
-    is_crowded = entries > _CROWDED * program.fixed_count * program.column_count and entries > 8 * order
-    return order > _DENSE_ORDER or program.row_count > program.first_cut or (order > FEW_COLUMNS and not is_crowded)
+    order, lengths = min(program.column_count, program.row_count), np.diff(program.rows.start[: program.fixed_count + 1])
+    is_crowded = np.count_nonzero(lengths > _CROWDED * program.variable_count + 3) > 0.4 * len(lengths)
+    return order > _DENSE_ORDER or program.row_count > program.first_cut or bool(order > FEW_COLUMNS and not is_crowded)
 
 
 def _engine(program: Program, box: FloatTable) -> Engine:

@@ -13,6 +13,7 @@ from functools import cached_property
 from symnpp.canonical.logarithms import Split, split_logarithms
 from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Condition, Form, Function
 from symnpp.functions.table import is_stairs
+from symnpp.lifting.pairs import Pairs
 from symnpp.lifting.polynomials import Expansion, Rewriter
 from symnpp.lifting.quantities import Parts, Quantities
 from symnpp.model.errors import InputError
@@ -126,6 +127,7 @@ class _Lifter:
         self.upper = {self.index[name]: value for name, value in canonical.upper.items()}
         self.forms: dict[Form, int] = {}
         self._stairs = defaultdict[int, list[tuple[str, int]]](list)
+        self._pairs = Pairs(canonical, self.table)
         binaries = {j for j in self.upper if self.table[j].integer and self.lower.get(j) == 0 and self.upper[j] == 1}
         self.rewriter = Rewriter(self.table, self._unbounded, binaries.__contains__)
 
@@ -232,6 +234,9 @@ class _Lifter:
             return self._over_common_divisors(parts) if self.sums else parts, constant
         for monomial, t in function.terms.items():
             factors = [(self._form(form), alpha) for form, alpha in monomial]
+            if pushed and len(function.terms) > 1:
+                if self._pairs.add(expansion.parts, t, monomial, [part for part, _ in factors], pushed):
+                    continue
             if [alpha for _, alpha in factors] in ([1, 1], [2]):
                 self._add_product(expansion, t, factors[0][0], factors[-1][0])
             elif not (self.rewriter.add_ratio(expansion, t, factors) or self._add_score(expansion, t, factors)):

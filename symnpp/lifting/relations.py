@@ -169,6 +169,8 @@ def suits_logarithms(lifted: LiftedProblem, index: int) -> bool:
     if quantity.kind != "term" or len(quantity.parts) < 2:
         return False
     exponents = list(quantity.parts.values())
+    if exponents == [2, -1] and table[next(iter(quantity.parts))].kind == "term":
+        return False  # a ratio from `pairs`
     if all(part in lifted.nonzero and table[part].kind == "variable" for part in quantity.parts):
         return True  # each is a divisor somewhere, as in a geometric program
     if exponents in ([1, -1], [-1, 1]):

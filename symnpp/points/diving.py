@@ -119,10 +119,10 @@ class Diver:
         if finder.consider(x) and self.incumbent.cutoff <= x[space.objective]:
             return
         is_settled = not space.program.relations.count or len(self.integers) == finder.count
-        if is_settled or zlib.crc32(whole) in self._seen:
+        if is_settled or zlib.crc32(whole.tobytes()) in self._seen:
             return
         if len(self.integers):
-            self._seen.add(zlib.crc32(whole))
+            self._seen.add(zlib.crc32(whole.tobytes()))
         space.clear_trail()
         space.box[:, self.integers], self._leaves = whole, self._leaves + 1
         if not (space.propagate_all() and self.solve(12, 1e-5)):

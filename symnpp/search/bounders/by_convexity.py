@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 
+import numpy as np
+
 from symnpp.canonical.convexity import convex_tape
 from symnpp.runtime.kernel import Floats
 from symnpp.search.bounders import Bounder
@@ -21,11 +23,28 @@ class ByConvexity(Bounder):
 
     def attempt(self) -> None:
         problem, best = self.space.program.lifted.canonical, self.incumbent
-        if tape := convex_tape(best.model, problem, False) or convex_tape(best.model, problem, True):
+        tapes = (convex_tape(best.model, problem, logs) for logs in (False, True) if not self._bulges(logs))
+        if tape := next(filter(None, tapes), None):
             self.reason = f"{convex.described(tape)}."
             guesses = itertools.chain([] if best.x is None else [best.x], self.finder.samples())
             if proof := convex.prove(problem, tape, best, guesses, self._offer):
                 self.keep(proof, convex.reason(tape))
+
+    def _bulges(self, in_logs: bool) -> bool:
+        """Whether the objective is seen above a chord, which costs far less than trying the rules."""
+        finder = self.finder
+        low, high = self.space.box[:, : finder.count]
+        if not np.isfinite(high - low).all() or (in_logs and low.min() < 0):
+            return False
+        low = np.maximum(low, high / 100) if in_logs else low
+        random, middle = np.random.default_rng(0), np.sqrt(low * high) if in_logs else (low + high) / 2
+        finder.sensitivity(middle)
+        value, size = finder.point[self.space.objective], finder.sizes[self.space.objective]
+        for step in random.uniform(-0.5, 0.5, (8, len(low))):
+            steps = [middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low) for way in (1, -1)]
+            if sum(map(finder.value_at, steps)) < 2 * value - 1e-9 * size:
+                return True
+        return False
 
     def _offer(self, x: Floats) -> None:
         if not self.finder.consider(x) and len(self.space.program.constraints):

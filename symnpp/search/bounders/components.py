@@ -35,7 +35,15 @@ class Components(Bounder):
         self._visits: Counter[tuple[int, ...] | None] = Counter()
         self._searches: dict[tuple[int, ...], tuple[Apart, float]] = {}
         self._problem = self.space.program.lifted.canonical
-        return self.space.program.variable_count > 1 and self._problem.scale is None
+        return self.finder.count > 1 and self._problem.scale is None and not self._is_one_piece()
+
+    def _is_one_piece(self) -> bool:
+        """Whether a few long rows plainly join all variables, which is far cheaper to see than the components."""
+        left, joined = set(self._problem.variables), set[str]()
+        for row in self._problem.rows[:10] if not self._problem.integers else ():
+            if not joined or not joined.isdisjoint(row.function.linear):
+                joined |= row.function.linear.keys() & left
+        return joined == left
 
     @functools.cached_property
     def _pieces(self) -> Pieces:
