@@ -1,7 +1,7 @@
 """Products and ratios of two long forms, written so that only one quantity of each has to be split.
 
-    a·b = ((a + s·b)² - (a - s·b)²)/4s      One square is convex on the side that is needed.
-    a/b = (√a)²/b                           This is convex in √a and b, and the secant of √a errs half as much as ln a's.
+a·b = ((a + s·b)² - (a - s·b)²)/4s      One square is convex on the side that is needed.
+a/b = (√a)²/b                           This is convex in √a and b, and the secant of √a errs half as much as ln a's.
 """
 
 from __future__ import annotations

@@ -41,7 +41,10 @@ class ByConvexity(Bounder):
         finder.sensitivity(middle)
         value, size = finder.point[self.space.objective], finder.sizes[self.space.objective]
         for step in random.uniform(-0.5, 0.5, (8, len(low))):
-            steps = [middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low) for way in (1, -1)]
+            steps = [
+                middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low)
+                for way in (1, -1)
+            ]
             if sum(map(finder.value_at, steps)) < 2 * value - 1e-9 * size:
                 return True
         return False
