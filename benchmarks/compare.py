@@ -44,7 +44,8 @@ def run_file(runner: Runner, solvers: list[str], group: str, path: Path, referen
     records = []
     for solver, answer in answers.items():
         verdict = summary.judge(reference, answer, answers.values())
-        records.append(Record(group, path.name, solver, verdict, answer))
+        is_near = verdict == "solved" or (verdict == "open" and summary.is_near(reference, answer))
+        records.append(Record(group, path.name, solver, verdict, answer, is_near))
         name = f"scip-{answer.formulation}" if solver == "scip" and answer.formulation else solver
         cost = "" if answer.seconds is None else f"{answer.seconds:9.3f} s {answer.nodes:8} nodes"
         print(f"{verdict:9}{path.name:34}{name:13}{cost} {answer.message}", file=sys.stderr, flush=True)

@@ -1,4 +1,4 @@
-"""The dense LP engine beside HiGHS, and the interpreter's share of a long solve.
+"""The dense LP engine beside the sparse one, and the interpreter's share of a long solve.
 
     python benchmarks/engines.py [FILE ...]
 
@@ -26,8 +26,8 @@ LONG_SIZES = ("powers-40-30x60", "ratios-12-20x60", "signed-8-20x50", "products-
 SECONDS = 5.0
 
 
-def seconds_per_node(problem: symnpp.Problem, highs: bool) -> float:
-    with mock.patch.object(workspace, "needs_highs", lambda program: highs):
+def seconds_per_node(problem: symnpp.Problem, sparse: bool) -> float:
+    with mock.patch.object(workspace, "is_sparse", lambda program: sparse):
         result = symnpp.solve(problem, node_limit=1000, time_limit=SECONDS)
     return result.seconds / result.nodes
 
@@ -71,11 +71,12 @@ def main() -> None:
     parser.add_argument("files", nargs="*", type=Path)
     given = {path.stem: symnpp.load(path) for path in parser.parse_args().files}
     kernel.compile_all()
+    seconds_per_node(symnpp.parse(generate("powers-4-10x10", 1)), sparse=True)
     symnpp.solve(generate("constrained-3-10x10", 1))
-    print("| Problem | Dense, µs a node | HiGHS, µs a node | Ratio |\n| --- | --- | --- | --- |")
+    print("| Problem | Dense, µs a node | Sparse, µs a node | Ratio |\n| --- | --- | --- | --- |")
     for name, problem in (given or {size: symnpp.parse(generate(size, 1)) for size in ENGINE_SIZES}).items():
-        dense, highs = seconds_per_node(problem, highs=False), seconds_per_node(problem, highs=True)
-        print(f"| `{name}` | {dense * 1e6:,.0f} | {highs * 1e6:,.0f} | {highs / dense:.1f}× |", flush=True)
+        dense, sparse = seconds_per_node(problem, sparse=False), seconds_per_node(problem, sparse=True)
+        print(f"| `{name}` | {dense * 1e6:,.0f} | {sparse * 1e6:,.0f} | {sparse / dense:.1f}× |", flush=True)
     print("\n| Problem | Seconds | Nodes | Interpreter's share |\n| --- | --- | --- | --- |")
     for name, problem in (given or {size: symnpp.parse(generate(size, 1)) for size in LONG_SIZES}).items():
         result, share = interpreter_share(problem)

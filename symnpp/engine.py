@@ -15,6 +15,7 @@ from symnpp.box.known import KnownSolution
 from symnpp.box.nodes import Node
 from symnpp.box.observers import Observer, together
 from symnpp.canonical.scaling import searched_form
+from symnpp.evaluate.assess import is_near_miss
 from symnpp.lifting.lift import lift
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
@@ -78,7 +79,7 @@ def _within_tolerance(model: Model, options: Options, clock: Clock, nodes: int) 
     for doubt in () if found else rounded.BLANKETS:  # it may be tuned to others' tolerances, as by a bound of 1e-8
         looser = dataclasses.replace(model, doubt=doubt)
         glance = _solve_surely(looser, dataclasses.replace(trial, node_limit=100 + nodes), clock)
-        if glance.x and (glance.max_violation or 0.0) <= 1e-5 * max(map(abs, glance.x.values())):
+        if glance.x and is_near_miss(model, glance.x, 1e-5 * max(map(abs, glance.x.values()))):
             outcome = _solve_surely(looser, trial, clock) if glance.status == Status.NODE_LIMIT else glance
             found = looser, outcome if outcome.x else glance
             break
@@ -87,6 +88,8 @@ def _within_tolerance(model: Model, options: Options, clock: Clock, nodes: int) 
     outcome = found[1]
     if options.certificate is not None:
         outcome = _solve_surely(found[0], dataclasses.replace(trial, certificate=options.certificate), clock)
+    if outcome.x is None:  # the time ran out in the solve for the certificate
+        return outcome
     outcome.notes.append(
         "Taken exactly, the file's numbers admit no point. They were computed in floating point, so a point that "
         "misses them only slightly was accepted."

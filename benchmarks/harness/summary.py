@@ -22,6 +22,8 @@ class Record:
     solver: str
     verdict: str
     answer: Answer
+    #: Whether it is solved, or its point is within 1% of the reference.
+    is_near: bool = False
 
     def cost(self, time_limit: float) -> float:
         return self.answer.cost(time_limit) if self.verdict in ("solved", "disputed") else time_limit
@@ -49,6 +51,13 @@ def judge(reference: Mapping[str, str], answer: Answer, others: Iterable[Answer]
     elif any(beyond(answer.bound, other.objective, VALUE_TOLERANCE) for other in others):
         return "disputed"
     return "solved" if answer.status in PROVED else "open"
+
+
+def is_near(reference: Mapping[str, str], answer: Answer) -> bool:
+    if answer.objective is None or not reference.get("value"):
+        return False
+    best = float(reference["value"])
+    return abs(answer.objective - best) <= 0.01 * max(1, abs(best))
 
 
 def shifted_mean(values: Iterable[float], shift: float = SHIFT) -> float:
@@ -90,10 +99,11 @@ def summarize(records: list[Record], time_limit: float) -> str:
                 _ratio(ratios),
                 figure(shifted_mean(nodes, 1) if nodes else None),
                 figure(max((run.answer.megabytes for run in runs.values() if run.answer.megabytes), default=None)),
+                sum(run.is_near for run in runs.values()),
             )
         )
     head = ("Set", "Solver", "Solved", "Wrong", "Failed or disputed", "Seconds", f"Time ÷ {base}'s", "Nodes", "Peak MB")
-    return markdown(head, rows)
+    return markdown((*head, "Within 1%"), rows)
 
 
 def _ratio(ratios: list[float]) -> str:

@@ -1,4 +1,4 @@
-"""A box of its own to try things in, by propagation. Nothing that is claimed comes from here."""
+"""A box of its own to try things in, by propagation. It rounds outward, but no certificate records its steps."""
 
 from __future__ import annotations
 

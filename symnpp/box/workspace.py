@@ -200,7 +200,7 @@ class Workspace:
                 gain += separate_groups.run(self._groups, rounds > 0, max(self.precision, self.coarseness))
             if self.observer and rounds:
                 self.observer.relaxed()
-            if not (rounds and gain > share * distance):
+            if not (rounds and gain > share * distance and self.seconds_left() > 0):
                 break
             status, rounds = self._solve(self.objective, False), rounds - 1
         if is_tilted:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from symnpp.evaluate.enclosures import BallEvaluator, WideEvaluator, ends, interval
 from symnpp.evaluate.walk import ExactEvaluator
-from symnpp.model.expr import Expr, Named, Num, Sum, Var
+from symnpp.model.expr import Expr, Named, Num, Sum, Var, variables_in
 from symnpp.model.logic import compared
 from symnpp.model.numbers import ONE, OutOfReach, enclosure, float_above
 from symnpp.model.rounded import slack
@@ -67,6 +67,26 @@ def exact_misses(model: Model, point: Mapping[str, float]) -> Iterator[Constrain
                 yield constraint
         except ArithmeticError:
             yield constraint
+
+
+def is_near_miss(model: Model, point: Mapping[str, float], step: float) -> bool:
+    """Whether, to first order, moving no variable by more than `step` would mend each constraint by itself."""
+
+    def miss(constraint: Constraint, at: Mapping[str, float]) -> float:
+        with contextlib.suppress(ArithmeticError):
+            values = BallEvaluator(at, model.params)
+            excess = values(constraint.left)[0] - values(constraint.right)[0]
+            return -excess if constraint.relation == ">=" else excess
+        return math.nan
+
+    for constraint in exact_misses(model, point):
+        here, reach = miss(constraint, point), 0.0
+        for name in variables_in((constraint.left, constraint.right)):
+            changes = (abs(miss(constraint, {**point, name: point[name] + way}) - here) for way in (step, -step))
+            reach += max(filter(math.isfinite, changes), default=0.0)
+        if not abs(here) <= reach:
+            return False
+    return True
 
 
 class Values:
@@ -132,15 +152,16 @@ class Values:
         sides = (constraint.left, constraint.right)
         if not (violation or constraint in self.faint) or {type(side) for side in sides} == {Var, Num}:
             return 0.0
+        is_noise = violation <= _NOISE * sum(self._ball(side)[1] for side in sides)
+        if is_noise and constraint not in self.faint:
+            return 0.0
         terms = [term for side in sides for part in compared(side) for term in _terms(part)]
         if constraint in self.faint:
             with contextlib.suppress(ArithmeticError):
                 left, right, *parts = (interval(self._wide(expr)) for expr in (*sides, *terms))
                 miss = {"<=": left - right, ">=": right - left, "=": abs(left - right)}[constraint.relation]
                 return float((miss / sum(map(abs, parts))).a) if miss.a > 0 else 0.0
-        if violation <= _NOISE * sum(self._ball(side)[1] for side in sides):
-            return 0.0
-        return violation / max(sum(abs(self._ball(term)[0]) for term in terms), violation)
+        return 0.0 if is_noise else violation / max(sum(abs(self._ball(term)[0]) for term in terms), violation)
 
 
 def _terms(expr: Expr) -> list[Expr]:

@@ -10,13 +10,22 @@ from symnpp.lp.dense import Engine
 from symnpp.lp.factors import Factors
 from symnpp.lp.pivots import Pivoting
 from symnpp.runtime import kernel
-from symnpp.runtime.kernel import FloatTable
+from symnpp.runtime.kernel import Floats, FloatTable
 
 MOST_TRIED = 24
 
 
 def _room(count: int, entries: int) -> Rows:
     return Rows(np.zeros(count + 2, np.int64), np.zeros(entries, np.int64), np.zeros(entries))
+
+
+def _units(program: Program) -> Floats:
+    """For each column, 1, or the size at which it matters in its rows if that is far from 1."""
+    rows, count = program.rows, program.column_count
+    end = rows.start[program.fixed_count]
+    columns, logs = rows.index[:end], np.log10(np.abs(rows.value[:end]) + 1e-300)
+    mean = np.bincount(columns, logs, count) / np.maximum(np.bincount(columns, minlength=count), 1)
+    return np.where((np.abs(mean) > 5) & (np.abs(mean) < 100) & (program.columns.integer == 0), 10.0**-mean, 1.0)
 
 
 class SparseLP(Engine):
@@ -37,7 +46,7 @@ class SparseLP(Engine):
             *(np.zeros(MOST_TRIED, np.int64), np.zeros((2, MOST_TRIED)), np.zeros((5, size))),
         )
         self._limit, self._stretch = (1000 + size) * 40 * (10 * n + entries), 10**8
-        self._has_sizes, self._calls = False, 0
+        self._has_sizes, self._calls, self._units = False, 0, _units(program)
 
     @property
     def microseconds(self) -> float:
@@ -46,9 +55,11 @@ class SparseLP(Engine):
     def measure_box(self) -> None:
         """Sizes that follow a node's box would lose the basis of every column that is fixed at zero."""
         low, high = self.simplex.box[:, : len(self.x)]
-        near, far = np.maximum(np.maximum(low, -high), 1.0), np.maximum(-low, high)
+        near, far = np.maximum(np.maximum(low, -high), self._units), np.maximum(-low, high)
         seen = np.clip(np.nan_to_num(np.abs(self.x)), near, 1e4 * near)
-        self.simplex.size[: len(self.x)] = np.where(far < 1e4 * near, np.where(far > 1e-12, far, 1.0), seen)
+        self.simplex.size[: len(self.x)] = np.where(
+            far < 1e4 * near, np.where(far > 1e-12 * self._units, far, near), seen
+        )
         self._stale = self._has_sizes = True
 
     def _prepare(self, first_row: int, *settings: float) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,24 +35,32 @@ class SecondStart:
 
     def root(self) -> Node | None:
         """None if no better point is left."""
+        for is_alive in self._steps():
+            if not is_alive:
+                return None
+            if self.space.seconds_left() <= 0:
+                break
+        return Node(self.space.root.item(LOW, self.space.objective), 0, 0, self._state)
+
+    def _steps(self) -> Iterator[bool]:
+        """After each, whether the root may still hold a better point."""
         space, best = self.space, self.finder.incumbent
         for stage in range(2):
             before = best.cutoff
             for _ in range(3):
-                if not self._solve():
-                    return None
+                yield self._solve()
                 for heuristic in self.heuristics:
                     heuristic.with_the_box(is_urgent=True)
+                    yield True
             if stage and not before - best.cutoff >= _NEWS * (before - space.root[LOW, space.objective]):
                 break
-            if not (self._solve() and tighten_by_lp(space, arguments(space.program), _BUDGET, self.finder.consider)):
-                return None
+            yield self._solve()
+            yield tighten_by_lp(space, arguments(space.program), _BUDGET, self.finder.consider)
             space.settle_root()
-            if not (self._solve() and all(each.strengthen(self.aim(space.bound)) for each in self.bounders)):
-                return None
+            yield self._solve()
+            yield all(each.strengthen(self.aim(space.bound)) for each in self.bounders)
             space.settle_root()
             self._state = space.save()
-        return Node(space.root.item(LOW, space.objective), 0, 0, self._state)
 
     def _solve(self) -> bool:
         """The basis is kept, and the box is the one that was last settled."""

@@ -173,3 +173,18 @@ def test_folding_does_not_cost_a_whole_unit(rule, tmp_path):
     model.n = pyo.Var(bounds=(0, 9), domain=pyo.Integers)
     model.room, model.gain = pyo.Constraint(expr=rule(model.n)), pyo.Objective(expr=model.n, sense=pyo.maximize)
     assert as_nl(model, tmp_path).objective == 3
+
+
+@pytest.mark.parametrize(
+    ("rule", "status"),
+    [
+        (lambda x, y: 1e-8 * x - 1e-8 * y >= 0, "infeasible"),
+        (lambda x, y: pyo.exp(-20 * x) <= 0, "infeasible"),
+        (lambda x, y: y - x <= 1 - 1e-8, "optimal"),
+    ],
+)
+def test_a_miss_is_forgiven_only_if_a_tiny_move_would_mend_it(rule, status, tmp_path):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(1, 2)), pyo.Var(bounds=(3, 4))
+    model.row, model.cost = pyo.Constraint(expr=rule(model.x, model.y)), pyo.Objective(expr=model.x + model.y)
+    assert as_nl(model, tmp_path).status == status

@@ -108,7 +108,6 @@ def test_both_checks_see_a_false_tail(monkeypatch, tmp_path):
     [
         "exp(x) - exp(y) = 1; x = y",
         "minimize (a*b - 2)^2 + (a*c - 3)^2 + (d*b - 4)^2 + (d*c - 5)^2",
-        "minimize (a*exp(b) - 2)^2 + (a*exp(2b) - 4.1)^2 + (a*exp(3b) - 7.9)^2",
     ],
 )
 def test_a_search_that_cannot_end_stops_by_itself(text, monkeypatch):

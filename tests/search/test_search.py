@@ -10,6 +10,7 @@ import symnpp
 from generate import generate
 from symnpp.box import workspace
 from symnpp.box.nodes import Node, Queue
+from symnpp.lifting import pairs
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -65,7 +66,7 @@ def test_the_queue_turns_depth_first_over_its_budget():
 
 
 def test_a_small_memory_budget_keeps_few_nodes_and_the_optimum():
-    text = generate("signed-4-10x30", 1)
+    text = generate("signed-6-10x30", 1)
     roomy, tight = symnpp.solve(text), symnpp.solve(text, memory_limit=0.01)
     assert tight.status == roomy.status == "optimal"
     assert tight.objective == pytest.approx(roomy.objective, rel=2e-6)
@@ -95,3 +96,15 @@ def test_rewrites_close_problems_without_a_box(text, value):
     result = symnpp.solve(text, node_limit=20_000)
     assert result.status == "optimal"
     assert result.objective == pytest.approx(value, rel=2e-6, abs=2e-6)
+
+
+@pytest.mark.parametrize("size", ["ratios-3-6x8", "signed-3-6x8"])
+@pytest.mark.parametrize("seed", range(3))
+def test_squares_and_cones_give_the_answer_of_plain_products(size, seed, monkeypatch, tmp_path):
+    text = generate(size, seed)
+    with monkeypatch.context() as patch:
+        patch.setattr(pairs, "_FEWEST_VARIABLES", 100)
+        plain = symnpp.solve(text)
+    paired = symnpp.solve(text, known_solution=plain.x, certificate=tmp_path / "proof")
+    assert (paired.status, paired.objective) == ("optimal", pytest.approx(plain.objective, rel=2e-6, abs=2e-6))
+    assert symnpp.verify(text, tmp_path / "proof").ok

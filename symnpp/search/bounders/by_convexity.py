@@ -7,6 +7,7 @@ import itertools
 import numpy as np
 
 from symnpp.canonical.convexity import convex_tape
+from symnpp.model.numbers import sign
 from symnpp.runtime.kernel import Floats
 from symnpp.search.bounders import Bounder
 from symnpp.structure import convex
@@ -23,12 +24,19 @@ class ByConvexity(Bounder):
 
     def attempt(self) -> None:
         problem, best = self.space.program.lifted.canonical, self.incumbent
-        tapes = (convex_tape(best.model, problem, logs) for logs in (False, True) if not self._bulges(logs))
+        ways = (False,) if self._has_mixed_row() else (False, True)
+        tapes = (convex_tape(best.model, problem, logs) for logs in ways if not self._bulges(logs))
         if tape := next(filter(None, tapes), None):
             self.reason = f"{convex.described(tape)}."
             guesses = itertools.chain([] if best.x is None else [best.x], self.finder.samples())
             if proof := convex.prove(problem, tape, best, guesses, self._offer):
                 self.keep(proof, convex.reason(tape))
+
+    def _has_mixed_row(self) -> bool:
+        """Whether a linear row has two coefficients of each sign, which is not convex in logarithms."""
+        rows = self.space.program.lifted.canonical.rows
+        linear = (row.function.linear.values() for row in rows[:3] if not row.function.terms)
+        return any(2 <= sum(sign(a) > 0 for a in values) <= len(values) - 2 for values in linear)
 
     def _bulges(self, in_logs: bool) -> bool:
         """Whether the objective is seen above a chord, which costs far less than trying the rules."""
@@ -37,10 +45,10 @@ class ByConvexity(Bounder):
         if not np.isfinite(high - low).all() or (in_logs and low.min() < 0):
             return False
         low = np.maximum(low, high / 100) if in_logs else low
-        random, middle = np.random.default_rng(0), np.sqrt(low * high) if in_logs else (low + high) / 2
+        middle = np.sqrt(low * high) if in_logs else (low + high) / 2
         finder.sensitivity(middle)
         value, size = finder.point[self.space.objective], finder.sizes[self.space.objective]
-        for step in random.uniform(-0.5, 0.5, (8, len(low))):
+        for step in np.sin(np.arange(1, 8 * len(low) + 1) ** 2).reshape(8, -1) / 2:  # numpy.random is slow to import
             steps = [
                 middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low)
                 for way in (1, -1)
