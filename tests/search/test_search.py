@@ -105,6 +105,6 @@ def test_squares_and_cones_give_the_answer_of_plain_products(size, seed, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(pairs, "_FEWEST_VARIABLES", 100)
         plain = symnpp.solve(text)
-    paired = symnpp.solve(text, known_solution=plain.x, certificate=tmp_path / "proof")
+    paired = symnpp.solve(text, certificate=tmp_path / "proof")
     assert (paired.status, paired.objective) == ("optimal", pytest.approx(plain.objective, rel=2e-6, abs=2e-6))
     assert symnpp.verify(text, tmp_path / "proof").ok
