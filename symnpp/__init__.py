@@ -14,9 +14,11 @@ __all__ = [
     "Status",
     "__version__",
     "canonicalize",
+    "curve_fit",
     "formula",
     "linear_lower_bound",
     "load",
+    "minimize",
     "parse",
     "solve",
     "verify",
@@ -24,6 +26,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
+    from symnpp.dropin.fitting import curve_fit
+    from symnpp.dropin.minimizing import minimize
     from symnpp.model.errors import InputError
     from symnpp.model.outcome import Status
     from symnpp.paper.estimate import linear_lower_bound
@@ -37,9 +41,12 @@ else:
         "Result": "result",
         "Status": "model.outcome",
         "canonicalize": "problem",
+        "curve_fit": "dropin.fitting",
         "formula": "problem",
         "linear_lower_bound": "paper.estimate",
         "load": "problem",
+        "load_ipython_extension": "magic",
+        "minimize": "dropin.minimizing",
         "parse": "problem",
         "solve": "api",
         "verify": "api",

@@ -7,7 +7,7 @@ from typing import Any
 
 from symnpp.explain.findings import Explanation
 from symnpp.model.options import Options
-from symnpp.model.outcome import Progress, Status
+from symnpp.model.outcome import Optimum, Progress, Status
 from symnpp.model.typed import Statement
 from symnpp.problem import Problem
 
@@ -46,6 +46,10 @@ class Answer:
     sensitivities: dict[str, float | None] | None
     #: Term of the objective -> its value at `x`.
     contributions: dict[str, float] | None
+    #: With `all_optima`: each separate optimum, with `x`, `objective` and `box`.
+    optima: list[Optimum] | None = None
+    #: True when every global optimum is proved to lie in one of their boxes.
+    optima_complete: bool | None = None
     _options: Options
     _explanation: Explanation
     _history: list[Progress] = field(default_factory=list)

@@ -41,6 +41,7 @@ def solve(
     workers: int = _DEFAULT.workers,
     scheduler: Any = None,
     explain: bool = False,
+    all_optima: bool = False,
     start: Mapping[str, Any] | None = None,
     progress: Callable[[Progress], None] | None = None,
     known_solution: Mapping[str, float] | None = None,
@@ -58,7 +59,7 @@ def solve(
         rel_gap: Stop when the objective is within this fraction of its size from the bound.
         feas_tol: The largest violation of a typed constraint that a point may have. By default 1e-6, and less
             if its terms are small.
-        time_limit: Seconds for the search and the explanation together.
+        time_limit: Seconds for the search, the list of optima and the explanation together.
         node_limit: The most nodes that a search may take.
         memory_limit: Megabytes that open nodes may take before the search turns depth-first.
         certificate: A file to write the proof to, for `verify`.
@@ -66,6 +67,7 @@ def solve(
         workers: The number of processes that search.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
         explain: Also find a conflict (if infeasible), or shadow prices and sensitivities (if optimal).
+        all_optima: Also list every global optimum, or with no objective every solution.
         start: A point to try first, by variable name; an indexed variable may be given as an array. It is a hint.
         progress: Called a few times a second with the search's `seconds`, `nodes`, `objective`, `bound` and `gap`.
         known_solution: For debugging symnpp: a feasible point. Any step that cuts it off raises an error.
@@ -77,13 +79,19 @@ def solve(
 
     if unknown:
         raise _unknown_option(next(iter(unknown)))
-    _check_kinds(explain, progress, certificate=certificate, checkpoint=checkpoint)
+    _check_kinds(
+        {"explain": explain, "all_optima": all_optima}, progress, certificate=certificate, checkpoint=checkpoint
+    )
     options = Options.among(locals() | {"explain": bool(explain)})
     problem = _as_problem(problem, params, data)
     if start is not None:
         options = dataclasses.replace(options, start=_start(start, problem._model.variables))
     refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
+    if all_optima:
+        from symnpp.optima.listing import add_optima
+
+        add_optima(problem._model, options, outcome)
     if not explain:
         return Result._from_outcome(problem, options, outcome)
     from symnpp.explain.answer import explain_outcome
@@ -160,9 +168,10 @@ def _start(given: Any, variables: tuple[str, ...]) -> dict[str, float]:
     return start
 
 
-def _check_kinds(explain: object, progress: object, **paths: object) -> None:
-    if explain not in (True, False):
-        raise InputError(f"explain must be True or False, not {explain!r}")
+def _check_kinds(switches: Mapping[str, object], progress: object, **paths: object) -> None:
+    for name, switch in switches.items():
+        if switch not in (True, False):
+            raise InputError(f"{name} must be True or False, not {switch!r}")
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function of one argument, not {progress!r}")
     for name, path in paths.items():

@@ -91,7 +91,7 @@ def _within_tolerance(model: Model, options: Options, clock: Clock, nodes: int) 
     if outcome.x is None:  # the time ran out in the solve for the certificate
         return outcome
     outcome.notes.append(
-        "Taken exactly, the file's numbers admit no point. They were computed in floating point, so a point that "
+        "Taken exactly, the problem's numbers admit no point. They were computed in floating point, so a point that "
         "misses them only slightly was accepted."
     )
     return outcome

@@ -120,6 +120,6 @@ def _plain(value: Any) -> Any:
         return {"line": value.line, "label": value.label, "text": value.text}
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]
     return _plain(value.item()) if hasattr(value, "item") else value  # NumPy's scalars have `item`.

@@ -66,6 +66,7 @@ def as_if_large(with_points: bool = False) -> Iterator[None]:
         for module in (arrays, workspace, *(anneals, dives) * with_points):
             stack.enter_context(mock.patch.object(module, "FEW_COLUMNS", 0))
         stack.enter_context(mock.patch.object(lifted, "_SECOND_START", 0.0))
+        stack.enter_context(mock.patch("symnpp.points.finder._FEW_VARIABLES", 0))
         yield
 
 

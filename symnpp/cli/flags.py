@@ -15,6 +15,7 @@ _SOLVE: dict[str, dict[str, tuple[str, Any, str]]] = {
         "--json": ("", None, "Print one JSON object instead of the table."),
         "--written-out": ("", None, "Print every member of a long indexed family."),
         "--explain": ("", None, "Add the conflict, or the shadow prices."),
+        "--all-optima": ("", None, "List every global optimum, or every solution."),
         "--report": ("FILE.html", str, "Also write a page with plots."),
         "--certificate": ("PATH", str, "Also write a proof, for verify."),
     },

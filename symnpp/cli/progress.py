@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from symnpp.cli.process import tell, terminal_width
 from symnpp.model.outcome import Progress
 
-_COMPILING = "Compiling numerical kernels. They are kept for later runs, and the time limit does not count this."
+COMPILING = "Compiling numerical kernels. They are kept for later runs, and the time limit does not count this."
 
 
 def progress_line(progress: Progress) -> str:
@@ -37,7 +37,7 @@ def watching() -> Iterator[Callable[[Progress], None]]:
         update("" if progress.compiling else progress_line(progress))
         if progress.compiling and not announced:
             announced = True
-            tell(_COMPILING)
+            tell(COMPILING)
 
     try:
         yield watch

@@ -36,6 +36,7 @@ class Options:
     #: The address of a Dask scheduler, or a `distributed.Client`.
     scheduler: Any = None
     explain: bool = False
+    all_optima: bool = False
     #: Variable name -> value: a point to try first.
     start: Mapping[str, float] | None = None
     #: Called a few times a second while the search runs.

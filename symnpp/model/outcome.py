@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Status(StrEnum):
@@ -32,6 +32,22 @@ class Progress(NamedTuple):
         return None if self.objective is None or self.bound is None else abs(self.objective - self.bound)
 
 
+class Optimum(dict[str, Any]):
+    """One separate optimum, or a connected set of them. Its three attributes are also its keys."""
+
+    @property
+    def x(self) -> dict[str, float]:
+        return self["x"]
+
+    @property
+    def objective(self) -> float:
+        return self["objective"]
+
+    @property
+    def box(self) -> dict[str, tuple[float, float]]:
+        return self["box"]
+
+
 @dataclass(slots=True)
 class Outcome:
     """Why the solver stopped and what it holds, in the user's sense. Values that are not finite are None."""
@@ -52,6 +68,8 @@ class Outcome:
     notes: list[str] = field(default_factory=list)
     #: The best value and the bound over time.
     history: list[Progress] = field(default_factory=list, repr=False)
+    optima: list[Optimum] | None = None
+    optima_complete: bool | None = None
 
     @property
     def gap(self) -> float | None:

@@ -42,6 +42,24 @@ def latex(expr: Expr) -> str:
     return _Latex().show(expr)
 
 
+def as_fraction(expr: Expr) -> Expr:
+    """For typesetting: a power with a negative exponent, or a product with such factors, as one fraction."""
+    if not isinstance(expr, Power | Product):
+        return expr
+    over, under, stack, is_changed = list[Expr](), list[Expr](), list[Expr]([expr]), False
+    while stack:
+        match factor := stack.pop():
+            case Product():
+                stack += reversed(factor.over)
+                under += factor.under
+            case Power(base, Num(alpha)) if alpha < 0:
+                under.append(base if alpha == -1 else Power(base, Num(-alpha)))
+                is_changed = True
+            case _:
+                over.append(factor)
+    return Product(tuple(over) or (Num(Fraction(1)),), tuple(under)) if is_changed else expr
+
+
 def model_text(model: Model) -> str:
     lets = _let_names(model)
     printer = TextPrinter(lets, {*model.variables, *model.params, *lets.values()})
@@ -198,6 +216,9 @@ class TextPrinter:
 class _Latex(TextPrinter):
     relations = {"<=": r"\leq", ">=": r"\geq", "=": "=", "<": r"\lt", ">": r"\gt"}
     words = {"and": r" \text{ and } ", "or": r" \text{ or } ", "any": r" \text{ or } "}
+
+    def printed(self, expr: Expr) -> tuple[str, int]:
+        return super().printed(as_fraction(expr))
 
     def name(self, name: str) -> str:
         parts = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+)|\[([0-9,]+)\])?", name)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MAX_FREE = 250
 #: With more free variables than this, or more of them times constraints, the sparse solver is faster.
 _MOST_DENSE, _MOST_DENSE_ENTRIES = 60, 6000
+_FEW_VARIABLES = 50
 
 
 class PointFinder(Probe):
@@ -39,6 +40,11 @@ class PointFinder(Probe):
         program, free = self.program, int(self.continuous.sum())
         is_large = free > _MOST_DENSE or free * len(program.constraints) > _MOST_DENSE_ENTRIES
         return is_large and not len(program.stairs) and len(program.owners) < 25 * (free + program.fixed_count)
+
+    @property
+    def patience(self) -> float:
+        """How many times longer the plain search is left to itself. With few variables it mostly ends soon."""
+        return 10.0 if self.count <= _FEW_VARIABLES else 1.0
 
     def first_guess(self) -> Floats | None:
         """A variable that the user's `start` leaves out is 1, at which a product does not vanish."""

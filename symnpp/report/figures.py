@@ -9,9 +9,10 @@ from matplotlib.figure import Figure, FigureBase
 
 from symnpp.answer import Answer
 from symnpp.model.outcome import Progress
-from symnpp.report import fit, landscape, style
+from symnpp.report import fit, landscape, style, summary
 
 _WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
+_MOST_NAMES = 16
 
 
 class Picture(Figure):
@@ -32,16 +33,42 @@ def overview(result: Answer) -> Figure:
     if not result.x:
         return search(result)
     curve = fit.curve(result)
-    if not (curve or has_history(result)):
+    panels = [(landscape.height(result), landscape.draw)]
+    panels += [(_SEARCH_HEIGHT, _draw_optima)] * has_optima_apart(result)
+    panels += [(_SEARCH_HEIGHT, _draw_search)] * bool(curve or has_history(result))
+    if len(panels) == 1:
         return surroundings(result)
-    heights = [fit.HEIGHT] * bool(curve) + [landscape.height(result), _SEARCH_HEIGHT]
+    heights = [fit.HEIGHT] * bool(curve) + [height for height, _ in panels]
     figure = _figure(sum(heights))
     grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    landscape.draw(figure.add_subfigure(grid[-2]), result)
-    _draw_search(figure.add_subfigure(grid[-1]), result)
+    for place, (_, draw) in enumerate(panels, bool(curve)):
+        draw(figure.add_subfigure(grid[place]), result)
     if curve:
         fit.draw(figure.add_subfigure(grid[0]), curve)
     return figure
+
+
+def has_optima_apart(result: Answer) -> bool:
+    """With one or two variables, they are marked on the objective's own picture."""
+    return len(result.optima or ()) > 1 and len(result.x or ()) > 2
+
+
+def of_optima(result: Answer) -> Figure:
+    _draw_optima(figure := _figure(_SEARCH_HEIGHT), result)
+    return figure
+
+
+def _draw_optima(figure: FigureBase, result: Answer) -> None:
+    axes, names = figure.add_subplot(), [*(result.x or ())]
+    names = names if len(names) <= _MOST_NAMES else summary.varying(result)[:_MOST_NAMES]
+    legend: style.Legend = []
+    for place, each in enumerate(result.optima or (), 1):
+        (line,) = axes.plot([each.x[name] for name in names], "o-", alpha=0.7)
+        legend.append((line, str(place)))
+    axes.set_xticks(range(len(names)), [summary.shortened(name, 12) for name in names], parse_math=False)
+    style.label(axes, "", "value at each optimum")
+    if len(legend) <= 10:
+        style.legend(figure, legend)
 
 
 def of_fit(result: Answer) -> Figure | None:

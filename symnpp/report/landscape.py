@@ -47,12 +47,15 @@ def caption(result: Answer) -> str:
 
 def draw(figure: FigureBase, result: Answer) -> None:
     assert result.x
-    sampler = Sampler(result.problem._model, result.x, max(result._options.largest_violation, 1e-9))
+    others = [each.x for each in result.optima or ()] if len(result.x) <= 2 else []
+    sampler = Sampler(result.problem._model, result.x, max(result._options.largest_violation, 1e-9), others)
     legend = _map(figure, sampler) if len(result.x) == 2 else _slices(figure, sampler, result.objective or 0.0)
     style.legend(figure, [(Line2D([], [], **_STAR), _point_name(result)), *legend])
 
 
 def _point_name(result: Answer) -> str:
+    if len(result.optima or ()) > 1 and len(result.x or ()) <= 2:
+        return "solutions" if result.problem._model.objective is None else "optima"
     if result.problem._model.objective is None:
         return "point found"
     return "optimum" if result.status is Status.OPTIMAL else "best point"
@@ -103,7 +106,8 @@ def _slice(axes: Axes, sampler: Sampler, name: str, objective: float) -> None:
         dots = sampler.sample([name], [whole])
         axes.plot(whole, np.where(dots.allowed & dots.on_equalities, dots.objective, np.nan), "o", color=style.BLUE)
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.plot([centre], [objective], **_STAR)
+    marks = [each[name] for each in sampler.others] or [centre]
+    axes.plot(marks, [objective] * len(marks), **_STAR)
     axes.set_xlim(*span)
     shown = feasible if np.isfinite(feasible).sum() > 20 else sample.objective
     low, high = _bulk(np.append(shown, objective))
@@ -143,7 +147,8 @@ def _map(figure: FigureBase, sampler: Sampler) -> style.Legend:
     for axis, values in zip((axes.xaxis, axes.yaxis), whole, strict=True):
         if values is not None:
             axis.set_major_locator(MaxNLocator(integer=True))
-    axes.plot(*sampler.point.values(), zorder=5, **_STAR)[0].set_markersize(19)
+    marks = [[each[name] for each in sampler.others or [sampler.point]] for name in names]
+    axes.plot(*marks, zorder=5, **_STAR)[0].set_markersize(19 if len(marks[0]) < 10 else 12)
     axes.set(xlim=window[0], ylim=window[1])
     style.label(axes, *names)
     return legend

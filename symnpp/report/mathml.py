@@ -70,7 +70,7 @@ def _row(expr: Expr) -> str:
 
 
 def _pieces(expr: Expr) -> list[str]:
-    match expr:
+    match expr := printing.as_fraction(expr):
         case Num(value):
             return [(_MINUS if value < 0 else "") + _number(abs(value))]
         case Pi():
@@ -108,6 +108,9 @@ def _sum(expr: Sum) -> list[str]:
             pieces += [_operator("+") + _omitted(hidden, "terms")] if place == _MOST_TERMS else []
             continue
         sign = _operator("−" if weight < 0 else "+") if place else _MINUS if weight < 0 else ""
+        match arg := printing.as_fraction(arg):
+            case Product((Num(1),), (_, *_)) if "/" not in printing.number_text(weight):
+                weight, arg = Fraction(1), Product((Num(abs(weight)),), arg.under)
         first, *rest = _factor(arg)
         if abs(weight) != 1:
             sign += _number(abs(weight)) + (_DOT if _needs_dot(arg) else _THIN)
@@ -142,7 +145,7 @@ def _fenced(expr: Expr, left: str = "(", right: str = ")") -> list[str]:
 
 
 def _is_tall(expr: Expr) -> bool:
-    if isinstance(expr, Product) and expr.under:
+    if isinstance(expr := printing.as_fraction(expr), Product) and expr.under:
         return True
     return not isinstance(expr, Named) and any(map(_is_tall, children(expr)))
 

@@ -16,6 +16,7 @@ def fragment(result: Answer) -> str:
     parts += [_element("p", line) for line in result.message.splitlines()]
     tables = [summary.point_table(result, whole=False), *summary.explanation_tables(result, _MOST_ROWS)]
     parts += [_table(summary.cut(table, _MOST_ROWS)) for table in tables if table is not None]
+    parts += [_table(table)] if (table := summary.optima_table(result)) else []
     parts += [_element("p", f"Note: {note}") for note in result.notes]
     # These classes stop a notebook from typesetting text between dollar signs.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

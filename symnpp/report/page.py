@@ -61,7 +61,7 @@ def html(result: Answer, title: str) -> str:
         point=summary.point_table(result),
         in_columns=count > _ONE_COLUMN and not summary.shown_errors(result),
         folded=count > _UNFOLDED,
-        tables=summary.explanation_tables(result, _MOST_ROWS),
+        tables=[*filter(None, [summary.optima_table(result)]), *summary.explanation_tables(result, _MOST_ROWS)],
         could_explain=result.status is Status.OPTIMAL and not result._options.explain,
         conflict=result.conflict or [],
         problem=formulas.as_read(result.problem._model, result.conflict or ()),
@@ -76,6 +76,8 @@ def _pictures(result: Answer) -> list[_Picture]:
     drawn = [("The fit", fit.CAPTION, picture)] if (picture := figures.of_fit(result)) else []
     if result.x:
         drawn.append(("Around the answer", landscape.caption(result), figures.surroundings(result)))
+    if figures.has_optima_apart(result):
+        drawn.append(("The optima", "Each line is one optimum, across the variables.", figures.of_optima(result)))
     if figures.has_history(result):
         caption = "The best value and the proved bound over time. The optimum lies between them."
         if result.nodes <= 1 and result.status is Status.OPTIMAL:

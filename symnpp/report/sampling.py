@@ -32,8 +32,11 @@ class Sample(NamedTuple):
 class Sampler:
     """Moves one or two variables, with the others held at a point."""
 
-    def __init__(self, model: Model, point: Mapping[str, float], tolerance: float) -> None:
-        self.model, self.point, self.tolerance = model, point, tolerance
+    def __init__(
+        self, model: Model, point: Mapping[str, float], tolerance: float, others: Sequence[Mapping[str, float]] = ()
+    ) -> None:
+        """`others` are further points that a picture must show."""
+        self.model, self.point, self.tolerance, self.others = model, point, tolerance, others
         self.bounds = _bounds(model)
 
     def sample(self, names: Sequence[str], axes: Sequence[np.ndarray]) -> Sample:
@@ -71,6 +74,10 @@ class Sampler:
             for end, edge, bound in zip(*ranges, strict=True)
         )
         box = self._fit(names, near if is_open else box)
+        for other in self.others:
+            box = [
+                (min(low, other[name]), max(high, other[name])) for name, (low, high) in zip(names, box, strict=True)
+            ]
         return [_padded(span, self.point[name]) for name, span in zip(names, box, strict=True)]
 
     def _reach(self, names: Sequence[str], sizes: float) -> list[Range]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from symnpp.answer import Answer
 from symnpp.explain.findings import Limit
 from symnpp.explain.limits import is_upper
-from symnpp.model.outcome import Status
+from symnpp.model.outcome import Optimum, Status
 
 _MEANINGS = {
     Status.OPTIMAL: "proved to be the global optimum",
@@ -21,7 +21,7 @@ _MEANINGS = {
     Status.INTERRUPTED: "stopped before a proof was complete",
 }
 _NO_RATE = "no single rate"
-_SHOWN_IN_REPR = 6
+_SHOWN_IN_REPR = _MOST_COLUMNS = 6
 _LONGEST_FAMILY, _FIRST_MEMBERS = 30, 8
 _STEM = re.compile(r"^(.+?)(?:\[|_[0-9])")
 _ALL_MEMBERS = "--written-out, --json and the Result have every member."
@@ -68,6 +68,8 @@ def one_line(result: Answer) -> str:
         parts.append(f"objective={number(result.objective, 7)}")
     if result.bound is not None and result.status is not Status.OPTIMAL:
         parts.append(f"bound={number(result.bound, 7)}")
+    if result.optima:
+        parts.append(f"optima={len(result.optima)}")
     if result.x:
         values = [f"{name}={number(value, 7)}" for name, value in result.x.items()]
         more = [f"and {len(values) - _SHOWN_IN_REPR} more"] if len(values) > _SHOWN_IN_REPR else []
@@ -116,6 +118,41 @@ def point_table(result: Answer, whole: bool = True) -> Table | None:
     texts = {name: "undetermined" if error is None else number(error, 4) for name, error in errors.items()}
     rows = [(*row, texts.get(row[0], "")) for row in rows]
     return Table(title, ("variable", "value", "standard error"), rows, (1, 2), caption)
+
+
+def optima_table(result: Answer) -> Table | None:
+    """With many variables, it has those in which the optima differ."""
+    if not result.optima:
+        return None
+    optima, names = result.optima, [*result.optima[0].x]
+    shown = names if len(names) <= _MOST_COLUMNS else varying(result)[:_MOST_COLUMNS]
+    rows: list[Row] = []
+    for place, each in enumerate(optima, 1):
+        wide = [(name, *each.box[name]) for name in names if is_wide(each, name)]
+        reach = [f"{number(low, 3)} <= {name} <= {number(high, 3)}" for name, low, high in wide[:3]]
+        values = (number(value, 7) for value in (*(each.x[name] for name in shown), each.objective))
+        rows.append((f"{place}.", *values, ", ".join(reach + ["…"] * (len(wide) > 3))))
+    has_objective = result.problem._model.objective is not None
+    one, several = ("optimum", "optima") if has_objective else ("solution", "solutions")
+    title = f"{len(optima):,} {several if optima[1:] else one}" + ("" if result.optima_complete else " found")
+    sentences = ["It is proved that there is no other."] * bool(result.optima_complete)
+    sentences += [f"A row with ranges stands for a whole set of {several}."] * any(row[-1] for row in rows)
+    sentences += ["--json and the Result have every variable."] * (len(shown) < len(names))
+    rows = rows if has_objective else [(*row[:-2], "", row[-1]) for row in rows]
+    headings = ("", *shown, "objective", "within")
+    return _without_empty_columns(Table(title, headings, rows, (*range(1, len(shown) + 2),), " ".join(sentences)))
+
+
+def is_wide(optimum: Optimum, name: str) -> bool:
+    low, high = optimum.box[name]
+    return high - low > 0.05 * max(1.0, abs(optimum.x[name]))
+
+
+def varying(result: Answer) -> list[str]:
+    """The variables in which the listed optima differ."""
+    optima = result.optima or []
+    ends = {name: [each.box[name] for each in optima] for name in result.x or ()}
+    return [name for name, pairs in ends.items() if max(low for low, _ in pairs) > min(high for _, high in pairs)]
 
 
 def shown_errors(result: Answer) -> dict[str, float | None]:

@@ -31,7 +31,8 @@ def plain_text(result: Answer, terminal_width: int = 0, whole: bool = False) -> 
     indent = max(len(name) for name, _ in facts)
     blocks = [[f"{name:{indent}}  {styled(value, *[_BOLD] * (name == 'objective'))}" for name, value in facts]]
     blocks.append([line for part in result.message.splitlines() for line in prose(part)])
-    tables = [summary.point_table(result, whole), *summary.explanation_tables(result, _MOST_ROWS, whole)]
+    tables = [summary.point_table(result, whole), summary.optima_table(result)]
+    tables += summary.explanation_tables(result, _MOST_ROWS, whole)
     for table in filter(None, tables):
         blocks.append(prose(table.title, _BOLD) + _grid(table, width) + prose(table.caption, _DIM))
     blocks.append([line for note in result.notes for line in prose(f"Note: {note}", _YELLOW)])

@@ -73,7 +73,8 @@ class LiftedMethod:
             return []
         self.space.settle_root()
         is_parallel = self.incumbent.options.workers > 1 or self.incumbent.options.scheduler is not None
-        self._second_start = math.inf if isinstance(self.space.lp, DenseLP) else 0.0 if is_parallel else _SECOND_START
+        due = 0.0 if is_parallel else _SECOND_START * self.finder.patience
+        self._second_start = math.inf if isinstance(self.space.lp, DenseLP) else due
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
 
     def prepare(self) -> bool:

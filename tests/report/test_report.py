@@ -14,7 +14,7 @@ import symnpp
 from symnpp.evaluate.assess import assess
 from symnpp.model.expr import Num, Var
 from symnpp.model.typed import Constraint, Model, Statement
-from symnpp.report import figures, formulas, mathml, page
+from symnpp.report import figures, formulas, mathml, page, terms
 from symnpp.report.sampling import Sampler
 
 FENCE = "param area = 9\nminimize 2*x + 3*y\nbig: x*y >= area\n0 <= x, y <= 10\n"
@@ -131,6 +131,14 @@ def test_the_grid_agrees_with_the_typed_problem_and_its_domain():
 def test_typeset_maths_keeps_its_brackets_and_lists(text, shown):
     (line,) = formulas.as_read(symnpp.parse(text)._model)
     assert "".join(ElementTree.fromstring(f"<p>{line.maths.replace('<wbr>', '')}</p>").itertext()) == shown
+
+
+def test_negative_powers_are_typeset_as_fractions():
+    problem = symnpp.parse("minimize log2(x) + 3*y^-2*(x + 1)^-0.5; 1 <= x, y <= 2")
+    lines = terms.canonical_terms(problem._model)
+    maths = "".join(line.maths for line in [*lines, *formulas.as_read(problem._model)])
+    assert "−" not in maths and maths.count("<mfrac>") >= 3
+    assert r"\frac" in problem._repr_latex_() and "^{-" not in problem._repr_latex_()
 
 
 def test_a_long_formula_can_break_and_is_cut_short():

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symnpp.box.workspace import Workspace
 from symnpp.lifting.arrays import FEW_COLUMNS
+from symnpp.points.finder import PointFinder
 from symnpp.points.heuristics import Heuristic
 
 if TYPE_CHECKING:
@@ -15,11 +17,16 @@ if TYPE_CHECKING:
 
 #: With more columns than this, it comes before the first LP.
 _MANY_COLUMNS = 600
+#: Estimated microseconds of searching before the first run, otherwise.
+_FIRST_WAIT = 1e4
 
 
 class Anneals(Heuristic):
     runs = failures = 0
-    due = 1e4
+
+    def __init__(self, space: Workspace, finder: PointFinder) -> None:
+        super().__init__(space, finder)
+        self.due = _FIRST_WAIT * finder.patience
 
     @functools.cached_property
     def _annealer(self) -> Annealer | None:

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symnpp.box.workspace import Workspace
 from symnpp.lifting.arrays import FEW_COLUMNS, HIGH, LOW
 from symnpp.lp.simplex import OPTIMAL
+from symnpp.points.finder import PointFinder
 from symnpp.points.heuristics import Heuristic
 
 if TYPE_CHECKING:
@@ -21,9 +23,12 @@ _FIRST_WAIT, _SHORTEST, _LONGEST = 1e4, 2e4, 4e5
 
 class Dives(Heuristic):
     turns = failures = 0
-    due = _FIRST_WAIT
     #: The share of the integers that a search near the best point fixes.
     fixed_share = 0.6
+
+    def __init__(self, space: Workspace, finder: PointFinder) -> None:
+        super().__init__(space, finder)
+        self.due = _FIRST_WAIT * finder.patience
 
     @functools.cached_property
     def _applies(self) -> bool:

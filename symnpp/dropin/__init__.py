@@ -1,0 +1,1 @@
+"""`minimize` and `curve_fit`, which take what SciPy's take."""

@@ -1,0 +1,1 @@
+"""Lists every global optimum, once the optimal value is proved."""

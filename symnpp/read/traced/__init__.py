@@ -1,0 +1,1 @@
+"""Python functions to formulas: a function is called with symbols, which record what is done to them."""

@@ -1,0 +1,120 @@
+"""Refusals that point into the user's own code, and the state of one recording."""
+
+from __future__ import annotations
+
+import contextvars
+import dis
+import itertools
+import linecache
+import math
+import re
+import sys
+import traceback
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from types import FrameType, TracebackType
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from symnpp.model.errors import InputError
+from symnpp.model.expr import Expr
+
+LIBRARIES = ("symnpp", "numpy", "scipy", "pandas")
+_NUMPY_NAMES = {"pow": "np.power", "erf": "scipy.special.erf", "erfc": "scipy.special.erfc", "fsum": "np.sum"}
+_NUMPY_NAMES |= {f"a{name}": f"np.arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
+INTO_AN_ARRAY = (
+    "a value that depends on the variables is assigned into an array of floats",
+    "Make the array from a list, np.array([...]), or with np.zeros(n, dtype=object); and write y = y + z for y += z.",
+)
+
+
+@dataclass
+class Recording:
+    #: The first refusal. It stands even if the function catches it.
+    refusal: InputError | None = None
+    #: What stands for infinities and NaNs, and the error to raise if the formula needs its value.
+    hole: tuple[Expr, InputError] | None = None
+    #: What was assumed, for the user.
+    notes: dict[str, None] = field(default_factory=dict)
+
+
+current: contextvars.ContextVar[Recording] = contextvars.ContextVar("recording")
+
+
+class Place(NamedTuple):
+    file: str = "the function"
+    line: int | None = None
+    column: int | None = None
+    source: str | None = None
+    operation: str = ""
+
+    def error(self, what: str, remedy: str) -> InputError:
+        return InputError(f"in {self.file}, {what}", self.line, self.column, self.source, remedy)
+
+    @property
+    def callee(self) -> str:
+        """The last part of the name of the function that is called here, if one is."""
+        found = re.match(r"(?:\w+\.)*(\w+)\(", (self.source or "")[(self.column or 1) - 1 :])
+        return found[1] if found and "CALL" in self.operation else ""
+
+
+def is_library(module: object) -> bool:
+    return str(module).partition(".")[0] in LIBRARIES
+
+
+def _first_place(frames: Iterable[tuple[FrameType, int]]) -> Place:
+    for frame, offset in frames:
+        if not is_library(frame.f_globals.get("__name__")):
+            code = frame.f_code
+            line, _, start, _ = next(itertools.islice(code.co_positions(), offset // 2, None))
+            source = linecache.getline(code.co_filename, line or 0, frame.f_globals).rstrip()
+            column = len(source.encode()[:start].decode(errors="ignore")) + 1 if source and start is not None else None
+            return Place(code.co_filename, line, column, source or None, dis.opname[code.co_code[offset]])
+    return Place()
+
+
+def here() -> Place:
+    return _first_place((frame, frame.f_lasti) for frame, _ in traceback.walk_stack(sys._getframe()))
+
+
+def where_raised(step: TracebackType | None) -> Place:
+    frames = []
+    while step:
+        frames.append((step.tb_frame, step.tb_lasti))
+        step = step.tb_next
+    return _first_place(reversed(frames))
+
+
+def refuse(what: str, remedy: str) -> NoReturn:
+    error = here().error(what, remedy)
+    if (recording := current.get(None)) and recording.refusal is None:
+        recording.refusal = error
+    raise error
+
+
+def refuse_a_decision() -> NoReturn:
+    name = here().callee
+    if name in ("max", "min"):
+        remedy = f"Write np.{name}imum(a, b), or np.{name}(array)."
+        refuse(f"{name}() has to decide between values that depend on the variables", remedy)
+    refuse(
+        "Python has to decide on a condition that depends on the variables, as in `if`, `and`, `max` or a sort",
+        "Write np.where(condition, a, b), with & and | to join conditions; or np.maximum, np.minimum or np.clip. "
+        "Give a limit on the variables as a bound or a constraint.",
+    )
+
+
+def refuse_a_float() -> NoReturn:
+    place = here()
+    if place.operation.startswith("STORE"):
+        refuse(*INTO_AN_ARRAY)
+    name = place.callee
+    if name == "float":
+        refuse("float() is given a value that depends on the variables", "Leave out float(); for a sine, use np.sin.")
+    if hasattr(math, name) and (name in _NUMPY_NAMES or hasattr(np, name)):
+        refuse(f"math.{name} takes only plain numbers", f"Write {_NUMPY_NAMES.get(name, f'np.{name}')} instead.")
+    refuse(
+        "a value that depends on the variables is turned into a plain float",
+        "Use NumPy's functions, such as np.sin for math.sin. Leave out float(), and make arrays from lists.",
+    )

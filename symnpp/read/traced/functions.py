@@ -1,0 +1,126 @@
+"""NumPy's and SciPy's functions, written again where their own code would decide on a value or make a float of it."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symnpp.read.traced import blame, ufuncs
+from symnpp.read.traced.symbols import FUNCTIONS, Array, each, objects, traced
+
+
+def _array(value: Any) -> Any:
+    return objects(value).view(Array)
+
+
+def _where(condition: Any, *branches: Any) -> Any:
+    return each(ufuncs.where, condition, *branches) if branches else blame.refuse_a_decision()
+
+
+def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
+    for condition, choice in reversed([*zip(condlist, choicelist, strict=True)]):
+        default = _where(condition, choice, default)
+    return default
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
+    for ufunc, limit in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
+        a = a if limit is None else ufunc(_array(a), limit)
+    return a
+
+
+def _total(a: Any, axis: Any, keepdims: Any) -> Any:
+    return np.add.reduce(_array(a), axis=axis, keepdims=keepdims)
+
+
+def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: Any = False, ddof: float = 0) -> Any:
+    total = _total(a, axis, keepdims)
+    return total / (objects(a).size // objects(total).size - ddof)
+
+
+def _var(a: Any, axis: Any = None, dtype: Any = None, *, ddof: float = 0, keepdims: Any = False) -> Any:
+    return _mean((_array(a) - _mean(a, axis, keepdims=True)) ** 2, axis, keepdims=keepdims, ddof=ddof)
+
+
+def _norm(x: Any, ord: Any = None, axis: Any = None, keepdims: Any = False) -> Any:
+    x = _array(x)
+    is_vector = (x.ndim if axis is None else np.size(axis)) == 1
+    if ord in (None, "fro") or (is_vector and ord == 2):
+        return np.sqrt(_total(x**2, axis, keepdims))
+    if not is_vector or ord == 0:
+        blame.refuse(f"this norm, of order {ord!r}, cannot be recorded", "Write it out with np.abs, np.sum and np.max.")
+    if np.isinf(ord):
+        return (np.maximum if ord > 0 else np.minimum).reduce(abs(x), axis=axis, keepdims=keepdims)
+    return _total((x if ord % 2 == 0 else abs(x)) ** ord, axis, keepdims) ** (1 / ord)
+
+
+def _round(a: Any, decimals: int = 0) -> Any:
+    return np.rint(a * 10.0**decimals) / 10.0**decimals
+
+
+def _filled(value: Any, a: Any, dtype: Any = None, *_: Any, shape: Any = None, **__: Any) -> Any:
+    """It can take symbols, unless it is to hold something other than floats."""
+    is_floats = dtype is None or np.dtype(dtype).kind == "f"
+    result = np.empty(objects(a).shape if shape is None else shape, object if is_floats else dtype)
+    result[...] = value
+    return result
+
+
+def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
+    terms = np.exp(_array(a))
+    return np.log(_total(terms if b is None else b * terms, axis, keepdims))
+
+
+def _softmax(x: Any, axis: Any = None) -> Any:
+    terms = np.exp(_array(x))
+    return terms / _total(terms, axis, keepdims=True)
+
+
+def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
+    def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
+        array = original(value, object, *args, **settings).view(Array)
+        return array if dtype is None or np.dtype(dtype).kind in "fO" else array.astype(dtype)
+
+    return convert
+
+
+def _on_an_array(original: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda value, *args, **settings: traced(original(_array(value), *args, **settings))
+
+
+FUNCTIONS.update(
+    {
+        np.where: _where,
+        np.select: _select,
+        np.clip: _clip,
+        np.mean: _mean,
+        np.var: _var,
+        np.std: lambda *args, **settings: np.sqrt(_var(*args, **settings)),
+        np.linalg.norm: _norm,
+        np.round: _round,
+        np.around: _round,
+        np.dot: lambda a, b: np.dot(objects(a), objects(b)),
+        np.any: lambda a, axis=None: np.logical_or.reduce(_array(a), axis=axis),
+        np.all: lambda a, axis=None: np.logical_and.reduce(_array(a), axis=axis),
+        np.count_nonzero: lambda a, axis=None: _total(_array(a) != 0, axis, False),
+        np.sinc: lambda x: _where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
+        np.zeros_like: functools.partial(_filled, 0.0),
+        np.empty_like: functools.partial(_filled, np.nan),
+        np.ones_like: functools.partial(_filled, 1.0),
+        np.full_like: lambda a, fill_value, *args, **settings: _filled(fill_value, a, *args, **settings),
+    }
+)
+
+_CONVERTERS = (np.array, np.asarray, np.asanyarray, np.asarray_chkfinite, np.ascontiguousarray)
+_TAKING_LISTS = (np.max, np.min, np.amax, np.amin, np.mean, np.var, np.std, np.clip, np.linalg.norm)
+#: These cannot be told of symbols, or not of those in a list, so `stand_ins` puts the replacements in their places.
+REPLACEMENTS: dict[Any, Callable[..., Any]] = {
+    **{original: _converting(original) for original in _CONVERTERS},
+    **{original: _on_an_array(original) for original in _TAKING_LISTS},
+    special.logsumexp: _logsumexp,
+    special.softmax: _softmax,
+}

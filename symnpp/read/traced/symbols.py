@@ -1,0 +1,218 @@
+"""The stand-ins for a float and for an array of floats. NumPy hands its ufuncs and functions over to them."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable
+from numbers import Number
+from typing import Any, NoReturn
+
+import numpy as np
+
+from symnpp.model.expr import Expr
+from symnpp.read.traced import blame, nodes
+
+#: What a ufunc does to single values, of which one at least is a symbol, by its name. `ufuncs` fills it.
+UFUNCS: dict[str, Callable[..., Any]] = {}
+#: The NumPy functions whose own code would decide on a value or make a float of it. `functions` fills it.
+FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+
+
+class _Traced:
+    __slots__ = ()
+    __pandas_priority__ = 5000
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **settings: Any) -> Any:
+        if ufunc is np.matmul:
+            result = np.matmul(*map(objects, inputs))
+        elif ufunc.__name__ not in UFUNCS or method not in _METHODS or settings.pop("where", True) is not True:
+            name = ufunc.__name__ + f".{method}" * (method != "__call__") + " with where=" * (ufunc.__name__ in UFUNCS)
+            blame.refuse(f"{name} cannot be recorded", "Write it with arithmetic, np.where, and functions like np.exp.")
+        else:
+            if (dtype := settings.get("dtype")) is not None and np.dtype(dtype).kind not in "fO":
+                blame.refuse(f"a result of type {np.dtype(dtype)} cannot be recorded", "Leave out dtype=.")
+            result = _METHODS[method](functools.partial(apply, ufunc), ufunc, *map(objects, inputs), **settings)
+        if out is None:
+            return traced(result)
+        if out[0].dtype != object:
+            blame.refuse(*blame.INTO_AN_ARRAY)
+        out[0][...] = result
+        return out[0]
+
+    def __array_function__(self, function: Any, types: Any, args: Any, settings: Any) -> Any:
+        if function in FUNCTIONS:
+            return traced(FUNCTIONS[function](*args, **settings))
+        result = np.empty(0).__array_function__(function, (np.ndarray,), args, settings)
+        is_objects = isinstance(result, np.ndarray) and result.dtype == object
+        return result.view(Array) if is_objects else result
+
+    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+        kind = np.dtype(dtype).kind
+        return np.trunc(self) if kind in "iu" else np.not_equal(self, 0) if kind == "b" else np.positive(self)  # type: ignore[call-overload]
+
+
+class Symbol(_Traced):
+    """One value that depends on the variables: a number, or the truth of a comparison."""
+
+    __slots__ = ("node",)
+    shape, ndim, size, imag = (), 0, 1, 0.0
+    real = T = property(lambda self: self)
+
+    def __init__(self, node: Expr) -> None:
+        self.node = node
+
+    def __bool__(self) -> NoReturn:
+        blame.refuse_a_decision()
+
+    def __float__(self) -> NoReturn:
+        blame.refuse_a_float()
+
+    def __int__(self) -> NoReturn:
+        remedy = "Leave out int(), and see integrality=. To pick from a table, use np.select([x == 0, ...], table)."
+        blame.refuse("a value that depends on the variables is used as a plain integer or an index", remedy)
+
+    def __round__(self, digits: int | None = None) -> Any:
+        return FUNCTIONS[np.round](self, digits or 0)
+
+    def __format__(self, _: str = "") -> str:
+        return "<depends on the variables>"
+
+    def item(self) -> Symbol:
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        """A plain array of objects calls the method that is named after the ufunc."""
+        if name in UFUNCS:
+            return functools.partial(UFUNCS[name], self)
+        if name[0] == "_" or name == "dtype":
+            raise AttributeError(name)
+        return getattr(objects(self).view(Array), name)
+
+    __hash__, __index__, __complex__, __repr__ = object.__hash__, __int__, __float__, __format__
+
+
+class Array(_Traced, np.ndarray):  # type: ignore[misc]
+    """An array of objects, each a symbol or a number."""
+
+    def __getitem__(self, key: Any) -> Any:
+        return super().__getitem__(_index(key))
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        if isinstance(key, Array) and key.shape == self.shape and np.ndim(value) == 0 and is_traced(key):
+            key, value = ..., np.where(key, value, self)
+        super().__setitem__(_index(key), value)
+
+    def __repr__(self) -> str:
+        return f"<array of shape {self.shape} that depends on the variables>"
+
+    __str__ = __repr__
+
+
+def _index(key: Any) -> Any:
+    if not isinstance(key, _Traced):
+        return key
+    if is_traced(objects(key)):
+        remedy = "Write np.where(condition, a, b). To pick from a table, use np.select."
+        blame.refuse("an index or a mask depends on the variables", remedy)
+    return np.array(objects(key).tolist())
+
+
+def is_traced(value: Any) -> bool:
+    """Whether there is a symbol in it."""
+    if isinstance(value, np.ndarray):
+        return value.dtype == object and any(map(is_traced, value.flat))
+    return isinstance(value, Symbol) or (isinstance(value, list | tuple) and any(map(is_traced, value)))
+
+
+def objects(value: Any) -> np.ndarray:
+    """As a plain array, which NumPy treats by itself."""
+    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        blame.refuse("a masked array cannot be recorded", "Take out the masked entries first.")
+    return _as_array(value, dtype=object)
+
+
+_as_array = np.asarray
+
+
+def traced(result: Any) -> Any:
+    """An array of no dimensions becomes its entry, as a ufunc's result does."""
+    if not isinstance(result, np.ndarray) or result.dtype != object:
+        return result
+    return result.view(Array) if result.ndim else result.item()
+
+
+def node_of(value: Any) -> Expr:
+    if isinstance(value, np.ndarray) and value.size == 1:
+        value = value.item()
+    return value.node if type(value) is Symbol else nodes.number(value)
+
+
+def apply(ufunc: Any, *values: Any) -> Any:
+    for value in values:
+        if type(value) is Symbol:
+            return UFUNCS[ufunc.__name__](*values)
+    return ufunc(*map(float, values))
+
+
+def each(rule: Callable[..., Any], *arrays: Any) -> np.ndarray:
+    """The rule's value on each entry, with broadcasting."""
+    spread = np.broadcast_arrays(*map(objects, arrays))
+    return np.fromiter(map(rule, *(array.flat for array in spread)), object, spread[0].size).reshape(spread[0].shape)
+
+
+def _reduce(rule: Any, ufunc: Any, array: np.ndarray, axis: Any = 0, keepdims: bool = False, **settings: Any) -> Any:
+    axes = tuple(range(array.ndim)) if axis is None or not array.ndim else tuple(np.atleast_1d(axis) % array.ndim)
+    first = settings.get("initial", ufunc.identity)
+    start = [first] if isinstance(first, Number) else []
+    lanes = np.moveaxis(array, axes, range(-len(axes), 0))
+    result = np.empty(lanes.shape[: array.ndim - len(axes)], object)
+    for place in np.ndindex(result.shape):
+        result[place] = functools.reduce(rule, [*start, *lanes[(*place, ...)].flat])
+    return np.expand_dims(result, axes) if keepdims else result
+
+
+def _accumulate(rule: Any, ufunc: Any, array: np.ndarray, axis: int = 0, **_: Any) -> np.ndarray:
+    def running(lane: np.ndarray) -> np.ndarray:
+        return np.fromiter(itertools.accumulate(map(functools.partial(apply, np.positive), lane), rule), object)
+
+    return np.apply_along_axis(running, axis, array)
+
+
+_METHODS: dict[str, Callable[..., Any]] = {
+    "__call__": lambda rule, ufunc, *arrays, **_: each(rule, *arrays),
+    "outer": lambda rule, ufunc, a, b, **_: each(rule, a.reshape(a.shape + (1,) * b.ndim), b),
+    "reduce": _reduce,
+    "accumulate": _accumulate,
+}
+
+
+def _operator(ufunc: Any, is_reflected: bool = False) -> Callable[..., Any]:
+    def method(*values: Any) -> Any:
+        is_single = type(values[-1]) in (Symbol, float, int) or isinstance(values[-1], Number)
+        return (UFUNCS[ufunc.__name__] if is_single else ufunc)(*(values[::-1] if is_reflected else values))
+
+    return method
+
+
+def _as_method(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda *args, **settings: function(*args, **settings)
+
+
+_ARITHMETIC: dict[str, Any] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "truediv": np.divide,
+    "pow": np.power,
+}
+_ARITHMETIC |= {"floordiv": np.floor_divide, "mod": np.remainder, "and": np.logical_and, "or": np.logical_or}
+_OTHERS: dict[str, Any] = {"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal}
+_OTHERS |= {"ne": np.not_equal, "neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": np.logical_not}
+_OTHERS |= {"floor": np.floor, "ceil": np.ceil, "trunc": np.trunc}
+for _name, _ufunc in (_ARITHMETIC | _OTHERS).items():
+    setattr(Symbol, f"__{_name}__", _operator(_ufunc))
+for _name, _ufunc in _ARITHMETIC.items():
+    setattr(Symbol, f"__r{_name}__", _operator(_ufunc, is_reflected=True))
+for _name in ("mean", "var", "std", "clip", "round", "dot"):
+    setattr(Array, _name, _as_method(getattr(np, _name)))

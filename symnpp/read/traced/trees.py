@@ -1,0 +1,70 @@
+"""From single operations to formulas as they would be typed: long sums and products, and names for shared parts."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, bottom_up, children
+from symnpp.model.logic import is_condition
+from symnpp.model.numbers import ONE, ZERO
+
+#: A shared part with more nodes than this gets a name, so that nothing walks it twice.
+_LARGEST_REPEATED = 40
+#: A node with its weight in a sum, or its exponent, 1 or -1, in a product.
+Part = tuple[Fraction, Expr]
+
+
+def finished(roots: Sequence[Expr], numbers: Iterator[int] | None = None) -> list[Expr]:
+    """`numbers` give the shared parts their names."""
+    numbers = numbers or itertools.count(1)
+    uses = Counter(child for node in bottom_up(Call("", tuple(roots))) for child in children(node))
+    done: dict[Expr, tuple[Expr, int]] = {}
+    stack: list[tuple[Expr, list[Part] | None]] = [(root, None) for root in reversed(roots)]
+    while stack:
+        node, parts = stack.pop()
+        if parts is not None:
+            size = 1 + sum(done[part][1] for _, part in parts)
+            expr = _rebuilt(node, [(weight, done[part][0]) for weight, part in parts])
+            is_named = uses[node] > 1 and size > _LARGEST_REPEATED and not is_condition(expr)
+            done[node] = (Named(f"part_{next(numbers)}", expr), 1) if is_named else (expr, size)
+        elif node not in done:
+            parts = [*_parts(node, uses)]
+            stack += [(node, parts), *((part, None) for _, part in reversed(parts) if part not in done)]
+    return [done[root][0] for root in roots]
+
+
+def _parts(node: Expr, uses: Counter[Expr]) -> Iterator[Part]:
+    """With the parts of like parts that nothing else uses. A divisor stays whole, as 1/(1/x) is not x."""
+    stack = _own_parts(node)[::-1]
+    is_chain = len(stack) > 1 and (isinstance(node, Sum | Product) or getattr(node, "function", "") in ("max", "min"))
+    while stack:
+        weight, part = stack.pop()
+        is_like = type(part) is type(node) and getattr(part, "function", "") == getattr(node, "function", "")
+        if is_chain and is_like and uses[part] == 1 and (weight == 1 or type(node) is Sum):
+            stack += [(inner if weight is ONE else weight * inner, each) for inner, each in _own_parts(part)[::-1]]
+        else:
+            yield weight, part
+
+
+def _own_parts(node: Expr) -> list[Part]:
+    if type(node) is Sum:
+        return [*zip(node.weights, node.args, strict=True)]
+    if type(node) is Product:
+        return [(ONE, each) for each in node.over] + [(-ONE, each) for each in node.under]
+    return [(ONE, each) for each in children(node)]
+
+
+def _rebuilt(node: Expr, parts: list[Part]) -> Expr:
+    if type(node) is Sum:
+        terms = [(w, part) for w, part in parts if type(part) is not Num and (w or type(part) is not Var)]
+        terms += [(w, part) for w, part in parts if type(part) is Num and w and part.value]
+        if len(terms) == 1 and terms[0][0] == 1:
+            return terms[0][1]
+        return Sum(*zip(*terms, strict=True)) if terms else Num(ZERO)
+    if type(node) is Product:
+        return Product(*(tuple(part for weight, part in parts if weight == side) for side in (1, -1)))
+    args = tuple(part for _, part in parts)
+    return Power(*args) if type(node) is Power else Call(node.function, args) if type(node) is Call else node
