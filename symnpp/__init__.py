@@ -26,8 +26,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
-    from symnpp.dropin.fitting import curve_fit
-    from symnpp.dropin.minimizing import minimize
+    from symnpp.dropin.calls import curve_fit, minimize
     from symnpp.model.errors import InputError
     from symnpp.model.outcome import Status
     from symnpp.paper.estimate import linear_lower_bound
@@ -41,12 +40,12 @@ else:
         "Result": "result",
         "Status": "model.outcome",
         "canonicalize": "problem",
-        "curve_fit": "dropin.fitting",
+        "curve_fit": "dropin.calls",
         "formula": "problem",
         "linear_lower_bound": "paper.estimate",
         "load": "problem",
         "load_ipython_extension": "magic",
-        "minimize": "dropin.minimizing",
+        "minimize": "dropin.calls",
         "parse": "problem",
         "solve": "api",
         "verify": "api",

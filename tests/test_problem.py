@@ -99,7 +99,7 @@ def test_canonical_terms_are_exact():
     assert term.t == 1 and found == [(both, 1, Fraction(11, 10)), ({"x1": 1}, 0, 1), (both, 2, sympy.Rational(-11, 10))]
     assert sorted(map(str, form.assumptions)) == ["x1 + x2 + 1 >= 0", "x1 + x2 + 2 > 0"]
     assert repr(form).startswith("(x1 + x2 + 1)^1.1*x1*(x1 + x2 + 2)^(-1.1)\nassuming\n")
-    assert r"\right)^{-1.1}" in form._repr_latex_()
+    assert r"}{\left(x_{1} + x_{2} + 2\right)^{1.1}}" in form._repr_latex_()
 
 
 @pytest.mark.parametrize(

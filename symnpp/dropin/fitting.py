@@ -1,4 +1,4 @@
-"""`curve_fit`."""
+"""From the arguments of `curve_fit` to its full output."""
 
 from __future__ import annotations
 
@@ -26,36 +26,22 @@ from symnpp.result import Result
 _SECONDS = 30.0
 
 
-def curve_fit(
+def fitted(
     f: Callable[..., Any],
     xdata: Any,
-    ydata: Any,
-    p0: Any = None,
-    sigma: Any = None,
-    bounds: Any = (-math.inf, math.inf),
-    *,
-    absolute_sigma: bool = False,
-    full_output: bool = False,
-    nan_policy: str | None = None,
-    **options: Any,
+    ydata: np.ndarray,
+    sigma: np.ndarray | None,
+    p0: Any,
+    bounds: Any,
+    absolute_sigma: bool,
+    options: dict[str, Any],
 ) -> tuple[Any, ...]:
-    """Fit `f(xdata, *params)` to `ydata` by least squares, with no need for starting values.
-
-    The arguments are those of SciPy's `curve_fit`, and the options of `symnpp.solve`. The `time_limit` is 30 s unless
-    it is given. It returns `popt` and `pcov`, and warns with `OptimizeWarning` unless no other fit can be better.
-    With `full_output`, the third value is a dict that has the `result`.
-
-    Raises:
-        InputError: `f` cannot be recorded faithfully, or an argument is not acceptable.
-        RuntimeError: No parameters were found at which `f` has a value.
-    """
     if options.get("loss", "linear") != "linear":
         raise InputError("curve_fit takes only loss='linear'", remedy="Write the robust loss out, for symnpp.minimize.")
     if isinstance(bounds, optimize.Bounds):
         bounds = bounds.lb, bounds.ub
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise InputError("bounds must be a Bounds, or a pair: the lower limits and the upper limits")
-    xdata, ydata, sigma = _data(xdata, ydata, sigma, nan_policy)
     start = None if p0 is None else np.ravel(numbers(p0, "p0"))
     builder = Builder(_names(f, start, bounds), bounds[0], bounds[1], start)
     model = builder.record([f], lambda p: f(xdata.copy() if isinstance(xdata, np.ndarray) else xdata, *p), "f")
@@ -72,15 +58,15 @@ def curve_fit(
         raise RuntimeError(f"Optimal parameters not found: {message}")
     if result.status is not Status.OPTIMAL or model.notes:
         opening = "" if result.status is Status.OPTIMAL else "This is the best fit found, but it is not proved best: "
-        warnings.warn(opening + message, optimize.OptimizeWarning, stacklevel=2)
+        warnings.warn(opening + message, optimize.OptimizeWarning, stacklevel=3)
     values, covariance = _covariance(result, residuals, absolute_sigma)
     if not np.isfinite(covariance).all():
-        warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=2)
+        warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=3)
     details = {"fvec": values, "nfev": model.calls, "result": result}
-    return (best, covariance, details, message, 1) if full_output else (best, covariance)
+    return best, covariance, details, message, 1
 
 
-def _data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> tuple[Any, np.ndarray, np.ndarray | None]:
+def data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> tuple[Any, np.ndarray, np.ndarray | None]:
     """`xdata` may be any object, which only `f` has to understand."""
     if nan_policy not in (None, "raise", "omit"):
         raise InputError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")

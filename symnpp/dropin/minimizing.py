@@ -1,4 +1,4 @@
-"""`minimize`."""
+"""From the arguments of `minimize` to SciPy's kind of result."""
 
 from __future__ import annotations
 
@@ -28,32 +28,15 @@ _PEERS = (
 _CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.UNBOUNDED: 3, Status.PRECISION_LIMIT: 4}
 
 
-def minimize(
+def minimized(
     fun: Callable[..., Any],
-    x0: Any = None,
-    args: Any = (),
-    bounds: Any = None,
-    constraints: Any = (),
-    integrality: Any = None,
-    **options: Any,
+    x0: Any,
+    args: Any,
+    bounds: Any,
+    constraints: Any,
+    integrality: Any,
+    options: dict[str, Any],
 ) -> optimize.OptimizeResult:
-    """Find the global minimum of a NumPy function, and prove it. It can be the `method` of SciPy's `minimize`.
-
-    Args:
-        fun: Called as `fun(x, *args)`: once with symbols, to record its formula, and at a few points, to check that.
-        x0: A point to try first. It may be left out if `bounds` tell the number of variables.
-        args: Further arguments of `fun`.
-        bounds: A `Bounds`, or a (low, high) pair for each variable, with None for no limit.
-        constraints: One or several of SciPy's dicts, `LinearConstraint`s and `NonlinearConstraint`s.
-        integrality: For each variable, whether it is a whole number.
-        options: Those of `symnpp.solve`, such as `time_limit` and `all_optima`. SciPy's own are left unused.
-
-    Returns:
-        `x`, `fun`, `success` (true only if the minimum is proved), `status`, `message`, `bound`, and the full `result`.
-
-    Raises:
-        InputError: A function cannot be recorded faithfully, or an argument is not acceptable.
-    """
     has_gradient = options.get("jac") is True
     if type(fun).__name__ == "MemoizeJac":  # SciPy's wrapper for jac=True
         fun, has_gradient = fun.fun, True  # type: ignore[attr-defined]

@@ -13,8 +13,9 @@ from scipy import optimize, sparse
 from symnpp.api import solve
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr, Num, Sum, Var
+from symnpp.model.expr import Expr, Num, Power, Sum, Var, variables_in, walk
 from symnpp.model.numbers import ZERO
+from symnpp.model.printing import text
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.problem import Problem
 from symnpp.read.check import with_domain_notes
@@ -50,6 +51,7 @@ class Builder:
         self.functions: list[Recorded] = []
         self._whole = np.broadcast_to(whole, len(names))
         low, high = self._limit(self.variables, low, high, "bounds", [None] * len(names))
+        self._signed = {variable for variable, least in zip(self.variables, low, strict=True) if least < 0}
         self._bound_count, self._points = len(self.constraints), [*self._trial_points(low, high)]
 
     def _trial_points(self, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
@@ -81,8 +83,8 @@ class Builder:
             ends: list[tuple[Relation, float]] = [("=", least)] if least == most else [(">=", least), ("<=", most)]
             ends = [(relation, end) for relation, end in ends if math.isfinite(end)]
             subject = formula.name if label is None and isinstance(formula, Var) else label
-            text = " and ".join(f"{subject} {relation} {end:.15g}" for relation, end in ends)
-            statement = Statement(text, None, label)
+            words = " and ".join(f"{subject} {relation} {end:.15g}" for relation, end in ends)
+            statement = Statement(words, None, label)
             self.constraints += [Constraint(formula, sign, Num(exact_number(end)), statement) for sign, end in ends]
         return low, high
 
@@ -131,6 +133,16 @@ class Builder:
             notes=tuple(dict.fromkeys(note for each in self.functions for note in each.notes)),
             doubt=rounded.ROUNDING if len(self.constraints) > self._bound_count else 0.0,
         )
+        for node in walk([objective, *(each.left for each in self.constraints)] if whole else []):
+            if (
+                isinstance(node, Power)
+                and node.base in self._signed
+                and set() < {*variables_in([node.exponent])} <= {*whole}
+            ):
+                remedy = "Bound the base by 0, or write np.abs(x)**n * np.where(x < 0, np.cos(np.pi*n), 1)."
+                raise InputError(
+                    f"the exponent of {text(node)[:60]} varies, so its base must be positive", remedy=remedy
+                )
         result = solve(Problem._from_model(with_domain_notes(model)), **options)
         points = [self.vector(x) for x in (result.x, *(optimum.x for optimum in result.optima or ())) if x]
         for function, point in itertools.product(self.functions, points):

@@ -133,7 +133,7 @@ class Values:
         (a, a_error), (b, b_error) = self._ball(left), self._ball(right)
         excess = a - b if relation == "<=" else b - a if relation == ">=" else abs(a - b)
         error = (a_error + b_error + 2.3e-16 * abs(excess)) * (1 + 1e-9)
-        if 0 < error < 1e-290:
+        if 0 < error < 1e-200:  # an underflow, perhaps times large factors
             self.faint.add(constraint)
         if excess + error < 0 or (error <= _VIOLATION_ERROR and excess + 2 * error <= feas_tol):
             return max(excess, 0.0)

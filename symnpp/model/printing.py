@@ -39,7 +39,7 @@ def constraint_text(constraint: Constraint) -> str:
 
 
 def latex(expr: Expr) -> str:
-    return _Latex().show(expr)
+    return _WithFractions().show(expr)
 
 
 def as_fraction(expr: Expr) -> Expr:
@@ -217,9 +217,6 @@ class _Latex(TextPrinter):
     relations = {"<=": r"\leq", ">=": r"\geq", "=": "=", "<": r"\lt", ">": r"\gt"}
     words = {"and": r" \text{ and } ", "or": r" \text{ or } ", "any": r" \text{ or } "}
 
-    def printed(self, expr: Expr) -> tuple[str, int]:
-        return super().printed(as_fraction(expr))
-
     def name(self, name: str) -> str:
         parts = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+)|\[([0-9,]+)\])?", name)
         stem, index = (parts[1], parts[2] or parts[3] or parts[4]) if parts else (name, None)
@@ -268,6 +265,11 @@ class _Latex(TextPrinter):
 
     def member(self, subject: str, members: str) -> str:
         return rf"{subject} \in \{{{members}\}}"
+
+
+class _WithFractions(_Latex):
+    def printed(self, expr: Expr) -> tuple[str, int]:
+        return super().printed(as_fraction(expr))
 
 
 def _escaped(words: str) -> str:

@@ -35,7 +35,12 @@ def pieces(oracle: Oracle, box: FloatTable, points: Sequence[Floats], scale: Flo
     for k, cell in enumerate(cells):
         for j, other in enumerate(cells[:k]):
             face = boxes.overlap(cell.box, other.box) if groups[j] != groups[k] else None
-            if face is not None and not oracle.ask(face, _NODES).is_empty:
+            if face is None:
+                continue
+            if (
+                any(x is not None and _holds(face, x) for x in (cell.x, other.x))
+                or not oracle.ask(face, _NODES).is_empty
+            ):
                 groups = [groups[j] if group == groups[k] else group for group in groups]
     found = []
     for group in dict.fromkeys(groups):

@@ -81,7 +81,9 @@ FUNCTIONS = [
     lambda x: [np.linalg.norm(x - 0.5, order) for order in (None, 1, 2, 3, np.inf)],
     lambda x: np.linalg.norm(x * A, axis=1) + np.linalg.norm([x[0], 1]) + np.max([x[0], x[1]]) + np.mean([x[0], 1]),
     lambda x: np.where((x > 0.3) & ~(x >= 0.7) | (T == 2), np.log(x), -1) + (x > 0.5) * 2 + np.sum(x > 0.4),
-    lambda x: (x[0] > 0.2) + (x[1] > 0.2),
+    lambda x: np.sum([x[0] > 0.2, x[1] > 0.2]) + np.cumsum([x[0] > 0.2, x[1] > 0.2]) + (x[0] > 0.2) * (x[1] > 0.2),
+    lambda x: A.dot(x).max() + np.where(A.dot(x) > 0, 1, 0) + np.maximum([x[0], x[1]], 0.5) + np.exp([x[0], 1.0]),
+    lambda x: np.exp(np.zeros_like(x[0], shape=2)) + np.add.reduce(np.sin(x)) + np.maximum.accumulate(x)[1:],
     lambda x: np.select([x < 0.3, x < 0.6], [x, 2], 7) + (x > 0.5).astype(float) + (4 * x).astype(int),
     lambda x: np.clip(x, 0.3, None) + x.clip(0.2, 0.6) + np.clip(x[0], 0.4, np.inf) + np.round(x, 1) + round(5 * x[0]),
     lambda x: np.maximum(np.asarray(x, dtype=float), 0.5) + erf(asarray(x)) + (np.array([x[0], 1, 2]) > 0.5),
@@ -171,7 +173,7 @@ def with_nan(x):
             (with_float, "Leave out float"),
             (with_max, "np.maximum"),
         ],
-        *[(with_assignment, "dtype=object"), (with_addition, "y = y"), (with_gamma, "gamma cannot")],
+        *[(with_assignment, "zeros_like"), (with_addition, "y = y"), (with_gamma, "gamma cannot")],
         *[(with_solve, "cannot be done"), (with_index, "integrality"), (with_nan, "missing value")],
     ],
 )
@@ -179,6 +181,21 @@ def test_a_refusal_names_the_line_and_the_remedy(function, advice):
     with pytest.raises(symnpp.InputError, match=advice) as caught:
         symnpp.minimize(function, bounds=[(0, 2)])
     assert caught.value.line == function.__code__.co_firstlineno + 1 and __file__ in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [
+        (lambda x: (x[0] > 1.9) + (x[1] > 1.9), "two conditions"),
+        (lambda x: (x[0] > 1.9) * (x[1] > 1.9) + (x[0] > 1.8), "two conditions"),
+        (lambda x: np.fmax(np.sqrt(x[0] + 0.001), -1), "fmax"),
+        (lambda x: {1.0: -5}.get(x[0], 0), "dict"),
+        (lambda x: x[0] ** x[1], "must be positive"),
+    ],
+)
+def test_what_trial_points_would_miss_is_refused(function, message):
+    with pytest.raises(symnpp.InputError, match=message):
+        symnpp.minimize(function, bounds=[(-0.01, 2), (1, 3)], integrality=[False, True])
 
 
 def swallowing(x):

@@ -46,6 +46,12 @@ def test_each_group_of_optimal_points_has_a_box_of_its_own(text, groups):
         assert holds(each, each["x"].values()) and each.objective == pytest.approx(result.objective, abs=2e-6)
 
 
+@pytest.mark.parametrize("text", ["x*exp(-x)*(x - 1) = 0", "(x^2 - 1)*exp(-x^2) = 0"])
+def test_an_underflow_is_no_solution(text):
+    result = symnpp.solve(text, all_optima=True, node_limit=2000)
+    assert result.optima and all(abs(point["x"]) < 1.001 for point in [result.x, *(each.x for each in result.optima)])
+
+
 def test_a_ring_and_its_centre_are_two():
     result = symnpp.solve("minimize (x^2 + y^2)*(x^2 + y^2 - 1)^2; -2 <= x, y <= 2", all_optima=True)
     assert result.optima_complete

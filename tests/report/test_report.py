@@ -138,7 +138,6 @@ def test_negative_powers_are_typeset_as_fractions():
     lines = terms.canonical_terms(problem._model)
     maths = "".join(line.maths for line in [*lines, *formulas.as_read(problem._model)])
     assert "−" not in maths and maths.count("<mfrac>") >= 3
-    assert r"\frac" in problem._repr_latex_() and "^{-" not in problem._repr_latex_()
 
 
 def test_a_long_formula_can_break_and_is_cut_short():

@@ -25,7 +25,7 @@ _NUMPY_NAMES = {"pow": "np.power", "erf": "scipy.special.erf", "erfc": "scipy.sp
 _NUMPY_NAMES |= {f"a{name}": f"np.arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 INTO_AN_ARRAY = (
     "a value that depends on the variables is assigned into an array of floats",
-    "Make the array from a list, np.array([...]), or with np.zeros(n, dtype=object); and write y = y + z for y += z.",
+    "Make the array from a list, np.array([...]), or with np.zeros_like(x, shape=n). For y += z, write y = y + z.",
 )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from symnpp.read.traced import blame, ufuncs
-from symnpp.read.traced.symbols import FUNCTIONS, Array, each, objects, traced
+from symnpp.read.traced.symbols import FUNCTIONS, UFUNCS, Array, each, is_traced, objects
 
 
 def _array(value: Any) -> Any:
@@ -89,7 +89,7 @@ def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _on_an_array(original: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda value, *args, **settings: traced(original(_array(value), *args, **settings))
+    return lambda *args, **settings: original(*(_array(a) if is_traced([a]) else a for a in args), **settings)
 
 
 FUNCTIONS.update(
@@ -116,7 +116,8 @@ FUNCTIONS.update(
 )
 
 _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.asarray_chkfinite, np.ascontiguousarray)
-_TAKING_LISTS = (np.max, np.min, np.amax, np.amin, np.mean, np.var, np.std, np.clip, np.linalg.norm)
+_NAMES = [*UFUNCS, *"sum prod cumsum cumprod max min amax amin mean var std where".split()]
+_TAKING_LISTS = [np.linalg.norm, *(getattr(np, name, None) or getattr(special, name) for name in _NAMES)]
 #: These cannot be told of symbols, or not of those in a list, so `stand_ins` puts the replacements in their places.
 REPLACEMENTS: dict[Any, Callable[..., Any]] = {
     **{original: _converting(original) for original in _CONVERTERS},

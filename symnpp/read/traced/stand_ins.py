@@ -1,4 +1,4 @@
-"""Replaces the few functions that NumPy gives no way to override, such as `np.asarray`, during one recording.
+"""Replaces functions that NumPy gives no way to override, as `np.asarray` or `np.exp` of a list, for one recording.
 
 Only the names that the user's code mentions are touched. A stand-in passes anything without symbols to the original,
 so other threads see no difference.
@@ -21,15 +21,19 @@ from symnpp.read.traced.symbols import is_traced
 _lock = threading.RLock()
 
 
-def _stand_in(original: Any) -> Callable[..., Any]:
-    @functools.wraps(original)
-    def either(*args: Any, **settings: Any) -> Any:
-        return (REPLACEMENTS[original] if is_traced([*args, *settings.values()]) else original)(*args, **settings)
+class _StandIn:
+    def __init__(self, original: Any) -> None:
+        self._original = original
 
-    return either
+    def __call__(self, *args: Any, **settings: Any) -> Any:
+        has_symbols = is_traced([*args, *settings.values()])
+        return (REPLACEMENTS[self._original] if has_symbols else self._original)(*args, **settings)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
 
 
-_STAND_INS = {id(original): _stand_in(original) for original in REPLACEMENTS}
+_STAND_INS = {id(original): _StandIn(original) for original in REPLACEMENTS}
 
 
 def _names(code: CodeType) -> set[str]:

@@ -31,7 +31,9 @@ class _Traced:
             blame.refuse(f"{name} cannot be recorded", "Write it with arithmetic, np.where, and functions like np.exp.")
         else:
             if (dtype := settings.get("dtype")) is not None and np.dtype(dtype).kind not in "fO":
-                blame.refuse(f"a result of type {np.dtype(dtype)} cannot be recorded", "Leave out dtype=.")
+                blame.refuse(
+                    f"a result of type {np.dtype(dtype)} cannot be recorded", "Leave out dtype=, and skip no NaNs."
+                )
             result = _METHODS[method](functools.partial(apply, ufunc), ufunc, *map(objects, inputs), **settings)
         if out is None:
             return traced(result)
@@ -72,6 +74,10 @@ class Symbol(_Traced):
         remedy = "Leave out int(), and see integrality=. To pick from a table, use np.select([x == 0, ...], table)."
         blame.refuse("a value that depends on the variables is used as a plain integer or an index", remedy)
 
+    def __hash__(self) -> NoReturn:
+        remedy = "To pick from a table, use np.select([x == 1, ...], values). Leave out any cache."
+        blame.refuse("a value that depends on the variables is looked up in a dict or a set", remedy)
+
     def __round__(self, digits: int | None = None) -> Any:
         return FUNCTIONS[np.round](self, digits or 0)
 
@@ -89,11 +95,13 @@ class Symbol(_Traced):
             raise AttributeError(name)
         return getattr(objects(self).view(Array), name)
 
-    __hash__, __index__, __complex__, __repr__ = object.__hash__, __int__, __float__, __format__
+    __index__, __complex__, __repr__ = __int__, __float__, __format__
 
 
 class Array(_Traced, np.ndarray):  # type: ignore[misc]
     """An array of objects, each a symbol or a number."""
+
+    __array_priority__ = 100.0  # so that `data.dot(x)` is one too
 
     def __getitem__(self, key: Any) -> Any:
         return super().__getitem__(_index(key))

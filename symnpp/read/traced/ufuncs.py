@@ -13,7 +13,7 @@ import numpy as np
 from symnpp.model import logic
 from symnpp.model.expr import Call, Expr, Pi, Sum
 from symnpp.model.numbers import ONE
-from symnpp.read.traced import nodes
+from symnpp.read.traced import blame, nodes
 from symnpp.read.traced.symbols import UFUNCS, Symbol, node_of
 
 _PI, _PLUS, _MINUS = Symbol(Pi()), (ONE, ONE), (ONE, -ONE)
@@ -42,8 +42,14 @@ def where(test: Any, yes: Any, no: Any) -> Any:
 
 
 def _add(a: Any, b: Any) -> Any:
-    """NumPy's sum of two truths is a truth."""
-    return _joined("or", a, b) if _is_truth(a) and _is_truth(b) else Symbol(Sum(_PLUS, (_number(a), _number(b))))
+    """NumPy adds two truths as `or`, but counts them in a sum, and nothing here tells which is under way."""
+    if _is_truth(a) and _is_truth(b):
+        blame.refuse("two conditions are added", "Write a | b for either, or 1*a + 1*b or np.sum to count them.")
+    return Symbol(Sum(_PLUS, (_number(a), _number(b))))
+
+
+def _multiply(a: Any, b: Any) -> Any:
+    return _joined("and", a, b) if _is_truth(a) and _is_truth(b) else Symbol(nodes.times(_number(a), _number(b)))
 
 
 def _joined(word: str, a: Any, b: Any) -> Any:
@@ -98,15 +104,15 @@ _erf = _calling("erf")
 _RULES: dict[str, Callable[..., Any]] = {
     "add": _add,
     "subtract": _on_nodes(lambda a, b: Sum(_MINUS, (a, b))),
-    "multiply": _on_nodes(nodes.times),
+    "multiply": _multiply,
     "divide true_divide": _on_nodes(nodes.divide),
     "power float_power": _on_nodes(nodes.power),
     "negative": _on_nodes(functools.partial(nodes.scaled, -ONE)),
     "positive conjugate": _on_nodes(lambda x: x),
     "square": lambda x: x**2,
     "reciprocal": lambda x: 1 / x,
-    "maximum fmax": functools.partial(_extreme, "max", -math.inf),
-    "minimum fmin": functools.partial(_extreme, "min", math.inf),
+    "maximum": functools.partial(_extreme, "max", -math.inf),
+    "minimum": functools.partial(_extreme, "min", math.inf),
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "heaviside": lambda x, middle: where(x > 0, 1, where(x < 0, 0, middle)),
     "copysign": lambda x, y: where(y < 0, -abs(x), abs(x)),
