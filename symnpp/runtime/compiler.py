@@ -125,11 +125,16 @@ def _object(text: str, entry: str, symbol: str, processor: str) -> bytes:
     return machine.emit_object(module)
 
 
-def build(folder: Path, processors: list[str]) -> None:
+def import_kernels() -> None:
+    """A wheel is built with only the `requires` of pyproject.toml, so these modules may import no other library."""
     package = native.HERE.parent
     for path in sorted(package.rglob("*.py")):
         if b"\n@Kernel\n" in path.read_bytes().replace(b"\r", b""):
             importlib.import_module(".".join([package.name, *path.relative_to(package).with_suffix("").parts]))
+
+
+def build(folder: Path, processors: list[str]) -> None:
+    import_kernels()
     for function in [each.function for each in kernel.kernels]:
         names = {processor: native.file_name(function, processor) for processor in processors}
         if all(store.read(name, [folder, store.BUILT]) for name in names.values()):

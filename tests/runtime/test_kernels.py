@@ -2,9 +2,11 @@
 
 import concurrent.futures
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -81,6 +83,19 @@ def test_where_no_code_can_be_loaded_the_solver_still_works():
     code += "import symnpp, pathlib; print(symnpp.solve(pathlib.Path(sys.argv[1])).objective)"
     example = Path(__file__).parents[2] / "examples" / "ex3.txt"
     assert float(subprocess.check_output([sys.executable, "-c", code, example])) == symnpp.solve(example).objective
+
+
+def test_the_kernels_import_only_what_is_there_when_a_wheel_is_built():
+    settings = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))
+    needed, there = (
+        {re.match(r"\w+", each)[0] for each in listed}
+        for listed in (settings["project"]["dependencies"], settings["build-system"]["requires"])
+    )
+    absent = needed - there - {"llvmlite"}  # Numba brings it
+    code = "import sys; sys.modules.update(dict.fromkeys(sys.argv[1:])); from symnpp.runtime import compiler, kernel\n"
+    code += "compiler.import_kernels(); print(len(kernel.kernels))"
+    count = int(subprocess.check_output([sys.executable, "-c", code, *absent]))
+    assert "scipy" in absent and count >= len(kernel.kernels)
 
 
 @pytest.mark.parametrize(
