@@ -86,7 +86,8 @@ def solve(
     problem = _as_problem(problem, params, data)
     if start is not None:
         options = dataclasses.replace(options, start=_start(start, problem._model.variables))
-    refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
+    if certificate is not None or checkpoint is not None:
+        refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
     if all_optima:
         from symnpp.optima.listing import add_optima

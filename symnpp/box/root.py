@@ -77,8 +77,10 @@ def arguments(program: Program) -> Ints:
     used, groups = program.members[program.relations.needs != 0, 1:], program.groups
     heads = groups.column[groups.start[1:] - 1][(groups.needs != 0) & (groups.kind == ENVELOPE)]
     columns = np.flatnonzero(np.bincount(np.concatenate([used[used >= 0], heads])))
-    is_binary = (program.columns.integer[columns] != 0) & (np.diff(program.box[:, columns], axis=0)[0] <= 1)
-    return columns[~is_binary] if program.column_count > FEW_COLUMNS else columns
+    if program.column_count <= FEW_COLUMNS:
+        return columns
+    low, high = program.box[:, columns]
+    return columns[(program.columns.integer[columns] == 0) | ~(high - low <= 1)]
 
 
 def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:
@@ -90,11 +92,11 @@ def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Calla
     low, high = space.box[:, columns]
     width = np.where((high > low) & (high - low < np.inf), high - low, 1.0)
     ends, scale = np.array([low, high]), np.array([1 / width, -1 / width])
-    pending = np.tile(high > low, 2)
+    pending = np.concatenate([high > low] * 2)
     space.clear_trail()
     space.relax()
     first, distance = True, np.zeros(len(pending))
-    while pending.any() and budget >= 0 and space.seconds_left() > 0:
+    while np.count_nonzero(pending) and budget >= 0 and space.seconds_left() > 0:
         chosen = int(np.where(pending, distance, np.inf).argmin())
         side, place = divmod(chosen, len(columns))
         spent, line = space.microseconds, space.line

@@ -35,12 +35,11 @@ _SHARE = 0.03
 
 
 def is_sparse(program: Program) -> bool:
-    order, lengths = (
-        min(program.column_count, program.row_count),
-        np.diff(program.rows.start[: program.fixed_count + 1]),
-    )
-    is_crowded = np.count_nonzero(lengths > _CROWDED * program.variable_count + 3) > 0.4 * len(lengths)
-    return order > _DENSE_ORDER or program.row_count > program.first_cut or bool(order > FEW_COLUMNS and not is_crowded)
+    order = min(program.column_count, program.row_count)
+    if order > _DENSE_ORDER or program.row_count > program.first_cut:
+        return True
+    crowded = (len(row.parts) > _CROWDED * program.variable_count + 3 for row in program.exact_rows)
+    return order > FEW_COLUMNS and sum(crowded) <= 0.4 * program.fixed_count
 
 
 def _engine(program: Program, box: FloatTable) -> Engine:

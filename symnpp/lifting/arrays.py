@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from itertools import chain
+from itertools import accumulate, chain
 
 import numpy as np
 
@@ -115,33 +115,29 @@ class Program:
     def _store_relations(self) -> None:
         exact, column = self.exact_relations, np.append(self.column_of, -1)
         kind, *members = np.array([relation[:4] for relation in exact], np.int64).reshape(-1, 4).T.copy()
-        rows = self.fixed_count + np.append(0, np.where(kind >= PRODUCT, PRODUCT_SLOTS, CURVE_SLOTS).cumsum())
+        rows = _starts([PRODUCT_SLOTS if each.kind >= PRODUCT else CURVE_SLOTS for each in exact], self.fixed_count)
         needs = [UNDER if each.guards_pole else 0 if each.redundant else UNDER | OVER for each in exact]
         result, first, second = column[members]
         alpha = np.array([float_exponent(relation.alpha) for relation in exact], np.float64)
         self.relations = Relations(len(exact), kind, result, first, second, alpha, rows[:-1], np.array(needs, np.int64))
         #: Each relation's result and arguments.
-        self.members = np.column_stack([result, first, second])
+        self.members = np.array([result, first, second]).T.copy()
         self.row_count = int(rows[-1])
         #: The relations that jump.
-        self.stairs = np.flatnonzero(np.array(STAIRS)[kind])
+        self.stairs = np.array([r for r, each in enumerate(exact) if STAIRS[each.kind]], np.int64)
 
     def _store_groups(self) -> None:
         groups = self.exact_groups
-
-        def starts(lengths: list[int]) -> Ints:
-            return np.array([0, *lengths], np.int64).cumsum()
-
         self.groups = Groups(
             len(groups),
             np.array([group.kind for group in groups], np.int64),
-            starts([len(group.entries) for group in groups]),
+            _starts([len(group.entries) for group in groups]),
             self.column_of[[entry for group in groups for entry in group.entries]],
             np.array([weight for group in groups for weight in group.weights], np.float64),
             np.array([float(group.constant) for group in groups], np.float64),
-            starts([len(group.inner) for group in groups]),
+            _starts([len(group.inner) for group in groups]),
             self.column_of[[index for group in groups for index in group.inner]],
-            self.row_count + starts([group.slots for group in groups]),
+            _starts([group.slots for group in groups], self.row_count),
             np.zeros(len(groups), np.int64),
         )
         self.first_cut = self.row_count = self.groups.row.item(-1)
@@ -162,7 +158,7 @@ class Program:
         cuts = self._room_for_cuts()
         self.row_count, lengths = self.row_count + cuts, lengths + [0] * cuts
         index = np.concatenate([fixed, np.array(slots + [self.objective] * 16 * cuts, np.int64)])
-        self.rows = Rows(np.array([0, *lengths], np.int64).cumsum(), index, np.zeros(len(index)))
+        self.rows = Rows(_starts(lengths), index, np.zeros(len(index)))
         self.rows.value[: len(fixed)] = list(chain.from_iterable(row.floats for row in rows))
         if not np.abs(self.rows.value[: len(fixed)]).min() > 1e-305:
             raise OverflowError("a coefficient underflows")
@@ -215,14 +211,19 @@ class Program:
         fixed = self.rows.index[: self.rows.start[self.fixed_count]]
         columns = np.concatenate([fixed, ends[ends >= 0]])
         users = np.concatenate([self.owners, self.fixed_count + np.flatnonzero(ends >= 0) // 3])
-        if np.isfinite(self.box[:, : self.variable_count]).all():
+        if self.dense_count and np.isfinite(self.box[:, : self.variable_count]).all():
             # A dense row over idle variables is costly to propagate and seldom gives anything after the root.
             watched = np.bincount(self.owners, self.columns.watched[fixed], self.fixed_count)[: self.dense_count]
-            kept = ~np.isin(users, np.flatnonzero(4 * watched < np.diff(self.rows.start[: self.dense_count + 1])))
+            is_idle = 4 * watched < np.diff(self.rows.start[: self.dense_count + 1])
+            kept = ~np.append(is_idle, False)[np.minimum(users, self.dense_count)]
             columns, users = columns[kept], users[kept]
         offsets = np.concatenate([[0], np.bincount(columns, minlength=self.column_count).cumsum()])
         #: Column j's users are uses[uses[j] : uses[j + 1]].
         self.uses = np.concatenate([offsets + len(offsets), users[np.argsort(columns, kind="stable")]])
+
+
+def _starts(lengths: list[int], first: int = 0) -> Ints:
+    return np.array([*accumulate(lengths, initial=first)], np.int64)
 
 
 def float_exponent(exact: Number) -> float:

@@ -11,7 +11,7 @@ from symnpp.evaluate.assess import exact_misses
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model.logic import has_equality
 from symnpp.points.fitting import Fitter
-from symnpp.points.local import LocalModel, one_thread
+from symnpp.points.local import LocalModel, finite, one_thread
 from symnpp.points.probe import TIGHT, Probe
 from symnpp.runtime.kernel import Floats
 
@@ -103,7 +103,7 @@ class PointFinder(Probe):
 
     def _start(self, x: Floats) -> Floats:
         """x within its bounds, with whole integers, and off any zero that the domain forbids."""
-        x = np.nan_to_num(x[: self.count])
+        x = finite(x[: self.count])
         x = np.where(self.continuous, x, np.round(x))
         x[(x == 0) & (self.program.columns.nonzero[: self.count] != 0) & self.continuous] = 1e-9
         return np.clip(x, self.limits[LOW, : self.count], self.limits[HIGH, : self.count])

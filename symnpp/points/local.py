@@ -46,6 +46,10 @@ def one_thread(with_scipy: bool) -> Iterator[None]:
                 limiter.restore_original_limits()
 
 
+def finite(x: Floats) -> Floats:
+    return x if np.isfinite(x).all() else np.nan_to_num(x)
+
+
 class LocalModel:
     """The problem near a point, as a smooth function of some of the variables.
 
@@ -98,12 +102,14 @@ class LocalModel:
         if free_values.tobytes() != self._at:
             self._at, self._differentiated = free_values.tobytes(), False
             self.x[self.free] = free_values
-            self.probe.levels[self._stairs] = self._levels
+            if has_stairs := len(self._stairs):
+                self.probe.levels[self._stairs] = self._levels
             self.probe.value_at(self.x)
-            self.probe.levels[self._stairs] = np.nan
+            if has_stairs:
+                self.probe.levels[self._stairs] = np.nan
             self.point[:] = self.probe.point
             sums = np.bincount(self.owner, self.value * self.point[self.index], len(self.rows))
-            self.values = np.concatenate([sums, self.point[self.edges]])
+            self.values = np.concatenate([sums, self.point[self.edges]]) if len(self.edges) else sums.astype(float)
 
     def jacobian(self) -> Floats:
         if not self._differentiated:
@@ -210,7 +216,7 @@ class LocalModel:
             )
         except (TimeoutError, ValueError):
             return 60
-        self.move(np.clip(np.nan_to_num(found.x) * unit, low, high))
+        self.move(np.clip(finite(found.x) * unit, low, high))
         return int(found.get("nit", 0))  # SciPy leaves it out when the bounds fix every variable
 
 

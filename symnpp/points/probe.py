@@ -74,6 +74,8 @@ class Probe:
 
         The square of a product, as in a row whose datum is 0, is multiplied out and so counts among the others.
         """
+        if self.program.relations.alpha.tolist().count(2.0) < 2:
+            return False
         with contextlib.suppress(ArithmeticError):
             objective = self.objective
             if len(objective.squares) >= max(len(objective.variables), 2, len(objective.others)):
@@ -199,13 +201,16 @@ def _spares(program: Program) -> Ints:
     """
     rows, columns, n = program.constraints, program.columns, program.column_count
     spares, owner = np.full(len(rows), -1, np.int64), program.owners
+    is_idle = (columns.watched == 0) & (columns.definition < 0)
+    if not (len(rows) and is_idle.any()):
+        return spares
     end = program.rows.start[program.fixed_count]
-    index, is_constraint = program.rows.index[:end], np.isin(owner, rows, kind="table")
+    index, is_constraint = program.rows.index[:end], np.bincount(rows, minlength=program.fixed_count)[owner] > 0
     counted = owner != columns.definition[program.objective]
     side = np.isfinite(program.box[LOW, n + owner]).astype(int) - np.isfinite(program.box[HIGH, n + owner])
     helps = side * np.sign(program.rows.value[:end]) * is_constraint
     uses, agreed = np.bincount(index, counted, n), np.abs(np.bincount(index, helps, n))
-    spare = (columns.watched == 0) & (columns.definition < 0) & ((uses == 1) | (agreed == uses))
+    spare = is_idle & ((uses == 1) | (agreed == uses))
     entries = np.flatnonzero(spare[index] & is_constraint)
     room = (program.box[HIGH] - program.box[LOW])[index[entries]]
     entries = entries[np.argsort(room, kind="stable")]

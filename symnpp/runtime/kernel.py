@@ -6,6 +6,7 @@ annotations are its signature. The functions that it calls are compiled with it,
 
 from __future__ import annotations
 
+import array
 import ctypes
 import threading
 import time
@@ -23,6 +24,7 @@ FloatTable = NDArray[np.float64]
 
 #: The element type and dimensions of each kind of array, by its annotation.
 ARRAYS = {"Floats": ("float64", 1), "Ints": ("int64", 1), "FloatTable": ("float64", 2)}
+_LAYOUTS = {kind: (np.dtype(element), dimensions) for kind, (element, dimensions) in ARRAYS.items()}
 #: A record's block starts with so many words for a kernel's result. Then each field has an address and two lengths.
 RESULT_WORDS, FIELD_WORDS = 6, 3
 #: Seconds of interpreted work after which machine code is loaded, and after which it is compiled if there is none.
@@ -47,14 +49,22 @@ class Record:
         for field, kind in self.__annotations__.items():
             value = getattr(self, field)
             if kind not in ARRAYS:
-                words += [int(value) if kind == "int" else value._address, 0, 0]
-            elif (value.dtype.name, value.ndim) == ARRAYS[kind] and value.flags.c_contiguous:
-                words += [value.__array_interface__["data"][0], value.shape[0], value.shape[-1]]
+                words += (int(value) if kind == "int" else value._address, 0, 0)
+            elif (value.dtype, value.ndim) == _LAYOUTS[kind] and value.flags.c_contiguous:
+                words += (_address_of(value), len(value), value.shape[-1])
             else:
                 raise TypeError(f"{field} must be contiguous {kind}")
-        block = (ctypes.c_int64 * len(words))(*words)
-        vars(self).update(_block=block, _address=ctypes.addressof(block))
+        block = array.array("q", words)
+        vars(self).update(_block=block, _address=block.buffer_info()[0])
         return vars(self)[name]
+
+
+def _address_of(values: NDArray[Any]) -> int:
+    """The first way is several times faster, but takes no array that is empty or read-only."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(values))  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return values.__array_interface__["data"][0]
 
 
 class _State:

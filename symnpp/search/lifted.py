@@ -133,8 +133,8 @@ class LiftedMethod:
             if not (self._apply_cutoff() and self._push_ends(seek_inside=sweep == 0) and self._apply_cutoff()):
                 return False
             with np.errstate(invalid="ignore", divide="ignore"):
-                kept = np.nan_to_num((space.box[HIGH, columns] - space.box[LOW, columns]) / before, nan=1.0)
-            if not len(kept) or kept.mean() > _STILL_SHRINKING or self.clock.seconds_left() <= 0:
+                kept = np.fmin((space.box[HIGH, columns] - space.box[LOW, columns]) / before, 1.0)
+            if not len(kept) or kept.sum() > _STILL_SHRINKING * len(kept) or self.clock.seconds_left() <= 0:
                 break
         return True
 

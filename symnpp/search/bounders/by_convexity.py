@@ -48,7 +48,9 @@ class ByConvexity(Bounder):
         middle = np.sqrt(low * high) if in_logs else (low + high) / 2
         finder.sensitivity(middle)
         value, size = finder.point[self.space.objective], finder.sizes[self.space.objective]
-        for step in np.sin(np.arange(1, 8 * len(low) + 1) ** 2).reshape(8, -1) / 2:  # numpy.random is slow to import
+        ways = np.sin(np.arange(1, 12 * len(low) + 1) ** 2).reshape(12, -1) / 2  # numpy.random is slow to import
+        ways[::2] = (ways[::2] - ways[::2].mean(axis=1, keepdims=True)) / 2  # across a product's rise, where it bulges
+        for step in ways:
             steps = [
                 middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low)
                 for way in (1, -1)
