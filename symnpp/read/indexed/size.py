@@ -8,7 +8,8 @@ from fractions import Fraction
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, children
-from symnpp.read.indexed.formulas import Scope, Writer
+from symnpp.read.indexed.formulas import Writer
+from symnpp.read.indexed.names import Scope
 from symnpp.read.indexed.values import Array, Mistake
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.tables.cells import TableError

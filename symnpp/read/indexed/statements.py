@@ -17,7 +17,8 @@ from symnpp.model.numbers import ZERO
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.read.check import with_domain_notes
 from symnpp.read.indexed import values
-from symnpp.read.indexed.formulas import TOO_LARGE, Scope, Writer
+from symnpp.read.indexed.formulas import Writer
+from symnpp.read.indexed.names import TOO_LARGE, Scope
 from symnpp.read.indexed.size import Estimate
 from symnpp.read.indexed.values import Array, Key, Mistake, Value
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_PARTS
