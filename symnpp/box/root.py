@@ -80,7 +80,8 @@ def arguments(program: Program) -> Ints:
     if program.column_count <= FEW_COLUMNS:
         return columns
     low, high = program.box[:, columns]
-    return columns[(program.columns.integer[columns] == 0) | ~(high - low <= 1)]
+    is_binary = (program.columns.integer[columns] != 0) & (high - low <= 1)
+    return columns[~is_binary]
 
 
 def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Callable[[Floats], object]) -> bool:

@@ -95,8 +95,6 @@ def _convex(table: Quantities, w: int) -> Group | None:
 def _envelopes(lifted: LiftedProblem, splitter: Splitter) -> Iterator[Group]:
     table, place = lifted.table, {index: k for k, index in enumerate(splitter.order)}
     relations = {each.defines: each for each in splitter.relations if not each.redundant}
-    if len(relations) < 2:
-        return
     parts: dict[int, Parts] = {index: table[index].parts for index in place}
     for index, each in relations.items():
         members = (each.result, each.first, each.second)[: 2 + (each.kind >= PRODUCT)]

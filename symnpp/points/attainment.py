@@ -72,8 +72,6 @@ def _underflows(finder: PointFinder) -> bool:
 
 
 def _ways_out(finder: PointFinder, x: Floats) -> Iterator[tuple[str, Move, float]]:
-    if not np.abs(x).max(initial=0.0) > _FAR:
-        return
     ends = np.where(x > 0, finder.limits[HIGH, : len(x)], finder.limits[LOW, : len(x)])
     far = np.flatnonzero(np.isinf(ends) & (np.abs(x) > _FAR))
     far = far[np.argsort(-np.abs(x[far]))[:_MOST]]

@@ -74,7 +74,7 @@ class Probe:
 
         The square of a product, as in a row whose datum is 0, is multiplied out and so counts among the others.
         """
-        if self.program.relations.alpha.tolist().count(2.0) < 2:
+        if self.program.relations.alpha.tolist().count(2.0) < 2:  # far cheaper than building `objective`
             return False
         with contextlib.suppress(ArithmeticError):
             objective = self.objective

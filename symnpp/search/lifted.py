@@ -134,7 +134,7 @@ class LiftedMethod:
                 return False
             with np.errstate(invalid="ignore", divide="ignore"):
                 kept = np.fmin((space.box[HIGH, columns] - space.box[LOW, columns]) / before, 1.0)
-            if not len(kept) or kept.sum() > _STILL_SHRINKING * len(kept) or self.clock.seconds_left() <= 0:
+            if not len(kept) or kept.mean() > _STILL_SHRINKING or self.clock.seconds_left() <= 0:
                 break
         return True
 

@@ -48,9 +48,10 @@ class ByConvexity(Bounder):
         middle = np.sqrt(low * high) if in_logs else (low + high) / 2
         finder.sensitivity(middle)
         value, size = finder.point[self.space.objective], finder.sizes[self.space.objective]
-        ways = np.sin(np.arange(1, 12 * len(low) + 1) ** 2).reshape(12, -1) / 2  # numpy.random is slow to import
-        ways[::2] = (ways[::2] - ways[::2].mean(axis=1, keepdims=True)) / 2  # across a product's rise, where it bulges
-        for step in ways:
+        chords = np.sin(np.arange(1, 12 * len(low) + 1) ** 2).reshape(12, -1) / 2  # numpy.random is slow to import
+        # A product of rising forms bulges across its rise, so every other chord is made to sum to zero.
+        chords[::2] = (chords[::2] - chords[::2].mean(axis=1, keepdims=True)) / 2
+        for step in chords:
             steps = [
                 middle * (high / low) ** (way * step) if in_logs else middle + way * step * (high - low)
                 for way in (1, -1)
