@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 import shlex
 from collections.abc import Mapping
 from pathlib import Path
@@ -44,7 +45,8 @@ def load_ipython_extension(shell: Any) -> None:
 
 def _read_line(line: str) -> tuple[str, dict[str, Any]]:
     try:
-        words = shlex.split(line, comments=True)
+        # A backslash escapes only a space or a quote, so that Windows paths keep theirs.
+        words = [word.replace("\0", "\\") for word in shlex.split(re.sub(r"\\(?![ \"'])", "\0", line), comments=True)]
     except ValueError as error:
         raise InputError(f"the first line cannot be read: {error}") from None
     name = words.pop(0) if words and words[0].isidentifier() else ""

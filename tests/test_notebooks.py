@@ -53,6 +53,11 @@ def test_a_mistake_is_told_without_a_traceback(shell, line, text, message):
         shell.run_cell_magic("symnpp", line, text)
 
 
+def test_a_windows_path_keeps_its_backslashes():
+    _, options = magic._read_line(r"""--data a=C:\new\t.csv --data "b=\\host\my files\b.csv" --data c=my\ c.csv""")
+    assert options["data"] == [r"a=C:\new\t.csv", r"b=\\host\my files\b.csv", "c=my c.csv"]
+
+
 def test_progress_is_shown(shell, capsys, monkeypatch):
     monkeypatch.setattr(magic, "_PAUSE", 0.0)
     shell.run_cell_magic("symnpp", "", "minimize sin(3x)*y + sin(5x*y); 0 <= x, y <= 9")

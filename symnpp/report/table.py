@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 import textwrap
 import unicodedata
 
@@ -39,6 +40,12 @@ def plain_text(result: Answer, terminal_width: int = 0, whole: bool = False) -> 
     return "\n\n".join("\n".join(block) for block in blocks if block)
 
 
+def _rule() -> str:
+    """A hyphen where standard output cannot draw a line, as under Windows-1252."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return "─" if "─".encode(encoding, "ignore").decode(encoding) else "-"
+
+
 def _wrapped(text: str, width: int) -> list[str]:
     text = summary.printable(text)
     return [text] if 0 < len(text) <= width else textwrap.wrap(text, width, break_on_hyphens=False)
@@ -67,5 +74,5 @@ def _grid(table: summary.Table, width: int) -> list[str]:
             padded = (parts[k] + gap if k in words else gap + parts[k] for k, gap in enumerate(gaps))
             lines.append("   ".join(padded).rstrip())
         if row is table.headings:
-            lines.append("─" * (sum(widths) + 3 * len(widths) - 3))
+            lines.append(_rule() * (sum(widths) + 3 * len(widths) - 3))
     return lines

@@ -58,6 +58,11 @@ def test_table_survives_a_narrow_encoding():
     assert "288" in done.stdout
 
 
+def test_a_tables_rule_is_drawn_under_windows_1252():
+    done = run("solve", "-", text=FENCE, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+    assert "\n--------" in done.stdout and "\\u" not in done.stdout
+
+
 def test_json_is_alone_on_standard_output_and_notes_are_not():
     done = run("solve", "-", "--json", "--set", "area=16", "--explain", text=FENCE.replace(">=", ">"))
     answer = strict(done.stdout)
