@@ -21,8 +21,15 @@ class Writer(Loops):
         self._calling: list[str] = []
 
     def _value(self, node: Expr, scope: Scope) -> Value:
+        if node in self.template.numbered and getattr(node, "name", "") not in self.template.definitions:
+            stem, indices = self.template.numbered[node]
+            node = Var(stem + "".join(str(self.key(Var(index), scope)) for index in indices))
         if type(node) is Var:
-            return self._as_value(self._name(node.name, scope), node.name)
+            value = self._as_value(self._name(node.name, scope), node.name)
+            if node in self.template.factors and isinstance(value, Array):
+                remedy = f"Write {node.name}[...] for an entry, and * for a product."
+                raise Mistake(f"'{node.name}(...)' can be read two ways: as a product or as an entry", remedy)
+            return value
         if type(node) is Sum:
             weights, terms = node.weights, [self.value(arg, scope) for arg in node.args]
             return values.each_entry(lambda *entries: values.added(weights, entries), *terms)
@@ -37,6 +44,9 @@ class Writer(Loops):
                     return values.transposed(base)
                 if isinstance(base, Var) and "T" not in scope and "T" not in self.template.definitions:
                     raise Mistake(f"{base.name} is no vector, so it has no transpose", NO_VECTORS)
+                if "T" not in scope and "T" not in self.template.definitions:
+                    remark = "'^T' is read as a power with the variable T, not as a transpose"
+                    self.template.source.note(self.template.places.get(exponent, 0), remark)
             if isinstance(base, Array) and base.is_matrix:
                 raise Mistake("a power of a matrix can be read two ways", "Write A*A, or raise each entry A[i,j].")
             return values.each_entry(values.raised, base, self.value(exponent, scope))

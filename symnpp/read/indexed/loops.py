@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
 from symnpp.model import logic, numbers
 from symnpp.model.expr import Call, Expr, Num, Sum, Var
 from symnpp.model.numbers import ONE
+from symnpp.read.indexed.intervals import counting_steps
 from symnpp.read.indexed.names import Names, Scope, name_of
 from symnpp.read.indexed.values import Array, Key, Mistake, Value, scalar
 from symnpp.read.limits import MAX_DEPTH
@@ -45,6 +47,8 @@ class Loops(Names):
             self.spend(max(0, members.stop - members.start) if isinstance(members, range) else len(members))
             if len(steps) > MAX_DEPTH // 4 or name in scope:
                 raise Mistake(f"the index {name} already has a value here", "Use another name for the inner one.")
+            if step in self.template.spans:
+                self._review_span(step, members)
             for place, member in enumerate(members, 1):
                 value = Num(Fraction(member)) if isinstance(member, int) else member
                 shown = value.value if isinstance(value, Num) else value if isinstance(value, str) else place
@@ -57,6 +61,32 @@ class Loops(Names):
                     "a loop's condition cannot depend on a variable", "Write if(condition, a, b) in the term."
                 )
             yield from self.steps(steps[1:], scope) if holds else ()
+
+    @functools.cached_property
+    def _counting(self) -> set[Expr]:
+        return counting_steps(self)
+
+    def _review_span(self, step: Call, members: range | Sequence[Value]) -> None:
+        """`[a, b]` is a list of two values, but `for all` says that everything between them is meant."""
+        ends = [Num(Fraction(end)) if isinstance(end, int) else end for end in (*members[:1], *members[1:][-1:])]
+        if len(ends) < 2 or any(isinstance(end, str | Array) for end in ends):
+            return
+        name, source, start = name_of(step.args[0]), self.template.source, self.template.places[step]
+        for_all, gap = self.template.spans[step], None
+        if all(self.checker.is_constant(self.checked(end)) for end in ends):
+            gap = self.checker.value(scalar(ends[1])) - self.checker.value(scalar(ends[0]))
+            if numbers.sign(gap) <= 0:
+                return
+        if gap is None or step in self._counting:
+            if for_all and gap != 1 and not isinstance(members, range):
+                source.note(start, f"{name} takes only the two values that are listed; a range is written a..b")
+        elif for_all:
+            remedy = (
+                f"For some values of {name}, list them in braces, as in {{0, 0.5, 1}}, or write a range, as in 0..5."
+            )
+            raise self.error(start, f"{name} would run over a whole interval, which is not supported", remedy)
+        else:
+            source.note(start, f"{name} takes only the two values that are listed, and none between them")
 
     def condition(self, node: Expr, scope: Scope) -> Expr | bool:
         """True or False if it has no variable."""

@@ -16,6 +16,10 @@ _SETS = {"free": "R", "free+": "ℝ₊", "integer": "Z", "integer+": "ℤ₊", "
 class _Printer(TextPrinter):
     relations = {**TextPrinter.relations, "!=": "!="}
 
+    def __init__(self, spans: Mapping[Expr, bool]) -> None:
+        super().__init__()
+        self.spans = spans
+
     def printed(self, expr: Expr) -> tuple[str, int]:
         if isinstance(expr, Call) and expr.function in ("min", "max"):  # a single argument may be a list
             return f"{expr.function}({self.listed(expr.args)})", ATOM
@@ -46,11 +50,14 @@ class _Printer(TextPrinter):
         return ", ".join(map(self.show, args))
 
     def steps(self, steps: Sequence[Expr]) -> str:
-        words = [
-            (", " if place else " for ") if getattr(step, "function", "") == "@for" else " if "
-            for place, step in enumerate(steps)
-        ]
-        return "".join(word + self.show(step) for word, step in zip(words, steps, strict=True))
+        text, said = "", ""
+        for step in steps:
+            word = " if "
+            if getattr(step, "function", "") == "@for":
+                wanted = " for all " if self.spans.get(step) else " for "
+                word, said = ", " if wanted == said else wanted, wanted
+            text += word + self.show(step)
+        return text
 
     def definition(self, each: Definition, given: Expr | None) -> str:
         head = f"{each.keyword} {self.name(each.name)}"
@@ -84,7 +91,7 @@ class _Printer(TextPrinter):
 
 
 def template_text(template: Template, given: Mapping[str, Expr]) -> str:
-    printer, goal = _Printer(), template.objective
+    printer, goal = _Printer(template.spans), template.objective
     named = [each for each in template.definitions.values() if goal and each.value is goal.layers[0][0]]
     lines = [
         printer.definition(each, given.get(name)) for name, each in template.definitions.items() if each not in named

@@ -21,6 +21,7 @@ from symnpp.read.tables import sources
 from symnpp.read.tables.cells import Table, TableError
 from symnpp.read.text.parse import collector_paused, notes_of, parse_value
 from symnpp.read.text.templates import Definition, Template
+from symnpp.read.text.tokens.indices import LOOKS_INDEXED
 
 #: With more entries than this in its lists, a problem is explained without rates for them.
 _MOST_RATED = 5000
@@ -81,7 +82,8 @@ class Indexed:
         with collector_paused():
             expansion = Expansion(self.template, self.given, self._table, rated)
             model = expansion.model()
-        model = dataclasses.replace(model, notes=notes_of(self.template.source) + model.notes)
+        on_tables = (note for table in self.tables.values() for note in table.notes)
+        model = dataclasses.replace(model, notes=(*notes_of(self.template.source), *on_tables, *model.notes))
         return model, expansion.structural if expansion.entry_count <= _MOST_RATED else None
 
     @functools.cached_property
@@ -118,11 +120,12 @@ class Indexed:
         return found
 
     def text(self) -> str:
-        """It is written out if it was given a single entry, an empty list or a key with a quote."""
+        """It is written out if it was given a single entry, an empty list or a key with a quote, or has only lists."""
         nodes = [*walk([*self.given.values()])]
         is_odd = any('"' in node.name if isinstance(node, Var) else getattr(node, "args", None) == () for node in nodes)
         is_whole = self.given.keys() <= self.template.definitions.keys() and not is_odd
-        return template_text(self.template, self.given) if is_whole else printing.model_text(self.model)
+        text = template_text(self.template, self.given) if is_whole else ""
+        return text if LOOKS_INDEXED.search(text) or self.missing and text else printing.model_text(self.model)
 
 
 def _without_pandas(value: Any) -> Any:

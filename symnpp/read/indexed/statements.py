@@ -228,8 +228,11 @@ class Expansion(Writer):
                         self._statement(line, {}, ()),
                     )
                     continue
+                scope = None
                 for scope in self.steps(line.steps, {}):
                     self._write(line, scope)
+                if scope is None:
+                    template.source.note(line.start, "this loop has no values, so its statement says nothing")
         for name in self._unused:
             raise template.source.error(0, f"there is no entry {name} to give a value to", "Check its indices.")
         roots = [*filter(None, [objective]), *(side for each in self.constraints for side in (each.left, each.right))]

@@ -7,23 +7,19 @@ import io
 import itertools
 import os
 import re
-import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from fractions import Fraction
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from symnpp.model.errors import InputError
 from symnpp.read.encodings import decode, read_bytes
-from symnpp.read.limits import MAX_BYTES
-from symnpp.read.tables.cells import Table, TableError, matching, tidy
+from symnpp.read.tables.cells import Row, Table, TableError, as_text, matching, tidy
+from symnpp.read.tables.workbooks import sheets
 
-Row = tuple[int, Sequence[str]]
 #: The headings are looked for in so many rows.
 _MOST_TITLE_ROWS = 100
 #: A line added to a file. It ends up in a cell if a quote is never closed.
 _END = "\x1a"
-_UNCOMPUTED = re.compile(rb'<c (?![^>]*t="str")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>|</c>)')
 _REMARK = re.compile(r"#.* |```$")
 
 
@@ -58,13 +54,6 @@ def given_table(source: Any, name: str, columns: list[str], key: str | None) -> 
         raise InputError(error.args[0], remedy=error.args[1]) from None
 
 
-def _text(value: Any) -> str:
-    """A float stands for the shortest decimal that prints it."""
-    if isinstance(value, Fraction):
-        return repr(float(value)) if value.denominator > 1 else str(value)
-    return "" if value is None or str(value) in ("nan", "<NA>", "NaT") else re.sub(r"^(-?\d+)\.0$", r"\1", str(value))
-
-
 def _from_columns(source: Any, origin: str, key: str | None) -> Table:
     if names := getattr(getattr(source, "dtype", None), "names", None):
         source = {name: source[name] for name in names}
@@ -76,7 +65,7 @@ def _from_columns(source: Any, origin: str, key: str | None) -> Table:
     pairs = list(source.items())
     if any(not isinstance(c, Iterable) or isinstance(c, str | Mapping) or getattr(c, "ndim", 1) != 1 for _, c in pairs):
         raise TableError(f"each column of {origin} must be a list", remedy)
-    columns = [[*map(_text, column)] for _, column in pairs]
+    columns = [[*map(as_text, column)] for _, column in pairs]
     if len(lengths := sorted({len(column) for column in columns})) > 1:
         raise TableError(
             f"the columns of {origin} differ in length: {lengths[0]} and {lengths[-1]}", "Make them agree."
@@ -96,7 +85,7 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
     wanted = [*dict.fromkeys(columns), *filter(None, [key])]
     try:
         data = read_bytes(path)
-        readings = list(_sheets(data, origin) if data.startswith(b"PK\x03\x04") else _separated(data, origin))
+        readings = list(_readings(data, origin))
     except InputError as error:
         raise TableError(error.message.replace(str(path), origin), error.remedy or "Check the file.") from None
 
@@ -120,7 +109,7 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
         if any(map(str.strip, cells[len(headings) :])) or (separator == "," and len(cells) > width):
             remedy = "Put quotes around a cell that has the separator in it, as a decimal comma may be."
             raise TableError(f"{origin}, row {number} has {len(cells)} cells under {len(headings)} headings", remedy)
-    return Table(origin, path, list(headings), rows, key, point_is_usual=separator != ";")
+    return Table(origin, path, list(headings), rows, key, separator=separator)
 
 
 def _is_data(row: Row, headings: Sequence[str]) -> bool:
@@ -129,7 +118,10 @@ def _is_data(row: Row, headings: Sequence[str]) -> bool:
     return bool(filled) and not (len(filled) == 1 and _REMARK.match(filled[0])) and row[1] != headings
 
 
-def _separated(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
+def _readings(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
+    """The rows of each sheet, or by each separator."""
+    if data.startswith(b"PK\x03\x04"):
+        return ((iter(rows), "xlsx") for rows in sheets(data, origin, _MOST_TITLE_ROWS))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise TableError(f"{origin} is in Excel's old format", "Save it as .xlsx or .csv.")
     text = decode(data)
@@ -143,46 +135,3 @@ def _separated(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
 
     # A single column has no separator, and then a comma is a decimal mark.
     return ((rows(separator), separator) for separator in "\t;,|")
-
-
-def _sheets(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise TableError(f"reading {origin} needs openpyxl", 'Install the extra: pip install "symnpp[excel]"') from None
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        if sum(member.file_size for member in archive.infolist()) > 8 * MAX_BYTES:
-            raise TableError(f"{origin} is too large once it is unpacked", "Save the columns that are needed as .csv.")
-        if any(_UNCOMPUTED.search(archive.read(part)) for part in archive.namelist() if "worksheets/" in part):
-            raise TableError(f"{origin} has formulas without values", "Open it in a spreadsheet program and save it.")
-        sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        for sheet in [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets:
-            sheet.reset_dimensions()
-            rows, cells = [], 0
-            for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-                rows.append((number, [_exact_text(value) for value in values]))
-                if (cells := cells + 1 + len(values)) > MAX_BYTES // 4:
-                    raise TableError(f"{origin} has too many cells", "Save the columns that are needed as .csv.")
-            width = max((len(row) for _, row in rows), default=0)
-            yield (
-                iter(
-                    [
-                        (number, row + [""] * (width - len(row)) if number <= _MOST_TITLE_ROWS else row)
-                        for number, row in rows
-                    ]
-                ),
-                "xlsx",
-            )
-    except TableError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of its zip and XML readers through
-        raise TableError(
-            f"{origin} cannot be read as a workbook: {error}"[:300], "Save it again, or as .csv."
-        ) from None
-
-
-def _exact_text(value: Any) -> str:
-    """With an exponent, a number's point cannot be taken for a mark between thousands."""
-    text = _text(value)
-    return text + "e0" if isinstance(value, float) and "." in text and "e" not in text else text

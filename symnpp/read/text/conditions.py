@@ -10,7 +10,9 @@ from symnpp.model.names import GREEK
 from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
 from symnpp.read.text.lists import Operand
 
-_NUMBER_THEN_NAME = re.compile(r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+)))")
+_NUMBER_THEN_MORE = re.compile(
+    r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+))|[ \t]*&[ \t&]*[-−]|(?<=\.)[ \t]+[-−]\S)"
+)
 _THOUSANDS = re.compile(r",0[0-9]{2}")
 
 
@@ -40,11 +42,12 @@ class ConditionBuilder(FormulaBuilder):
     def refuse_run_together(self, before: Operand, middle: Operand, last: Operand) -> None:
         """`x <= 5 y <= 3` may be two constraints with nothing between them."""
         source = self.scope.source
-        number = _NUMBER_THEN_NAME.match(source.text, middle.start, middle.end)
+        number = _NUMBER_THEN_MORE.match(source.text, middle.start, middle.end)
         if not number or (number[1] and number[1] not in GREEK):
             return
         if isinstance(before, Piece) and not self.scope.is_constant(before.expr):
-            second = f"'{source.excerpt(before.start, number.end())}' and '{source.excerpt(number.end(), last.end)}'"
+            rest = source.excerpt(number.end(), last.end).lstrip("& ")
+            second = f"'{source.excerpt(before.start, number.end())}' and '{rest}'"
             remedy = "Put * in a product, and ';' or a new line between constraints."
             raise source.ambiguous(number.end(), source.excerpt(before.start, last.end), "one chain", second, remedy)
 

@@ -168,13 +168,8 @@ class FormulaBuilder:
         is_next_call = source.extended and factor.form in ("prefix", "call")
         if last.form == "prefix" and not (is_next_call and has_variable(last.expr)):
             self._refuse_bare_argument(last, "*", factor)
-        if (
-            last.form == "name"
-            and isinstance(last.expr, Var)
-            and not self.scope.is_constant(last.expr)
-            and source.text[factor.start] in "(["
-        ):
-            self._note_bracket(last.expr.name, last, factor)
+        if last.form == "name" and source.text[factor.start] in "([":
+            self.before_bracket(last, factor)
         if isinstance(last.expr, Var) and last.expr.name in ("Delta", "Δ", "delta", "δ") and last.form == "name":
             self.scope.like_difference[last.expr.name] += source.text[factor.start] not in "([{"
         if last.form == "to the T" and not source.indexed and self.scope.like_transpose is None:
@@ -184,9 +179,11 @@ class FormulaBuilder:
             raise source.ambiguous(last.start, whole + fraction, f"{whole}*{fraction}", f"{whole} + {fraction}")
         return self.multiply([term, factor])
 
-    def _note_bracket(self, name: str, last: Piece, factor: Piece) -> None:
+    def before_bracket(self, last: Piece, factor: Piece) -> None:
         scope, base = self.scope, factor.expr.base if isinstance(factor.expr, Power) else factor.expr
-        square = scope.source.text[factor.start] == "["
+        if not isinstance(last.expr, Var) or scope.is_constant(last.expr):
+            return
+        name, square = last.expr.name, scope.source.text[factor.start] == "["
         if scope.source.text[last.end : factor.start] not in ("", r"\left"):  # after a space, only `g (x)` is suspect
             if square or not isinstance(base, Var):
                 return

@@ -6,23 +6,28 @@ import re
 from collections.abc import Iterator
 from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Num, Var, children, variables_in
-from symnpp.read.text.advice import SYMBOLS
+from symnpp.model.expr import Call, Expr, Num, Power, Sum, Var, children, variables_in, walk
+from symnpp.read.text.advice import SYMBOLS, WORDS
 from symnpp.read.text.formulas import Infinity, Part, Piece
 from symnpp.read.text.lists import Item, Operand
+from symnpp.read.text.numbered import find_numbered, letters
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
 from symnpp.read.text.statements import StatementBuilder
 from symnpp.read.text.templates import Definition, Line, Template
 
+_COUNTERS = frozenset("ijklmn")
 _NUMBER = re.compile(r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?")
 
 
 class TemplateBuilder(StatementBuilder):
-    def __init__(self, scope: Scope, data: set[str], indices: set[str]) -> None:
+    def __init__(self, scope: Scope, data: set[str], tokens: list[Token]) -> None:
         super().__init__(scope)
-        self.template = Template(scope.source, scope.places, indices=set(indices))
+        indices = {token.value for token in tokens if token.type == "INDEX"}
+        self.template = Template(scope.source, scope.places, indices=indices)
         self._data = data
+        numbered = (token.value for token in tokens if token.type == "NAME" and token.value[-1].isdigit())
+        self.template.stems = {name.rstrip("0123456789") for name in numbered}
         scope.is_constant = self._is_data  # type: ignore[method-assign]
 
     def _is_data(self, expr: Expr) -> bool:
@@ -60,6 +65,26 @@ class TemplateBuilder(StatementBuilder):
             self.scope.places[node := Var(piece.expr.name)] = piece.start
             piece.expr = node
         return piece
+
+    def before_bracket(self, name: Piece, factor: Piece) -> None:
+        """`x(i)` is an entry where x is typed as a list, and those never get here."""
+        inside, source = factor.expr.base if isinstance(factor.expr, Power) else factor.expr, self.scope.source
+        if isinstance(name.expr, Var) and source.text[factor.start] == "(":
+            is_index = isinstance(inside, Var) and inside.name in self.template.indices
+            is_shifted = isinstance(inside, Sum) and name.end == factor.start and self._is_index_and_numbers(inside)
+            place, typed, product = self._as_product(name, factor)
+            if self._is_data(name.expr):
+                self.template.factors.update([name.expr] * (is_index or is_shifted))
+            elif is_index and name.expr.name.lower() not in WORDS:
+                remedy = f"Write {name.expr.name}[{getattr(inside, 'name', '')}] for an entry, and * for a product."
+                raise source.ambiguous(place, typed, product, "an entry of a vector", remedy)
+            elif is_shifted:
+                source.note(place, f"'{typed}' is read as {product}; an entry has square brackets")
+        super().before_bracket(name, factor)
+
+    def _is_index_and_numbers(self, formula: Sum) -> bool:
+        first, *rest = formula.args
+        return getattr(first, "name", "") in self.template.indices and all(type(each) is Num for each in rest)
 
     def entry(self, parts: list) -> Part:
         base, opening, *indices, closing = parts
@@ -104,10 +129,16 @@ class TemplateBuilder(StatementBuilder):
     def _over(self, word: Token, body: Part, steps: list[Piece], end: int) -> Piece:
         if word.value not in ("sum", "prod", "mean", "norm", "min", "max", "list"):
             raise self.scope.source.error(word.start, f"'{word.value}' takes no 'for'", "sum, prod, min and max do.")
-        used = {name for part in (body, *steps) for name in _letters(self.finish(part).expr)}
-        for index in set(bound_by([step.expr for step in steps])) - used if used else ():
+        body, loop = self.finish(body), tuple(step.expr for step in steps)
+        unused = self._unused([body.expr], loop)
+        for index in sorted(unused) if unused and any(any(letters(each)) for each in (body.expr, *loop)) else ():
             self.scope.source.note(word.start, f"the terms here do not depend on {index}; an entry is x[{index}]")
         return self._node("@over", [word, body, *steps], word.start, end, "call")
+
+    def _unused(self, formulas: list[Expr], steps: tuple[Expr, ...]) -> set[str]:
+        """The indices that a loop has for nothing, once `xi` is read as x1, x2 and so on."""
+        unused = set(bound_by(steps)).difference(*map(letters, (*formulas, *steps)))
+        return unused - find_numbered(self.template, formulas, unused)
 
     def reduction(self, parts: list) -> Part:
         return self._over(parts[0], parts[2], parts[3], parts[4].end)
@@ -122,7 +153,18 @@ class TemplateBuilder(StatementBuilder):
         return [step for part in parts for step in (part if isinstance(part, list) else [part])]
 
     def binding(self, parts: list) -> list[Piece]:
-        return [self._node("@for", [index, parts[-1]], index.start, parts[-1].end) for index in parts[:-1]]
+        *indices, values = *parts[:-1], self.finish(parts[-1])
+        source, domain = self.scope.source, values.expr.base if isinstance(values.expr, Power) else values.expr
+        entries = domain.args if isinstance(domain, Call) and domain.function == "@list" else ()
+        if len(entries) == 1 and type(entries[0]) in (Num, Var, Sum) and (source.is_latex or "∈" in source.text):
+            last = self._typed(values.start + 1, values.end - 1).removesuffix(r"\right")
+            raise source.ambiguous(values.start, f"[{last}]", f"1..{last}", f"the one value {{{last}}}")
+        steps = [self._node("@for", [index, values], index.start, values.end) for index in indices]
+        for index, step in zip(indices, steps, strict=True):
+            is_between = values.start < index.start and index.value not in _COUNTERS  # for all 0 <= u <= 1
+            if len(entries) == 2 or (is_between and index.role):
+                self.template.spans[step.expr] = bool(index.role)
+        return steps
 
     def when(self, parts: list) -> Piece:
         return parts[0]
@@ -191,7 +233,15 @@ class TemplateBuilder(StatementBuilder):
         """Of several constraints, a loop is for those that use its indices."""
         items, steps = parts[0], tuple(step.expr for step in parts[1])
         names = set(bound_by(steps))
-        using = [item for item in items if any(names.intersection(self._free(each, ())) for each in _formulas(item))]
+        unused, using = set(names), []
+        for item in items:
+            formulas = _formulas(item)
+            unused &= self._unused(formulas, steps)
+            numbered = (self.template.numbered[node][1] for node in walk(formulas) if node in self.template.numbered)
+            if any(map(names.intersection, (*numbered, *(self._free(each, ()) for each in formulas)))):
+                using.append(item)
+        for index in sorted(unused):
+            self.scope.source.note(items[0].start, f"this does not depend on {index}; an entry is x[{index}]")
         for item in using or items:
             item.steps = steps
         return items
@@ -205,7 +255,14 @@ class TemplateBuilder(StatementBuilder):
         size = self.finish(parts[-1])
         sizes = re.split(r"×|\\times", self._typed(size.start, size.end).strip("{}()"))
         item.shape, item.end = (size.expr,), size.end
-        if sizes[1:]:
+        subject = self.finish(parts[1]).expr
+        subject = subject.base if isinstance(subject, Power) else subject
+        if isinstance(subject, Call) and subject.function == "@list":  # its entries are numbers, not vectors
+            if getattr(size.expr, "value", None) != len(subject.args):
+                remedy = f"Write the size as the number {len(subject.args)}."
+                raise self.scope.source.error(size.start, f"this list has {len(subject.args)} entries", remedy)
+            item.shape = ()
+        elif sizes[1:]:
             if not all(re.fullmatch(r"\s*(?:[0-9]{1,9}|[^\W\d]\w*)\s*", each) for each in sizes):
                 raise self.scope.source.error(size.start, "each size must be a number or a param", "Write R^{m×n}.")
             item.shape = tuple(Num(Fraction(each)) if each.isdigit() else Var(each) for each in map(str.strip, sizes))
@@ -257,14 +314,6 @@ class TemplateBuilder(StatementBuilder):
             )
         )
         self.scope.certain.update(variables_in(formulas[0]) if item.kind or item.shape else ())
-
-
-def _letters(expr: Expr) -> Iterator[str]:
-    """The names in a formula or a loop's step, and whatever in their subscripts could be an index."""
-    is_binding = isinstance(expr, Call) and expr.function == "@for"
-    for name in variables_in(children(expr)[1:] if is_binding else [expr]):
-        below = name.partition("_")[2]
-        yield from (name, *below.split("_"), *below)
 
 
 def _is_no_limit(operand: Operand, negative: bool) -> bool:

@@ -16,6 +16,7 @@ from symnpp.read.check import with_domain_notes
 from symnpp.read.limits import MAX_BYTES
 from symnpp.read.text.advice import SYMBOLS
 from symnpp.read.text.grammar import Grammar, Unexpected
+from symnpp.read.text.numbered import review_numbered
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Source, Token, without_remarks
 from symnpp.read.text.spelling import review_bounds, review_margins, review_names, unused_lets
@@ -23,8 +24,9 @@ from symnpp.read.text.statements import Draft, StatementBuilder
 from symnpp.read.text.templates import Line, Template
 from symnpp.read.text.tokens import layout
 from symnpp.read.text.tokens.definitions import in_reading_order
+from symnpp.read.text.tokens.environments import EnvironmentScanner
+from symnpp.read.text.tokens.grids import NeedsIndices
 from symnpp.read.text.tokens.roles import assign_roles
-from symnpp.read.text.tokens.scan import Scanner
 
 _T = TypeVar("_T")
 _MOST_NOTES = 20
@@ -50,19 +52,22 @@ def _read(text: str, step: Callable[[StatementBuilder, list[Token]], _T]) -> _T:
                 return step(*_tokens(source))
         from symnpp.read.text.tokens.indices import LOOKS_INDEXED
 
-        return step(*_tokens(Source(text, True, bool(LOOKS_INDEXED.search(without_remarks(source.text))))))
+        if not LOOKS_INDEXED.search(without_remarks(source.text)):
+            with contextlib.suppress(NeedsIndices):
+                return step(*_tokens(Source(text, True)))
+        return step(*_tokens(Source(text, True, True)))
 
 
 def _tokens(source: Source) -> tuple[StatementBuilder, list[Token]]:
     if not source.indexed:
-        return StatementBuilder(Scope(source)), assign_roles(source, Scanner(source, _grammar()).scan())
+        return StatementBuilder(Scope(source)), assign_roles(source, EnvironmentScanner(source, _grammar()).scan())
     from symnpp.read.text.indexed import TemplateBuilder
     from symnpp.read.text.tokens.indexed_scan import IndexedScanner
     from symnpp.read.text.tokens.indices import Marker
 
     tokens = (marker := Marker(source, IndexedScanner(source, _grammar()).scan())).run()
-    indices = {token.value for token in tokens if token.type == "INDEX"}
-    return TemplateBuilder(Scope(source), marker.data, indices), assign_roles(source, tokens)
+    tokens = assign_roles(source, tokens)
+    return TemplateBuilder(Scope(source), marker.data, tokens), tokens
 
 
 def _problem(builder: StatementBuilder, tokens: list[Token]) -> Model | Template:
@@ -73,6 +78,7 @@ def _problem(builder: StatementBuilder, tokens: list[Token]) -> Model | Template
         builder.record(item)
     if template := getattr(builder, "template", None):
         scope.certain.update(template.indices, template.keys, ["T", "inf"])
+        review_numbered(template, scope)
         scope.certain.update(name for name in scope.meanings if "[" in name or template.subscripts(name, template.keys))
         scope.certain.update(name for each in template.definitions.values() for name in each.arguments)
     review_margins(scope, statements)

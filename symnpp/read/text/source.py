@@ -17,6 +17,9 @@ OPERAND_STARTS = frozenset(
     {"NAME", "NUMBER", "OPEN", "BAR_OPEN", "PI", "FUNCTION", "PREFIX", "FRACTION", "ROOT", "IF", "APPLY", "BIG"}
 )
 
+#: A comma that can only part thousands.
+THOUSANDS = re.compile(r"(?<=[0-9]),0[0-9]{2}(?![0-9])")
+
 _SHOWN = 60
 
 
@@ -33,6 +36,7 @@ class Token:
     #: What comes just before: "wide" for a wide space, `$` or the like, "&" for an alignment mark, or "".
     gap: str = ""
     #: Of a bracket in an indexed problem: "CALL", or the terminal that it becomes once the statements are found.
+    #: Of an index: "ALL" after `for all`. Of a name after a loop's `in`: "DATA" if the problem defines it.
     role: str = ""
 
 

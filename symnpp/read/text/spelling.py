@@ -23,6 +23,7 @@ _POWER_THEN_ARGUMENT = re.compile(r"√|(?:\^|\*\*)(?:\w+|[({][-\w]+[)}])[(|]")
 _MISTAKEN = {
     "or": "for a choice, put 'or' between two constraints on one line",
     **dict.fromkeys(("where", "with"), "constraints follow 'subject to'"),
+    **dict.fromkeys("unless when whenever while provided otherwise".split(), "for a choice, use 'or' or if(...)"),
     **dict.fromkeys(("Pi", "PI"), "the constant is pi"),
     **dict.fromkeys(("inf", "Inf", "infinity", "Infinity", "oo"), "leave out a bound that is infinite"),
 }
@@ -58,6 +59,9 @@ def review_names(scope: Scope) -> None:
             source.note(place, f"'{name}' is read as a variable; for the function, write {name}(x) or {name}(x)^2")
         if name in _MISTAKEN:
             source.note(place, f"'{name}' is an ordinary variable; {_MISTAKEN[name]}")
+    for name in ("i", "j", "k") if not source.indexed else ():
+        if scope.uses[name] == 1 and name in doubtful and any(each.endswith(f"_{name}") for each in variables):
+            source.note(scope.first_use[name], f"'{name}' is read as a variable; for a loop, write 'for {name} in ...'")
     _note_swallowed_names(scope, variables)
     _note_resemblances(scope, doubtful)
 

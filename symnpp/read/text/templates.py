@@ -65,6 +65,14 @@ class Template:
     indices: set[str] = field(default_factory=set)
     keys: set[str] = field(default_factory=set)
     columns: dict[str, list[str]] = field(default_factory=dict)
+    #: The steps that could run over an interval, as `for u in [a, b]` could, and whether they say `for all`.
+    spans: dict[Expr, bool] = field(default_factory=dict)
+    #: What the names that end in a number start with.
+    stems: set[str] = field(default_factory=set)
+    #: The stem and the indices of each `xi` that stands for x1, x2 and so on.
+    numbered: dict[Expr, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
+    #: Each `c` of a `c(i)` that is read as a product, which it is only if c is one number.
+    factors: set[Expr] = field(default_factory=set)
 
     def subscripts(self, name: str, known: set[str] | None = None) -> tuple[str, list[str]] | None:
         """`c_kj` and `c_k_j` as c with k and j, if those are indices, or among the `known` names or digits."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import graphlib
+import itertools
 from collections.abc import Iterable, Iterator
 
 from symnpp.read.text.scope import linear_terms
@@ -14,13 +15,17 @@ def in_reading_order(source: Source, statements: Iterable[list[Token]]) -> list[
     defining: dict[str, tuple[Token, list[Token]]] = {}
     others = []
     objective: Token | None = None
-    for tokens in (single for statement in statements for single in _one_definition_each(statement)):
+    singles = [single for statement in statements for single in _one_definition_each(statement)]
+    for tokens in singles:
         name = tokens[1] if tokens[0].type == "DEFINE" and len(tokens) > 1 and tokens[1].type == "NAME" else None
         if sense := next((token for token in tokens[:2] if token.type == "SENSE"), None):
             if objective:
                 message = f"there is already an objective, on line {source.line(objective.start)}"
                 raise source.error(sense.start, message, "Keep one, or combine them in a weighted sum.")
+            length = len(tokens)
             objective, name = sense, _mark_objective_name(tokens, tokens.index(sense) + 1)
+            if name and length > len(tokens) + 1:
+                _refuse_calls(source, name.value, singles)
         if name is None:
             others.append(tokens)
         elif name.value in defining:
@@ -72,6 +77,14 @@ def _mark_objective_name(tokens: list[Token], start: int) -> Token | None:
     tokens[start].type = "OBJECTIVE_NAME"
     del tokens[start + 1 : end + 1]
     return tokens[start]
+
+
+def _refuse_calls(source: Source, name: str, statements: list[list[Token]]) -> None:
+    """After `min f(x) = ...`, f is a formula and no function, so `f(x)` would be a product."""
+    for token, after in (pair for tokens in statements for pair in itertools.pairwise(tokens)):
+        if (token.type, token.value, after.value) == ("NAME", name, "("):
+            remedy = f"Write {name} alone for the objective, and * for a product. 'let {name}(t) = ...' is a function."
+            raise source.ambiguous(token.start, f"{name}(...)", "a product", "a value of a function", remedy)
 
 
 def _sorted(source: Source, defining: dict[str, tuple[Token, list[Token]]]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Parts names that are products: `x_1x_2` and `xy` in LaTeX, and `Ax` and `at_i` in an indexed problem."""
+"""Parts names that are products: `50st`, `x_1x_2` and `xy` in LaTeX, and `Ax` and `at_i` in an indexed problem."""
 
 from __future__ import annotations
 
@@ -7,11 +7,45 @@ import re
 
 from symnpp.model import names
 from symnpp.read.text.formulas import FUNCTION_NAMES
-from symnpp.read.text.source import Source, Token
+from symnpp.read.text.scope import linear_terms
+from symnpp.read.text.source import OPERAND_ENDS, Source, Token
 
 
 def named_after(tokens: list[Token], keywords: tuple[str, ...]) -> set[str]:
     return {token.value for before, token in itertools.pairwise(tokens) if before.value.lower() in keywords}
+
+
+def with_st_parted(source: Source, tokens: list[Token]) -> list[Token]:
+    """`st` is a heading only where it stands apart."""
+    result, alone, edge = list(tokens), set[str](), Token("NEWLINE", "\n", -1, -1)
+    places = [place for place, token in enumerate(tokens) if token.value.lower() == "st" and token.type == "NAME"]
+    for place in reversed(places):
+        before, token = tokens[place - 1] if place else edge, tokens[place]
+        after = tokens[place + 1] if place + 1 < len(tokens) else edge
+        follows, leads = before.type in OPERAND_ENDS and not token.gap, after.type in ("OPEN", "SIGN", "_POWER")
+        if token.quoted or not (follows or leads):
+            continue
+        alone = alone or _names_in(tokens)
+        product, touches = "*".join(token.value), follows and before.end == token.start
+        if not alone.issuperset(token.value):
+            if touches:
+                remedy = f"Write {product} for a product, and put a space before a heading."
+                raise source.ambiguous(token.start, token.value, product, "'subject to'", remedy)
+        elif touches or (leads and token.end == after.start):
+            source.note(token.start, f"'{token.value}' is read as the product {product}")
+            first, second = token.value[0], token.value[1]
+            result[place : place + 1] = [
+                Token("NAME", first, token.start, token.start + 1, gap=token.gap),
+                Token("NAME", second, token.start + 1, token.end),
+            ]
+        elif leads or after.type not in (*OPERAND_ENDS, "COLON"):
+            source.note(token.start, f"'{token.value}' is read as 'subject to'; for the product, write {product}")
+    return result
+
+
+def _names_in(tokens: list[Token]) -> set[str]:
+    linear = (name for token in tokens if token.type == "LINEAR" for _, name, _ in linear_terms(token))
+    return {token.value for token in tokens if token.type == "NAME"}.union(linear)
 
 
 def with_products_parted(source: Source, tokens: list[Token]) -> list[Token]:

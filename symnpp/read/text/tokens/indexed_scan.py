@@ -6,8 +6,8 @@ import re
 
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.text.grammar import Grammar
-from symnpp.read.text.source import Source, Token
-from symnpp.read.text.tokens.scan import Scanner
+from symnpp.read.text.source import THOUSANDS, Source
+from symnpp.read.text.tokens.environments import EnvironmentScanner
 
 _SCRIPT = re.compile(r"\s*([_^])\s*([{(]|\\[A-Za-z]+|[0-9]+|\w)")
 _RUNS_ON = re.compile(r"[-+][0-9]")
@@ -15,7 +15,7 @@ _PLAIN_TYPES = {"DOTS": "DOTS", "RANGE": "RANGE", "FOR": "_FOR", "SIGNED": "SIGN
 _STATEMENT_STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
 
 
-class IndexedScanner(Scanner):
+class IndexedScanner(EnvironmentScanner):
     def __init__(self, source: Source, grammar: Grammar) -> None:
         super().__init__(source, grammar)
         self._in_norm, self._doubled_bars = False, self.text.count("||") % 2 == 0
@@ -24,7 +24,7 @@ class IndexedScanner(Scanner):
         self._tables = set(re.findall(r"\btable\s+(\w+)", self.text, re.IGNORECASE))
 
     def early(self, start: int, limit: int) -> int:
-        last = self.tokens[-1] if self.tokens else Token("NEWLINE", "", 0, 0)
+        last = self.last
         if self.text[start] == "'" and last.end == start and last.type in ("NAME", "CLOSE"):
             self.emit_all([("_POWER", "^"), ("NAME", "T")], start, start + 1)
             return start + 1
@@ -47,6 +47,8 @@ class IndexedScanner(Scanner):
             self.emit("DOT", ".", start, start + 1)
             self.emit("COLUMN", self.source.text[start + 1 : end].strip("`"), start + 1, end)
         elif kind == "NUMBERS" and last.type in ("RELATION", "_COMMA", "OPEN", "NEWLINE", "COLON"):
+            if comma := THOUSANDS.search(self.text, start, end):
+                raise self.source.error(comma.start(), "a number has no commas", "Write 1000, not 1,000.")
             self.emit("NUMBERS", value, start, end)
         elif kind == "NORM" and (value[:2] != "||" or self._doubled_bars):
             return self._norm(start, end, limit)
@@ -88,7 +90,7 @@ class IndexedScanner(Scanner):
         if "_" not in scripts or self.depth > MAX_DEPTH // 4:
             raise self.source.error(start, f"'{value}' needs a range", r"Write \sum_{i=1}^n or \sum_{i \in I}.")
         word = next((word for word in ("prod", "min", "max") if word in re.sub("[∏Π]", "prod", value)), "sum")
-        self.emit_all([("BIG", word), ("OPEN", "("), ("_FOR", "for")], start, end)
+        self.emit_all([("BIG", word), ("OPEN", "("), ("_FOR", "∀" if word in ("min", "max") else "for")], start, end)
         first, self.depth = len(self.tokens), self.depth + 1
         self.run(*scripts["_"])
         for token in self.tokens[first:]:

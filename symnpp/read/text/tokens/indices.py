@@ -7,10 +7,13 @@ import re
 from dataclasses import dataclass, replace
 
 from symnpp.read.text.source import OPERAND_ENDS, Source, Token
+from symnpp.read.text.tokens.entries import with_entries_marked
+from symnpp.read.text.tokens.glued import named_after
 
 _STARTS = ("NEWLINE", "SEMICOLON", "SUBJECT_TO")
 _REDUCERS = ("sum", "prod", "norm", "mean", "dot", "len")
 _PAIR_SHAPES = {f"_FOR NUMBER <= NAME {sign} NAME <= {end}" for sign in ("<", "<=") for end in ("NAME", "NUMBER")}
+_FOR_ALL = ("all", "forall", "∀", r"\forall")
 _CONDITION_WORDS = ("if", "where", "with")
 
 
@@ -22,6 +25,8 @@ class _Frame:
     in_loop: bool = False
     #: Where a loop starts in the result, if it came before its statement.
     leads_from: int | None = None
+    #: Whether the loop's last `for` was a `for all`.
+    for_all: bool = False
 
 
 def _word(token: Token) -> str:
@@ -69,6 +74,7 @@ class Marker:
         self.frames, self.waiting = [_Frame()], list[Token]()
         #: The names that `let` gives arguments to; those of params, sets and tables; those that could be indices.
         self.functions, self.data, self.indices = set(_REDUCERS), set[str](), set[str]()
+        self.tables = named_after(self.tokens, ("table",))
         keyword, depth, inside = "", 0, 0
         for index, token in enumerate(self.tokens):
             before, after = self._at(index - 1), self._at(index + 1)
@@ -113,7 +119,7 @@ class Marker:
         index = 0
         while index < len(self.tokens):
             index = self._loop(index) or self._statement_start(index) or self._other(index)
-        return self.result + self.waiting
+        return with_entries_marked(self.result + self.waiting)
 
     def _emit(self, kind: str, token: Token, value: str | None = None) -> None:
         self.result.append(Token(kind, token.value if value is None else value, token.start, token.end))
@@ -160,6 +166,7 @@ class Marker:
         if said and (
             token.type == "_FOR" or first > index + 1 or self._names_before_in(first) or self._is_between(first)
         ):
+            frame.for_all = any(each.value.lower() in _FOR_ALL for each in self.tokens[index:first])
             return self._bind(token, first, must=True)
         if is_joint and (
             self._names_before_in(first) if frame.in_loop and not is_top else (is_top and self._is_bare_loop(first))
@@ -225,6 +232,7 @@ class Marker:
             frame.opening.role = frame.opening.role or ("LIST" if frame.opening.value == "[" else "CALL")
         for name in self.tokens[first:place:2] if place else [self.tokens[first + 2]]:
             self._emit("INDEX", name)
+            self.result[-1].role = "ALL" * frame.for_all
             self.indices.add(name.value)
         self._emit("_IN", self._at(place or first + 1), "in")
         if not place:
@@ -336,7 +344,11 @@ class Marker:
         elif token.type == "NAME" and after.value == "(" and before.type != "GIVEN" and self._is_function(token):
             token.type, token.value = "APPLY", token.value if token.value in self.functions else _word(token)
         elif token.type == "NAME" and _is_in(before) and token.value in self.data and not frame.in_loop:
-            token.type = "SET" if after.type not in ("OPEN", "DOT") else "NAME"
+            is_reals = token.value in self.tables.intersection("RZ")
+            token.type = "NAME" if is_reals or after.type in ("OPEN", "DOT") else "SET"
+            token.role = "DATA" * (after.type == "DOT")
+        elif token.type == "NAME" and _is_in(before) and token.value in self.data:
+            token.role = "DATA"
         self.result.append(token)
         return index + 1
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from symnpp.model.errors import InputError
 from symnpp.read.text.formulas import arity_of
-from symnpp.read.text.source import Source, Token
+from symnpp.read.text.source import THOUSANDS, Source, Token
 
 _HEADS = frozenset({"SENSE", "DEFINE", "GIVEN", "_TABLE"})
 _JOINERS = frozenset({"_TIMES", "_DIVIDE", "_POWER", "RELATION", "_IN", "_OR", "_FOR"})
@@ -163,7 +163,8 @@ def check_commas(source: Source, tokens: list[Token]) -> None:
             relations[-1].append(token.value[0])
         elif token.type == "_COMMA":
             between_digits = _between_digits(tokens, index)
-            if takes_commas and between_digits and not takes_commas[-1]:
+            is_grouping = between_digits and THOUSANDS.match(source.text, token.start)
+            if takes_commas and between_digits and (is_grouping or not takes_commas[-1]):
                 raise _decimal_comma(source, tokens, index)
             if not takes_commas:
                 suspects += [(index, len(relations))] * between_digits

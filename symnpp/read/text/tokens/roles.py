@@ -9,8 +9,8 @@ from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.text.advice import NOT_A_NUMBER, WORDS, instead_of
 from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.source import OPERAND_ENDS, OPERAND_STARTS, Source, Token
-from symnpp.read.text.tokens.cases import may_list
-from symnpp.read.text.tokens.glued import named_after, with_products_parted
+from symnpp.read.text.tokens.glued import named_after, with_products_parted, with_st_parted
+from symnpp.read.text.tokens.grids import may_list
 
 _PAIRS = {"(": ")", "[": "]", "{": "}", "⌊": "⌋", "⌈": "⌉"}
 _BOUNDARIES = frozenset({"NEWLINE", "SEMICOLON", "SUBJECT_TO", "_COMMA", "STOP", "LABEL"})
@@ -57,7 +57,7 @@ _ITEM_NUMBER = re.compile(r"(?:\([0-9]+\)|[0-9]+\.)(?=[ \t]+[^\s*/^<>=×·≤≥
 def assign_roles(source: Source, tokens: list[Token]) -> list[Token]:
     if source.is_latex or source.indexed:
         tokens = with_products_parted(source, tokens)
-    return _Roles(source, tokens).run()
+    return _Roles(source, with_st_parted(source, tokens)).run()
 
 
 def _around_brackets(tokens: list[Token]) -> dict[Token, tuple[int, int]]:
@@ -330,7 +330,7 @@ class _Roles:
             token.type = "_IN"
         elif word == "and" and (self._is_connective(before, after) or before.type in (*OPERAND_ENDS, "KIND")):
             token.type = "_COMMA"
-        elif before.type == "_IN" and token.value in ("Z", "R"):
+        elif before.type == "_IN" and token.value in ("Z", "R") and token.role != "DATA":
             token.type, token.value = "KIND", ("integer" if token.value == "Z" else "free") + "+" * bool(token.role)
         elif (
             word in _PROSE

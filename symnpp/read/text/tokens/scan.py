@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 import unicodedata
 from collections.abc import Callable
 
 from symnpp.model import names
 from symnpp.model.errors import InputError
-from symnpp.read.limits import MAX_DEPTH, MAX_NAME_LENGTH, MAX_TOKENS
+from symnpp.read.limits import MAX_NAME_LENGTH, MAX_TOKENS
 from symnpp.read.text.advice import SYMBOLS, instead_of
 from symnpp.read.text.formulas import FUNCTION_NAMES
 from symnpp.read.text.grammar import Grammar
-from symnpp.read.text.source import Source, Token
-from symnpp.read.text.tokens import cases
+from symnpp.read.text.source import OPERAND_ENDS, Source, Token
 
 _DASHES = "−–—‐‑‒﹣"
 #: Mathematical italics, full-width forms and other letters that only look different.
@@ -33,18 +31,29 @@ _RELATIONS = {
 }
 _BRACKETS = {r"\{": "{", r"\}": "}", r"\lbrace": "{", r"\rbrace": "}", r"\lbrack": "[", r"\rbrack": "]"}
 _STYLE = re.compile(r"\\(?:text[a-z]*|math[a-z]+|rm)|[\\{}\s]")
-#: What may stand under `\min` and say nothing: names, perhaps said to be real.
-_ONLY_NAMES = re.compile(
-    r"(?:[\w\s,(){}]|\\(?!in\b|[lg][et]|sum)[A-Za-z]|\\[,; ])*(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?\s*)?"
+_REALS = re.compile(r"(?:\\in\s*\\mathbb\s*\{?R\}?(?:\^\{?\w+\}?)?|\bin\s+R)\s*$")
+_COMMAND = re.compile(r"\\([A-Za-z]+)")
+#: Commands that start a name, and those that may follow one without saying anything of it.
+_DECORATION = re.compile(
+    r"(?:^|[,(])[\s{]*(?:\\(?![lg]eq?\b|in\b)[A-Za-z]+)+|\\[,; ]"
+    r"|\\(?:text[a-z]*|math(?!bb)[a-z]+|var[a-z]+|[lc]?dots[bc]?|b[fm]|rm|boldsymbol|q?quad|[bB]ig[lr]?)(?![A-Za-z])"
 )
+_NAMES = re.compile(r"[\w\s,(){}]*")
+_WORD_OF_A_SET = re.compile(
+    r"(?<![_,{(\s])[\s{]+(?:in|int|bin|even|odd)\b|\b(?:integer|binar|positive|non|negative|whole|natural)",
+    re.IGNORECASE,
+)
+OPERATORS = ("RELATION", "SIGN", "_TIMES", "_DIVIDE", "_POWER")
 _MODULE = re.compile(r"(?:np|numpy|math|sp|sympy|(?:scipy\.)?special)\.([A-Za-z]\w*)")
 _ROUNDINGS = {"⌊": "floor", "⌈": "ceil", r"\lfloor": "floor", r"\lceil": "ceil"}
 
 
-def _outer_commas(tokens: list[Token]) -> list[int]:
-    """The places of those outside brackets."""
-    depths = itertools.accumulate((each.type == "OPEN") - (each.type == "CLOSE") for each in tokens)
-    return [place for place, depth in enumerate(depths) if tokens[place].type == "_COMMA" and depth <= 0]
+def _only_names(text: str) -> bool:
+    r"""Whether what stands under `\min` says nothing: names, however they are set, perhaps said to be real."""
+    bare = _REALS.sub("", text[: MAX_NAME_LENGTH + 1])
+    bare = _DECORATION.sub(lambda match: " " if match[0][0] == "\\" and match.start() else "a", bare)
+    bare = _COMMAND.sub(lambda match: "a" if match[1] in names.GREEK else match[0], bare)
+    return len(text) <= MAX_NAME_LENGTH and bool(_NAMES.fullmatch(bare)) and not _WORD_OF_A_SET.search(bare)
 
 
 def _plain_letter(match: re.Match[str]) -> str:
@@ -86,10 +95,15 @@ class Scanner:
                 raise self.unknown(position, "!=" if text.startswith("!=", position) else text[position])
             kind, value, start, position = match.lastgroup or "", match[0], position, match.end()
             if kind == "SPACE":
+                if "\xad" in value:
+                    self.source.note(start, "a soft hyphen is ignored; if it stands for a minus sign, type -")
                 continue
             self.lexemes += 1
             if self.lexemes > MAX_TOKENS:
                 raise self.source.error(start, f"the problem is too long: over {MAX_TOKENS:,} symbols")
+            if kind == "MARKUP" and (after := self.environment(value, start, position, end)):
+                position = after
+                continue
             if self.source.extended and (after := self._extension(kind, value, start, end)):
                 position = after
                 continue
@@ -112,6 +126,10 @@ class Scanner:
         """Reads what comes before every other lexeme, if that starts here, and returns where it ends."""
         return 0
 
+    def environment(self, value: str, start: int, inside: int, limit: int) -> int:
+        """Reads the whole of an environment that is more than layout, and returns where it ends."""
+        return 0
+
     def _extension(self, kind: str, value: str, start: int, limit: int) -> int:
         """Reads a function or a joining word in some other spelling, if there is one, and returns where it ends."""
         end = start + len(value)
@@ -132,8 +150,6 @@ class Scanner:
             and (word := value[1:].replace("log_2", "log2")) in FUNCTION_NAMES.keys() - names.FUNCTION_WORDS
         ):
             self.emit("FUNCTION", word, start, end)
-        elif kind == "MARKUP" and cases.OPENING.fullmatch(value):
-            return self._cases(start, end, limit)
         else:
             return 0
         return end
@@ -152,48 +168,9 @@ class Scanner:
         else:
             raise self.source.error(start, f"'{self.text[start:end][:40]}' is not supported", instead_of(word))
 
-    def _cases(self, start: int, inside: int, limit: int) -> int:
-        """As one `if` inside another. The same environment may list constraints, and then starts a statement."""
-        if not self.tokens or self.tokens[-1].type in ("NEWLINE", "SUBJECT_TO", "SEMICOLON", "COLON", "STOP", "_COMMA"):
-            return 0
-        if self.tokens[-1].value.lower() == "st" or not (found := cases.find_cases(self.text, inside, limit)):
-            return 0
-        if self.depth > MAX_DEPTH // 4:
-            raise self.source.error(start, "these cases are nested too deep")
-        opened, self.depth = 0, self.depth + 1
-        for number, (value, condition) in enumerate(found.rows):
-            self.emit_all([("_COMMA", ",")] * bool(number), value[0], value[0])
-            if tests := self._cell(*condition):
-                self.emit_all([("IF", "if"), ("OPEN", "(")], start, inside)
-                for place in _outer_commas(tests):
-                    if cases.may_list(tests, place):
-                        remedy = "Write each condition in full, and join them with 'and'."
-                        raise self.source.error(tests[place].start, "this comma can be read two ways", remedy)
-                    tests[place] = Token("NAME", "and", tests[place].start, tests[place].end)
-                self.tokens += tests
-                self.emit("_COMMA", ",", value[0], value[0])
-                opened += 1
-            elif not number or number < len(found.rows) - 1:
-                raise self.source.error(
-                    condition[0], "this case has no condition", "Only the last may say 'otherwise'."
-                )
-            for place in _outer_commas(branch := self._cell(*value)):
-                raise self.source.error(branch[place].start, "a case has one value", "Write decimals with a point.")
-            self.tokens += branch
-        self.emit_all([("CLOSE", ")")] * opened, found.end - 1, found.end)
-        self.depth -= 1
-        return found.end
-
-    def _cell(self, start: int, end: int) -> list[Token]:
-        outer, gap, self.tokens = self.tokens, self.gap, [Token("OPEN", "(", start, start)]
-        self.run(start, end)
-        tokens = [each for each in self.tokens[1:] if each.type != "NEWLINE"]
-        self.tokens, self.gap = outer, gap
-        while tokens and cases.is_filler(tokens[0]):
-            del tokens[0]
-        while tokens and tokens[-1].type in ("_COMMA", "STOP", "SEMICOLON"):
-            tokens.pop()
-        return tokens
+    @property
+    def last(self) -> Token:
+        return self.tokens[-1] if self.tokens else Token("NEWLINE", "", 0, 0)
 
     def emit(self, kind: str, value: str, start: int, end: int, quoted: bool = False) -> None:
         if kind == "NAME":
@@ -222,6 +199,10 @@ class Scanner:
             raise self.unknown(start, value)
         if value == "&":
             self.gap = self.gap or "&"
+        elif value.startswith((r"\end", r"\tag")):
+            self.gap = "wide"
+        elif value[0] == "{" and self.last.type == "_POWER":  # an equation editor's x_{1}^{}
+            self.tokens.pop()
 
     def _gap(self, value: str, start: int, end: int) -> None:
         self.gap = "wide"
@@ -229,6 +210,8 @@ class Scanner:
     def _comment(self, value: str, start: int, end: int) -> None:
         if value[0] == "%" and not self.source.is_latex:
             raise self.unknown(start, "%")
+        if value[0] == "#" and value[1:2].isdigit() and self.last.type == "NAME" and self.last.end == start:
+            self.source.note(start, "'#' starts a comment, even right after a name")
 
     def _quoted(self, value: str, start: int, end: int) -> None:
         self.emit("NAME", names.unquote(self.source.text[start:end]), start, end, quoted=True)
@@ -248,14 +231,20 @@ class Scanner:
         self.emit("NAME", f"{word}_{index}" if index else word, start, end)
 
     def _text(self, value: str, start: int, end: int) -> None:
+        first, is_exponent = len(self.tokens), self.last.type == "_POWER"
         self.run(start + value.index("{") + 1, end - 1)
+        if is_exponent and len(self.tokens) > first + 1:
+            self.tokens.insert(first, Token("OPEN", "{", start, start + 1))
+            self.emit("CLOSE", "}", end - 1, end)
 
     def _under(self, value: str, start: int, end: int) -> None:
         r"""`\min_{x \ge 0}`: what stands underneath is a statement of its own, unless it only lists names."""
         head = "" if value.startswith(r"\underset") else value.partition("_")[0]
         _, _, inside = value[len(head) : -1].partition("{")
-        says_nothing = _ONLY_NAMES.fullmatch(inside[:MAX_NAME_LENGTH] + "?" * (len(inside) > MAX_NAME_LENGTH))
-        if not says_nothing or (self.source.indexed and "^" in inside):
+        if not _only_names(inside) or (self.source.indexed and "^" in inside):
+            if self.last.type in OPERATORS or (self.last.type in OPERAND_ENDS and not self.gap):
+                remedy = "Start the objective on a line of its own, as in 'minimize z = ...'."
+                raise self.source.error(start, "an objective cannot stand inside a formula", remedy)
             self.run(end - 1 - len(inside), end - 1)
             self.emit("SEMICOLON", ";", end - 1, end)
         if head:
