@@ -20,16 +20,12 @@ from symnpp.search.tree import Tree
 
 
 def fingerprint(program: Program) -> str:
-    """Equal only for programs in which a node means the same."""
+    """Equal only for programs in which a node means the same. Cuts are left out, as each process finds its own."""
     digest = hashlib.sha256(ascii((__version__, column_names(program))).encode())
-    for array in (
-        program.rows.start,
-        program.rows.index,
-        program.members,
-        program.relations.kind,
-        program.relations.needs,
-    ):
+    start, relations = program.rows.start[: program.first_cut + 1], program.relations
+    for array in (start, program.rows.index[: start[-1]], program.members, relations.kind, relations.needs):
         digest.update(array.tobytes())
+    digest.update(b"%d" % program.row_count)
     return digest.hexdigest()
 
 
@@ -45,7 +41,7 @@ class Job:
         self.options = Options(abs_gap=options.abs_gap, rel_gap=options.rel_gap, feas_tol=options.feas_tol)
         self.wary = incumbent.wary
         self.fingerprint = fingerprint(method.space.program)
-        self.restart_box, self.root = method.restart_box, method.space.root.copy()
+        self.restart_box = method.restart_box
 
 
 class Batch:
@@ -73,12 +69,14 @@ class Findings:
         incumbent = tree.incumbent
         self.x, self.value, self.cutoff = incumbent.x, incumbent.value, incumbent.cutoff
         self.stuck_bound, self.stuck_box, self.patience = tree.stuck_bound, method.stuck_box, tree.patience
+        self.plain_bound = method.plain_bound
 
     def add_to(self, tree: Tree, method: LiftedMethod) -> None:
         incumbent = tree.incumbent
         if self.x is not None and self.value < incumbent.value:
             incumbent.x, incumbent.value = self.x.copy(), self.value
         incumbent.cutoff = min(incumbent.cutoff, self.cutoff)
+        method.plain_bound = max(method.plain_bound, self.plain_bound)
         tree.patience = min(tree.patience, self.patience)
         if self.stuck_bound < tree.stuck_bound:
             tree.stuck_bound = self.stuck_bound
@@ -90,6 +88,8 @@ class Slice:
 
     def __init__(self, tree: Tree, method: LiftedMethod, nodes: list[Node], seconds: float, budget: int | None) -> None:
         self.batch, self.findings, self.history = Batch(nodes), Findings(tree, method), method.history.copy()
+        #: The box that the nodes are stored against, which a second start narrows.
+        self.root = method.space.root.copy()
         self.seconds, self.first_node = seconds, tree.nodes
         self.node_limit = None if budget is None else tree.nodes + budget
         #: Zero when the coordinator is over its own limit, which makes the worker go depth-first too.

@@ -44,7 +44,6 @@ def _method(job: Job) -> LiftedMethod:
         alive = method.restart()
     if not alive or fingerprint(method.space.program) != job.fingerprint:
         raise RuntimeError("it built a different relaxation; install the same release of symnpp on every machine")
-    method.space.box[:, : job.root.shape[1]] = job.root
     method.space.settle_root()
     return method
 
@@ -56,6 +55,9 @@ def search(key: str, work: Slice) -> Remainder:
         options = dataclasses.replace(incumbent.options, node_limit=work.node_limit, memory_limit=work.memory_limit)
         tree = Tree(method, incumbent, options, clock)
         tree.nodes, method.history[:] = work.first_node, work.history
+        if (work.root != method.space.root).any():
+            method.space.box[:, : work.root.shape[1]] = work.root
+            method.space.settle_root()
         work.findings.add_to(tree, method)
         for node in work.batch.nodes(method.numbers):
             tree.queue.push(node)
