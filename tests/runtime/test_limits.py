@@ -130,12 +130,8 @@ def test_ctrl_c_under_asyncio_stops_the_solve_and_then_cancels_the_task():
         await asyncio.sleep(0)
         seen.append("not cancelled")
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            asyncio.run(main())
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        asyncio.run(main())
     assert seen == ["interrupted"]
 
 
