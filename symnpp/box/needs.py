@@ -16,6 +16,7 @@ from symnpp.functions.ranges import shape_on
 from symnpp.functions.table import PRODUCT, QUOTIENT
 from symnpp.lifting.arrays import HIGH, LOW, OVER, UNDER, Program
 from symnpp.lifting.groups import CONE, ENVELOPE, Group
+from symnpp.runtime.clock import heed
 from symnpp.runtime.kernel import FloatTable
 
 _BOTH = UNDER | OVER
@@ -113,6 +114,7 @@ class _Needs:
         definitions, members = program.columns.definition.tolist(), program.members.tolist()
         kinds, alphas = program.relations.kind.tolist(), program.relations.alpha.tolist()
         for j in range(n - 1, variables - 1, -1):
+            heed()
             need, definition = self._past_convex_group(j, needs[j]), definitions[j]
             if definition >= 0:
                 for part, value in entries[definition][:-1]:

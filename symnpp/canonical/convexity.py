@@ -21,6 +21,7 @@ from symnpp.functions.definition import Function
 from symnpp.model.expr import Expr
 from symnpp.model.numbers import ONE, ZERO, Number, checked, enclosure, is_integer, sign
 from symnpp.model.typed import Constraint, Model
+from symnpp.runtime.clock import heed
 
 
 class Step(NamedTuple):
@@ -131,6 +132,7 @@ class Shapes(Evaluator[Shape]):
         raise Unknown
 
     def _new(self, step: Step, shape: Shape, is_positive: bool = False) -> Shape:
+        heed()
         shape.order = math.inf if shape.log_convex else shape.order
         shape.convex, shape.step = shape.convex or shape.order >= 1, len(self.steps)
         if not (shape.convex or shape.concave or shape.log_concave or shape.has_products or shape.numerator >= 0):

@@ -20,6 +20,7 @@ from symnpp.lifting.lift import LiftedProblem
 from symnpp.lifting.quantities import Parts, Quantities
 from symnpp.lifting.relations import Splitter
 from symnpp.model.numbers import ONE, ZERO, Number
+from symnpp.runtime.clock import heed
 
 ENVELOPE, CONE, SOFT_MAX = range(3)
 #: An envelope of more quantities than this costs too much on each cell.
@@ -112,6 +113,7 @@ def _envelopes(lifted: LiftedProblem, splitter: Splitter) -> Iterator[Group]:
     users += [(-1 - i, row.parts) for i, row in enumerate(lifted.rows) if row.origin[0] == "constraint"]
     found: dict[object, Group] = {}
     for user, weights in users if curved else ():
+        heed()
         together = defaultdict[int, Parts](dict)
         for part in sorted(curved.intersection(weights)):
             together[argument[part]][part] = weights[part]

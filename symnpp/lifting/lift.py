@@ -18,6 +18,7 @@ from symnpp.lifting.polynomials import Expansion, Rewriter
 from symnpp.lifting.quantities import Parts, Quantities
 from symnpp.model.errors import InputError
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, accumulate, is_integer, sign
+from symnpp.runtime.clock import heed
 
 _HALF = Fraction(1, 2)
 _MOST_LINKED = 50
@@ -82,6 +83,7 @@ class LiftedProblem:
     def definition(self, index: int) -> LinearRow:
         """Σ parts - q = -constant, with the sum q itself last."""
         if index not in self._definitions:
+            heed()
             quantity = self.table[index]
             value = -quantity.constant
             self._definitions[index] = LinearRow(quantity.parts | {index: -ONE}, value, value, ("definition", index))

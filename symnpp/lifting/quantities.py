@@ -10,6 +10,7 @@ from fractions import Fraction
 from symnpp.canonical.algebra import direction_key, multiple
 from symnpp.functions.table import is_stairs
 from symnpp.model.numbers import ONE, ZERO, Number, accumulate
+from symnpp.runtime.clock import heed
 
 #: A quantity's index in its table -> a coefficient or an exponent.
 Parts = dict[int, Number]
@@ -40,6 +41,7 @@ class Quantities(list[Quantity]):
         self._directions: dict[Hashable, list[int]] = {}
 
     def add(self, quantity: Quantity) -> int:
+        heed()
         self.append(quantity)
         return len(self) - 1
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from symnpp.functions.table import KINDS, PRODUCT, QUOTIENT
 from symnpp.lifting.lift import LiftedProblem
 from symnpp.model.numbers import ONE, Number, accumulate, is_integer
+from symnpp.runtime.clock import heed
 
 #: Linking looks at every pair of terms.
 _MAX_LINKED = 60
@@ -111,6 +112,7 @@ class Splitter:
 
     def _place(self, index: int) -> int:
         if index not in self.order:
+            heed()
             quantity = self.table[index]
             if quantity.kind == "term":
                 factors = sorted(quantity.parts.items())

@@ -20,7 +20,8 @@ class HighsLP:
     """Keeps its basis from one solve to the next, so LPs of one shape start warm."""
 
     def __init__(self) -> None:
-        import highspy
+        with clock.warming_up():
+            import highspy
 
         self._api, self._apart = highspy, Apart()
         self._highs: Any = highspy.Highs()

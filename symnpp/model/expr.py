@@ -13,6 +13,8 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from symnpp.runtime.clock import heed
+
 
 @dataclass(slots=True, eq=False)
 class Num:
@@ -105,6 +107,7 @@ def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
 
 def variables_in(roots: Iterable[Expr]) -> tuple[str, ...]:
     """The variables' names, in order of first appearance."""
+    heed()
     return tuple(dict.fromkeys(expr.name for expr in walk(roots) if isinstance(expr, Var)))
 
 

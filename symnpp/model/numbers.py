@@ -13,7 +13,7 @@ from symnpp.functions.definition import Function
 from symnpp.functions.exponentials import EXP, LOG
 from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, bottom_up, children, flattened
 from symnpp.model.identities import constant_equals
-from symnpp.runtime.clock import heed
+from symnpp.runtime.clock import heed, warming_up
 
 #: The largest size of a constant is 10^MAX_DIGITS, and the smallest non-zero size is its reciprocal.
 MAX_DIGITS = 300
@@ -34,6 +34,7 @@ class OutOfReach(ArithmeticError):
 
 
 @functools.cache
+@warming_up()
 def intervals(precision: int = _PRECISION) -> Any:
     """mpmath's interval arithmetic."""
     from mpmath.ctx_iv import MPIntervalContext

@@ -13,6 +13,7 @@ from symnpp.model.logic import has_equality
 from symnpp.points.fitting import Fitter
 from symnpp.points.local import LocalModel, finite, one_thread
 from symnpp.points.probe import TIGHT, Probe
+from symnpp.runtime.clock import warming_up
 from symnpp.runtime.kernel import Floats
 
 if TYPE_CHECKING:
@@ -30,7 +31,8 @@ class PointFinder(Probe):
 
     @functools.cached_property
     def interior(self) -> InteriorSolver:
-        from symnpp.points.interior import InteriorSolver
+        with warming_up():
+            from symnpp.points.interior import InteriorSolver
 
         return InteriorSolver(self)
 

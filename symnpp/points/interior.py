@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextvars
 import functools
 import importlib
 import os
@@ -15,6 +16,7 @@ from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.points.probe import Probe
 from symnpp.points.sparse import Restricted, SparseProblem
 from symnpp.runtime import clock, kernel
+from symnpp.runtime.apart import Apart
 from symnpp.runtime.kernel import Floats, FloatTable
 
 _OPTIONS = {
@@ -37,7 +39,7 @@ _lock = threading.Lock()
 @functools.cache
 def _library() -> Any:
     """It writes to standard error unless RUST_LOG says otherwise when it is loaded."""
-    with _lock:
+    with clock.warming_up(), _lock:
         is_ours = "RUST_LOG" not in os.environ
         os.environ.setdefault("RUST_LOG", "off")
         try:
@@ -60,6 +62,7 @@ class InteriorSolver:
         self.probe, self._problem, self._trial = probe, SparseProblem(probe.program), Trial(probe.program)
         #: An estimate of the time that it has taken.
         self.microseconds = 0.0
+        self._apart = Apart()
         kernel.compile_all()
 
     def minimise(self, x: Floats, box: FloatTable, most_iterations: int = 80) -> Floats | None:
@@ -77,18 +80,25 @@ class InteriorSolver:
         at = np.where(is_fixed, settled, np.clip(np.nan_to_num(probe.point[columns], posinf=1.0, neginf=-1.0), *ends))
         ends[:, count:] = probe.limits[:, columns[count:]]
         ends[:, is_fixed] = at[is_fixed]
-        if not is_fixed[:count].all():
-            self._solve(_Watched(self._problem, ends, at), ends, at, most_iterations)
+        if not is_fixed[:count].all() and clock.seconds_left() > 0:
+            problem, context = _Watched(self._problem, ends, at), contextvars.copy_context()
+            problem.most, library = most_iterations, _library()
+            try:
+                self._apart(lambda: context.run(self._solve, library, problem, ends, at))
+            finally:  # a signal handler may have raised, and then the solver must stop before the caller goes on
+                problem.most = 0
+                self._apart(lambda: None)
         return at[:count]
 
-    def _solve(self, problem: _Watched, ends: FloatTable, at: Floats, most_iterations: int) -> None:
+    @np.errstate(all="ignore")
+    def _solve(self, library: Any, problem: _Watched, ends: FloatTable, at: Floats) -> None:
         """It refuses more equations than unknowns, which redundant ones can make, so those are given a hair's width."""
-        free, (low, high), problem.most = problem.free, problem.ends, most_iterations
+        free, (low, high) = problem.free, problem.ends
         width = 1e-10 * (low == high) * (np.count_nonzero(low == high) >= len(free))
-        solver = _library().Problem(len(free), len(low), problem, *ends[:, free], low - width, high + width)
+        solver = library.Problem(len(free), len(low), problem, *ends[:, free], low - width, high + width)
         for name, value in (_OPTIONS | dict.fromkeys(_RETRIES, "no")).items():
             solver.add_option(name, value)
-        solver.add_option("max_iter", most_iterations)
+        solver.add_option("max_iter", problem.most)
         solver.add_option("max_wall_time", min(max(clock.seconds_left(), 1e-3), 1e6))
         at[free] = np.clip(np.nan_to_num(solver.solve(at[free])[0]), *ends[:, free])
         self.microseconds += 3e3 + problem.iterations * (300 + 3 * (len(free) + len(low)) + problem.entry_count / 2)

@@ -16,10 +16,12 @@ from symnpp.functions.ranges import inverse_at
 from symnpp.lifting.arrays import LOW
 from symnpp.points.probe import Probe
 from symnpp.points.values import Differentiation, differentiate
+from symnpp.runtime.clock import warming_up
 from symnpp.runtime.kernel import Floats, Ints
 
 
 @functools.cache
+@warming_up()
 def _thread_pools(with_scipy: bool) -> Any:
     if with_scipy:
         importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
@@ -224,8 +226,9 @@ def _least_norm(matrix: Floats, wanted: Floats) -> Floats:
     """The shortest solution. A large sparse system goes through its normal equations, with one refinement."""
     if min(matrix.shape) < 60 or np.count_nonzero(matrix) > 0.1 * matrix.size:
         return np.linalg.lstsq(matrix, wanted, rcond=1e-11)[0].astype(float)
-    from scipy import sparse
-    from scipy.sparse.linalg import splu
+    with warming_up():
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
 
     rows = sparse.csr_matrix(matrix)
     solve = splu((rows @ rows.T + 1e-11 * sparse.identity(len(matrix))).tocsc()).solve

@@ -24,7 +24,7 @@ class OutOfTime(Exception):
 
 
 class Clock:
-    """Seconds spent solving, which leave out the one-time compile."""
+    """Seconds spent solving, which leave out `warming_up`."""
 
     def __init__(self, limit: float | None) -> None:
         self.limit = math.inf if limit is None else limit
@@ -118,6 +118,35 @@ def current() -> Clock:
 def seconds_left() -> float:
     clock = _running.get()
     return math.inf if clock is None else clock.seconds_left()
+
+
+@contextlib.contextmanager
+def unless_late() -> Iterator[None]:
+    """For a step that the search can do without: once the time is up, `heed` ends the block quietly."""
+    with contextlib.suppress(OutOfTime), current().abandoning():
+        yield
+
+
+@contextlib.contextmanager
+def unbroken() -> Iterator[None]:
+    """For work that would lose something if it were given up halfway: in here, `heed` does nothing."""
+    token = _deadline.set(None)
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+@contextlib.contextmanager
+def warming_up() -> Iterator[None]:
+    """For what a process does only once, such as importing a library or loading machine code. It is off the clock."""
+    clock = current()
+    before = clock.seconds()
+    try:
+        with unbroken():
+            yield
+    finally:
+        clock.leave_out(clock.seconds() - before)
 
 
 def heed() -> None:

@@ -110,7 +110,7 @@ def dispatch(functions: Sequence[Callable[..., _R]]) -> Callable[..., _R]:
 
 def compile_all(build: bool = True) -> None:
     """Loads the machine code of every kernel that is imported. With `build`, what is missing is compiled first."""
-    with _lock:
+    with clock.warming_up(), _lock:
         waiting = [kernel for kernel in kernels if not kernel.is_native]
         if not waiting or state.patience == np.inf:
             return

@@ -7,8 +7,11 @@ import importlib
 import os
 from typing import Any
 
+from symnpp.runtime.clock import warming_up
+
 
 @functools.cache
+@warming_up()
 def subclasses_in(package: str, base: Any) -> list[Any]:
     """The direct subclasses of `base` that the package's files define, in the order of the files' names."""
     files = sorted(name for folder in importlib.import_module(package).__path__ for name in os.listdir(folder))
