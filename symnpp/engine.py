@@ -24,7 +24,7 @@ from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.typed import Model
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock, OutOfTime
-from symnpp.search.claims import conclude, in_users_sense
+from symnpp.search.claims import conclude, in_users_sense, limit_reached, proved_bound, unsearched
 from symnpp.search.lifted import LiftedMethod
 from symnpp.search.shortcut import as_convex
 from symnpp.search.tree import Method, Tree
@@ -132,26 +132,31 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
             from symnpp.certificate.write.writer import CertificateWriter
 
             writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
+        keeper = None
+        if options.checkpoint is not None:
+            from symnpp.checkpoint.keeper import Keeper
+
+            keeper = Keeper(options.checkpoint, incumbent)
         try:
             with clock.abandoning(not_before=_SET_UP):
                 method = _method(model, incumbent, clock, together([known, writer.recorder if writer else None]))
+                search = _Search(Tree(method, incumbent, options, clock), keeper, cleanup)
         except OutOfTime:
-            outcome: Outcome | None = _stopped_early(options, clock)
+            reason = "the solve stopped while the problem was being set up"
+            outcome: Outcome | None = _unsearched(incumbent, keeper, limit_reached(clock), reason)
         else:
-            outcome = _Search(Tree(method, incumbent, options, clock), cleanup).outcome()
+            outcome = search.outcome()
+        if outcome:
+            outcome.history = outcome.history or [Progress(0.0, 0, None, None)]
+            outcome.history.append(Progress(clock.seconds(), outcome.nodes, outcome.objective, outcome.bound))
         if writer and outcome:
             writer.finish(outcome)
         return outcome
 
 
-def _limit_reached(clock: Clock) -> Status:
-    return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
-
-
-def _stopped_early(options: Options, clock: Clock) -> Outcome:
-    message = "Nothing was searched, as the solve stopped while the problem was being set up."
-    history = [Progress(seconds, 0, None, None) for seconds in (0.0, clock.seconds())]
-    return Outcome(_limit_reached(clock), method=options.method, message=message, history=history)
+def _unsearched(incumbent: Incumbent, keeper: Keeper | None, status: Status, reason: str) -> Outcome:
+    bound, nodes = (keeper.bound, keeper.nodes) if keeper else (-math.inf, 0)
+    return unsearched(incumbent, status, reason, bound, nodes)
 
 
 def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
@@ -165,47 +170,39 @@ def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer
 class _Search:
     """Runs a tree to its end, with the checkpoint and the workers that the options ask for."""
 
-    def __init__(self, tree: Tree, cleanup: contextlib.ExitStack) -> None:
-        self.tree, options, method = tree, tree.options, tree.method
+    def __init__(self, tree: Tree, keeper: Keeper | None, cleanup: contextlib.ExitStack) -> None:
+        """Sets the search up, which may be abandoned."""
+        self.tree, self.keeper, options, method = tree, keeper, tree.options, tree.method
         self.history = [Progress(0.0, 0, None, None)]
-        self.keeper: Keeper | None = None
         self.fan_out: FanOut | None = None
-        if options.checkpoint is not None and isinstance(method, LiftedMethod):
-            from symnpp.checkpoint import keeper
-
-            self.keeper = keeper.Keeper(options.checkpoint, tree, method)
         if _is_parallel(options) and isinstance(method, LiftedMethod):
             from symnpp.parallel import fan_out
 
             self.fan_out = fan_out.FanOut(tree, method)
             cleanup.callback(self.fan_out.close)
+        resumed = keeper is not None and isinstance(method, LiftedMethod) and keeper.resume(tree, method)
+        self._is_idle = not resumed and 0 in (options.node_limit, options.time_limit)
+        if not (resumed or self._is_idle):
+            for node in method.start():
+                tree.queue.push(node)
 
     def outcome(self) -> Outcome | None:
-        tree, keeper = self.tree, self.keeper
-        resumed = keeper is not None and keeper.resume()
-        if not resumed and (tree.options.node_limit == 0 or tree.options.time_limit == 0):
-            outcome = self._without_searching()
-        else:
-            outcome = self._search(resumed)
+        outcome = self._without_searching() if self._is_idle else self._search()
         if outcome:
-            self.history.append(Progress(tree.clock.seconds(), outcome.nodes, outcome.objective, outcome.bound))
             outcome.history = self.history
-            remarks = [remark for part in (keeper, self.fan_out) if part for remark in part.remarks]
+            remarks = [remark for part in (self.keeper, self.fan_out) if part for remark in part.remarks]
             outcome.message = "\n".join([outcome.message, *remarks]).lstrip()
         return outcome
 
     def _without_searching(self) -> Outcome | None:
-        options = self.tree.options
         if self.keeper and not self.keeper.found_file:
             self.tree.queue.push(Node(-math.inf, 0, 0, np.zeros(2)))
             self.keeper.save()
-        status = Status.NODE_LIMIT if options.node_limit == 0 else Status.TIME_LIMIT
-        return Outcome(status, method=options.method, message=f"Nothing was searched, as {status} is 0.")
+        status = Status.NODE_LIMIT if self.tree.options.node_limit == 0 else Status.TIME_LIMIT
+        return _unsearched(self.tree.incumbent, self.keeper, status, f"{status} is 0")
 
-    def _search(self, resumed: bool) -> Outcome | None:
+    def _search(self) -> Outcome | None:
         tree, keeper, clock = self.tree, self.keeper, self.tree.clock
-        for node in () if resumed else tree.method.start():
-            tree.queue.push(node)
         while (status := tree.stop_reason()) is None:
             self._report()
             if keeper and keeper.is_due and not keeper.save() and not tree.incumbent.wary:
@@ -218,14 +215,12 @@ class _Search:
             tree.method.finish()
         if keeper:
             keeper.save()
-        outcome = conclude(tree, status)
-        if outcome and outcome.status == Status.PRECISION_LIMIT and clock.seconds_left() <= 0:
-            outcome.status, outcome.message = _limit_reached(clock), ""  # the step that failed may have been cut short
-        return outcome
+        return conclude(tree, status)
 
     def _report(self) -> None:
         tree, history, model = self.tree, self.history, self.tree.incumbent.model
-        values = (in_users_sense(model, tree.incumbent.value), in_users_sense(model, tree.bound))
+        value = tree.incumbent.value
+        values = (in_users_sense(model, value), in_users_sense(model, min(proved_bound(tree), value)))
         history.append(Progress(tree.clock.seconds(), tree.nodes, *values))
         if len(history) > 2000:
             del history[1:-1:2]

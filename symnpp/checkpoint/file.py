@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, NamedTuple, TypeVar
 
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 _FIRST_LINE = re.compile(rb"symnpp checkpoint (\d{1,9})\n")
 _CHECKSUM_SIZE = 32
 #: The numbers of boxes, parents and ranges in a block.
@@ -60,7 +61,7 @@ class Summary:
     #: A bound on every box that could not be split, and the node count at which the search gives up because of one.
     stuck_bound: float
     patience: float
-    #: A bound on the whole problem that did not rely on a cut-off.
+    #: A bound on the whole problem.
     plain_bound: float
     nodes: int
     iterations: int
@@ -73,6 +74,38 @@ class Summary:
     #: Hints that a release may ignore: the branching rule's statistics, and the counters that pace the heuristics.
     branching: list[list[float]] = field(default_factory=list)
     pacing: dict[str, float] = field(default_factory=dict)
+    #: Since version 2.
+    components: list[Component] = field(default_factory=list)
+
+
+@dataclass
+class Component:
+    """A part of the problem that is searched by itself, once the linking integers have the `fixed` values."""
+
+    problem: str
+    fixed: dict[str, int]
+    #: The absolute gap that was shared out among the components, or 0 if their gaps are relative.
+    gap: float
+    bound: float
+    point: dict[str, float] | None
+    is_over: bool
+    #: Its search, if that is under way. In the file, `blocks` is their number.
+    search: Summary | None = None
+    blocks: list[Block] = field(default_factory=list)
+
+
+_Record = TypeVar("_Record", Summary, Component)
+
+
+def _all_components(summary: Summary) -> Iterator[Component]:
+    """In the order of their blocks in the file."""
+    for component in summary.components:
+        yield from _all_components(component.search) if component.search else ()
+        yield component
+
+
+def _as_json(record: Summary | Component) -> dict[str, Any]:
+    return vars(record) | {"blocks": len(record.blocks)} if isinstance(record, Component) else vars(record)
 
 
 def write(path: str, summary: Summary, blocks: Iterable[Block]) -> None:
@@ -105,8 +138,8 @@ def _partial(path: str) -> str:
 
 
 def _pieces(summary: Summary, blocks: Iterable[Block]) -> Iterator[bytes]:
-    yield f"symnpp checkpoint {VERSION}\n{json.dumps(vars(summary))}\n".encode()
-    for block in blocks:
+    yield f"symnpp checkpoint {VERSION}\n{json.dumps(summary, default=_as_json)}\n".encode()
+    for block in itertools.chain(*(component.blocks for component in _all_components(summary)), blocks):
         yield _COUNTS.pack(*map(len, block))
         yield from (array.tobytes() for array in block)
 
@@ -116,12 +149,12 @@ def read(path: str) -> tuple[Summary, list[Block]]:
         first = _FIRST_LINE.fullmatch(file.readline(40))
         if first is None:
             raise Unusable("it is not a symnpp checkpoint, or its beginning is damaged")
-        if int(first[1]) != VERSION:
-            raise Unusable(f"it has version {int(first[1])} of the format, and this symnpp reads version {VERSION}")
+        if not 1 <= int(first[1]) <= VERSION:
+            raise Unusable(f"it has version {int(first[1])} of the format, and this symnpp reads 1 to {VERSION}")
         end = _verified_end(file)
         file.seek(first.end())
         try:
-            summary, blocks = _summary(json.loads(file.readline())), []
+            summary, blocks = _summary(json.loads(file.readline()), file, end), []
             while file.tell() < end:
                 blocks.append(_block(file, end, summary))
         except (ValueError, TypeError, OverflowError, RecursionError, struct.error) as error:
@@ -144,16 +177,34 @@ def _require(holds: Any, what: str) -> None:
         raise ValueError(f"bad {what}")
 
 
-def _summary(values: Any) -> Summary:
-    summary = Summary(**values)
-    for entry in fields(Summary):
-        value = getattr(summary, entry.name)
+def _checked(record: _Record) -> _Record:
+    for entry in fields(record):
+        value = getattr(record, entry.name)
         if entry.type == "float":
             _require(type(value) in (int, float) and not np.isnan(float(value)), entry.name)
         elif entry.type == "int":
             _require(type(value) is int and 0 <= value < 2**62, entry.name)
-    point, names = summary.point, summary.quantities
+    point = record.point
     _require(point is None or (type(point) is dict and all(type(x) is float for x in point.values())), "point")
+    _require(type(record.problem) is str, "problem")
+    return record
+
+
+def _component(values: Any, file: IO[bytes], end: int) -> Component:
+    """Reads its blocks, which follow those of its own components."""
+    component = _checked(Component(**values))
+    _require(type(component.fixed) is dict and all(type(x) is int for x in component.fixed.values()), "fixed")
+    _require(0 <= component.gap < np.inf, "gap")
+    component.search, component.blocks = None, []
+    if values.get("search") is not None:
+        component.search = search = _summary(values["search"], file, end)
+        component.blocks = [_block(file, end, search) for _ in range(values.get("blocks", 0))]
+    return component
+
+
+def _summary(values: Any, file: IO[bytes], end: int) -> Summary:
+    summary = _checked(Summary(**values))
+    summary.components, names = [_component(each, file, end) for each in summary.components], summary.quantities
     _require(type(names) is list and all(type(name) is str for name in names), "quantities")
     for box in (np.array(summary.root, float), np.array(summary.stuck_box, float)):
         _require(box.shape == (0,) or (box.shape == (2, len(names)) and not np.isnan(box).any()), "box")

@@ -152,6 +152,12 @@ class PaperMethod:
     def advice(self) -> str:
         return ""
 
+    def why_open(self, queue: Queue) -> str:
+        return (
+            "The paper's relaxation is loose on all but small boxes, and it only halves the longest edge. The default "
+            "method mostly needs far fewer nodes."
+        )
+
     def why_stuck(self) -> str:
         return beyond_floating_point(self.incumbent)
 

@@ -8,6 +8,8 @@ from symnpp.evaluate.assess import Assessment
 from symnpp.model.outcome import Outcome, Status
 from symnpp.model.typed import Model
 from symnpp.points.incumbent import Incumbent
+from symnpp.runtime.clock import Clock
+from symnpp.search.advice import how_to_go_on, why_stopped
 from symnpp.search.tree import Tree
 
 #: A violation or a gap that is more than this share of what it belongs to gets a note.
@@ -28,10 +30,30 @@ def supports_cutoff(incumbent: Incumbent) -> bool:
     return typed is not None and typed.objective - incumbent.cutoff <= incumbent.options.allowed_gap(typed.objective)
 
 
+def proved_bound(tree: Tree) -> float:
+    return max(tree.bound, tree.method.plain_bound)
+
+
+def limit_reached(clock: Clock) -> Status:
+    return Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
+
+
+def unsearched(incumbent: Incumbent, status: Status, reason: str, bound: float, nodes: int) -> Outcome:
+    """For a run that searched nothing. The point, the bound and the nodes may come from a checkpoint."""
+    model, options = incumbent.model, incumbent.options
+    message = f"Nothing was searched, as {reason}. {how_to_go_on(status, options, is_stepping=False)}"
+    outcome = Outcome(status, nodes=nodes, method=options.method, message=message)
+    if incumbent.x is not None and (typed := incumbent.typed(incumbent.x)):
+        outcome.x, outcome.objective = incumbent.named(incumbent.x), in_users_sense(model, typed.objective)
+        outcome.max_violation, bound = typed.violation, min(bound, typed.objective)
+    outcome.bound = in_users_sense(model, bound)
+    return outcome
+
+
 def conclude(tree: Tree, status: Status) -> Outcome | None:
     """None if the typed problem does not bear out the best point, which calls for a wary search."""
     incumbent, options, model = tree.incumbent, tree.options, tree.incumbent.model
-    bound = max(tree.bound, tree.method.plain_bound)
+    bound, typed = proved_bound(tree), None
     outcome = Outcome(status, nodes=max(tree.nodes, 1), iterations=tree.iterations, method=options.method)
     outcome.max_open_nodes = tree.max_open_nodes
     if incumbent.x is not None:
@@ -54,10 +76,12 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
     if outcome.status == Status.PRECISION_LIMIT and bound == -math.inf and (ray := tree.method.ray()):
         outcome.status, outcome.message, outcome.notes = Status.UNBOUNDED, ray, []
         outcome.x = outcome.objective = outcome.max_violation = None
-    elif outcome.status == Status.PRECISION_LIMIT:
+    elif outcome.status == Status.PRECISION_LIMIT and tree.clock.seconds_left() > 0:
         outcome.message = tree.method.advice() or tree.method.why_stuck()
     elif outcome.status not in (Status.OPTIMAL, Status.INFEASIBLE):
-        outcome.message = tree.method.advice()
+        if outcome.status == Status.PRECISION_LIMIT:  # the step that failed may have been cut short
+            outcome.status = limit_reached(tree.clock)
+        outcome.message = why_stopped(tree, outcome.status, typed.objective if typed else None, bound)
     outcome.bound = in_users_sense(model, bound)
     return outcome
 

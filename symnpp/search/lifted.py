@@ -23,11 +23,12 @@ from symnpp.points.attainment import about_attainment
 from symnpp.points.finder import PointFinder
 from symnpp.points.heuristics import Heuristic
 from symnpp.points.incumbent import Incumbent
-from symnpp.runtime.clock import Clock
+from symnpp.runtime.clock import Clock, unbroken
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.runtime.plugins import subclasses_in
 from symnpp.search import bounders
-from symnpp.search.bounders import Bounder
+from symnpp.search.advice import in_the_boxes
+from symnpp.search.bounders import Bounder, Earlier
 from symnpp.search.branching import HISTORY_ROWS, Branching, choose, learn
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ class LiftedMethod:
         self.numbers = itertools.count(1)
         self.visited = 0
         self.bounders: list[Bounder] = []
+        self.earlier: Earlier | None = None
         self.plain_bound = -math.inf
         #: Of the boxes that were given up, the one with the least bound.
         self.stuck_box: FloatTable | None = None
@@ -67,7 +69,9 @@ class LiftedMethod:
     # The root
 
     def start(self) -> list[Node]:
-        if not (self.prepare() and self._before_root() and self._tighten_root() and self.restart()):
+        if not (self.prepare() and self._before_root() and self._tighten_root()):
+            return []
+        if self.clock.seconds_left() > 0 and not self.restart():
             return []
         if self.restart_box is not None and not self._tighten_root():
             return []
@@ -99,7 +103,7 @@ class LiftedMethod:
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
         self.heuristics = [make(space, self.finder) for make in subclasses_in(heuristics.__name__, Heuristic)]
-        bounds = (make(space, self.finder) for make in subclasses_in(bounders.__name__, Bounder))
+        bounds = (make(space, self.finder, self.earlier) for make in subclasses_in(bounders.__name__, Bounder))
         self.bounders = [bounder for bounder in bounds if bounder.applies()]
         self.horizon = Horizon(space, self.incumbent, self.arguments)
         canonical, n = program.lifted.canonical, program.column_count
@@ -110,6 +114,7 @@ class LiftedMethod:
         self._branching = Branching(*shape, *found, self.history, np.zeros(n), np.zeros(n), np.full((2, n), np.nan))
         return True
 
+    @unbroken()
     def _before_root(self) -> bool:
         for heuristic in self.heuristics:
             heuristic.before_root()
@@ -117,6 +122,7 @@ class LiftedMethod:
         self.plain_bound = max([self.plain_bound, *(bounder.whole_bound for bounder in self.bounders)])
         return alive
 
+    @unbroken()
     def _tighten_root(self) -> bool:
         space, columns = self.space, self.arguments
         for sweep in range(_ROOT_PASSES):
@@ -313,6 +319,10 @@ class LiftedMethod:
 
     def advice(self) -> str:
         return " ".join(filter(None, (bounder.advice() for bounder in self.bounders)))
+
+    def why_open(self, queue: Queue) -> str:
+        reasons = filter(None, (bounder.why_open() for bounder in self.bounders))
+        return " ".join(reasons) or in_the_boxes(self.space.program, self.space.root, queue)
 
     def why_stuck(self) -> str:
         return why_stuck(self.space.program, self.space.root, self.stuck_box, self.incumbent)

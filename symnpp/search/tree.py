@@ -44,6 +44,9 @@ class Method(Protocol):
     def advice(self) -> str:
         """For the user, if the gap is open: what was proved in its place."""
 
+    def why_open(self, queue: Queue) -> str:
+        """For the user, at a limit: what holds the gap open in these boxes."""
+
     def why_stuck(self) -> str:
         """For the user: what kept the gap open, and what to add."""
 

@@ -3,11 +3,26 @@
 from __future__ import annotations
 
 import math
+from typing import Any, Protocol
 
 from symnpp.box.nodes import Node
 from symnpp.box.observers import Division, Planes
 from symnpp.box.workspace import Workspace
 from symnpp.points.finder import PointFinder
+from symnpp.runtime.clock import heed, unbroken, unless_late
+
+#: Values for the integers that link components, in the order of their names.
+Case = tuple[tuple[str, int], ...]
+
+
+class Earlier(Protocol):
+    """What an earlier run had found about the problem's components."""
+
+    def gap(self, case: Case) -> float | None:
+        """The one that they were searched with, or None if they were not."""
+
+    def restore(self, case: Case, search: Any) -> None:
+        """Brings a new `Apart` to where that run stopped."""
 
 
 class Bounder:
@@ -18,8 +33,8 @@ class Bounder:
     attributes that are plain numbers.
     """
 
-    def __init__(self, space: Workspace, finder: PointFinder) -> None:
-        self.space, self.finder, self.incumbent = space, finder, finder.incumbent
+    def __init__(self, space: Workspace, finder: PointFinder, earlier: Earlier | None = None) -> None:
+        self.space, self.finder, self.incumbent, self.earlier = space, finder, finder.incumbent, earlier
         #: A bound that it has proved for the whole problem.
         self.proved = [-math.inf]
         #: For the user, if that bound ended the search.
@@ -31,6 +46,7 @@ class Bounder:
     def whole_bound(self) -> float:
         return self.proved[0]
 
+    @unbroken()
     def keep(self, proof: Planes | Division, reason: str) -> None:
         """Takes a bound on the whole problem. A certificate holds either such a proof or a tree."""
         closes = proof.bound >= self.incumbent.cutoff
@@ -44,11 +60,13 @@ class Bounder:
         return True
 
     def attempt(self) -> None:
-        """Its one try at the whole problem."""
+        """Its one try at the whole problem. It is given up wherever it heeds the clock, once the time is up."""
 
     def _attempt_if(self, is_due: bool) -> bool:
         if is_due and self.attempts.pop():
-            self.attempt()
+            with unless_late():
+                heed()
+                self.attempt()
         return self.whole_bound < self.incumbent.cutoff
 
     def before_root(self) -> bool:
@@ -76,6 +94,10 @@ class Bounder:
     def as_last_resort(self) -> None:
         """In a box that cannot be split."""
 
+    def why_open(self) -> str:
+        """For the user, at a limit: what holds the gap open, if the search rests on this bound."""
+        return ""
+
     def advice(self) -> str:
-        """For the user, if the gap is open."""
+        """For the user, if the gap is open: what was proved in its place."""
         return ""

@@ -6,6 +6,7 @@ import numpy as np
 
 from symnpp.box.trail import BY_GROWTH, EMPTY, record, tighten
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.runtime.clock import unless_late
 from symnpp.search.bounders import Bounder
 
 
@@ -26,7 +27,9 @@ class ByProfiles(Bounder):
         from symnpp.fits.template import template_of
 
         problem = space.program.lifted.canonical
-        template = template_of(best.model, problem) if self._is_open_ended() else None
+        template = None
+        with unless_late():
+            template = template_of(best.model, problem) if self._is_open_ended() else None
         if not (proof := template and fit_ranges(template, problem, best.x, best.cutoff)):
             return True
         space.clear_trail()
