@@ -44,14 +44,15 @@ def _plain_context(precision: int, thread: int) -> Any:
     return context
 
 
-def by_its_ends(name: str) -> Callable[[Any, Any], Any]:
-    """Encloses an odd and rising function of mpmath's, which is given 40 more bits than are relied on."""
+def by_its_ends(name: str, is_odd: bool = True) -> Callable[[Any, Any], Any]:
+    """Encloses a monotone function of mpmath's, which is given 40 more bits than are relied on."""
 
     def enclose(context: Any, y: Any) -> Any:
         if not abs(y).b < context.mpf(2) ** 2000:
             raise OverflowError("an argument is too large to work with")
         plain = _plain_context(context.prec + 40, threading.get_ident())
-        values = [plain.sign(end) * getattr(plain, name)(abs(end)) for end in map(plain.make_mpf, y._mpi_)]
+        f, ends = getattr(plain, name), map(plain.make_mpf, y._mpi_)
+        values = sorted(plain.sign(end) * f(abs(end)) if is_odd else f(end) for end in ends)
         return context.mpf(values) * (1 + context.mpf([-1, 1]) / 2**context.prec)
 
     return enclose

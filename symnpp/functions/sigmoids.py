@@ -10,7 +10,7 @@ import numpy as np
 
 from symnpp.functions.definition import SMOOTH, Curve, Function, Piece, by_its_ends, s_shaped
 from symnpp.functions.exponentials import EXP, exp_of
-from symnpp.functions.rounding import INF
+from symnpp.functions.rounding import FEW_ROUNDINGS, INF
 
 _HALF = Fraction(1, 2)
 #: From here on cosh is above `LARGEST`.
@@ -102,5 +102,32 @@ ERF = Function(
         lambda alpha, y: s_shaped(y, -1.0),
         is_exact=lambda alpha, y: y == 0,
         span=(-1.0, 1.0),
+    ),
+)
+
+
+def _enclosed_erfc(context: Any, y: Any) -> Any:
+    """It falls, so beyond 1e6, where mpmath would take too long, it lies between its value there and its limit."""
+    inner = context.mpf([min(max(end, -1e6), 1e6) for end in (y.a, y.b)])
+    value = by_its_ends("erfc", is_odd=False)(context, inner)
+    return context.mpf([0 if y.b > 1e6 else value.a, min(value.b, 2)])
+
+
+#: 1 - erf, whose digits would all cancel in the upper tail.
+ERFC = Function(
+    "erfc",
+    sympy="erfc",
+    enclose=_enclosed_erfc,
+    rational_points=((0, 1),),
+    derivatives=lambda on, x: (d := -2 * on.call("exp", [-x * x]) / on.call("sqrt", [on.pi()]), -2 * x * d),
+    curve=Curve(
+        "erfc",
+        lambda alpha, y: np.float64(math.erfc(y)),
+        lambda alpha, y, w: -2 / math.sqrt(math.pi) * exp_of(alpha, -y * y),
+        lambda alpha, y, w: 4 / math.sqrt(math.pi) * y * exp_of(alpha, -y * y),
+        lambda alpha, y: Piece(0.0, -1.0, -1.0, SMOOTH) if y < 0 else Piece(INF, -1.0, 1.0, SMOOTH),
+        is_exact=lambda alpha, y: y == 0,
+        error=lambda alpha, back: 2 * FEW_ROUNDINGS,
+        span=(0.0, 2.0),
     ),
 )

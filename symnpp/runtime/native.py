@@ -28,7 +28,7 @@ HERE = Path(__file__).parent
 #: What a processor must have to run the faster of the two builds for x86-64.
 _LEVEL_3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave".split()
 #: All that machine code may call. Adding to it is safe only for functions of the C library.
-C_FUNCTIONS = """exp exp2 log log10 pow sqrt sin cos sincos asin atan sinh cosh tanh erf
+C_FUNCTIONS = """exp exp2 log log10 pow sqrt sin cos sincos asin atan sinh cosh tanh erf erfc
 fmod floor ceil rint trunc round ldexp memset memcpy memmove""".split()
 _CODES = {"int": "q", "float": "d", "bool": "?"}
 _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "bool": ctypes.c_bool}

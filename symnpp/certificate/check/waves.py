@@ -41,7 +41,7 @@ def _units() -> tuple[Ball, Ball]:
 
 
 #: Each c is a float, so comparisons with it are certain.
-SHAPES = {
+SHAPES: dict[str, Shape] = {
     "sin": Shape(arb.sin, lambda c: _either_side(abs(c) <= 1, c.acos), _units, is_periodic=True),
     "cos": Shape(arb.cos, lambda c: [-c.asin(), c.asin() + arb.pi()] if abs(c) <= 1 else [], _units, is_periodic=True),
     "asin": Shape(arb.asin, lambda c: _either_side(c >= 1, lambda: _root(1 - 1 / c / c)), _units, domain=(-1.0, 1.0)),
@@ -56,6 +56,7 @@ SHAPES = {
         lambda c: _either_side(c > 0 and c * c * arb.pi() < 4, lambda: _root((2 / c / arb.pi().sqrt()).log())),
         _units,
     ),
+    "erfc": Shape(arb.erfc, lambda c: SHAPES["erf"].where_slope_is(-c), lambda: (arb(2), arb(0))),
     "cbrt": Shape(_cube_root, lambda c: [arb(0), *_either_side(c > 0, lambda: (3 * c) ** -1.5)], lambda: (-INF, INF)),
 }
 

@@ -50,7 +50,6 @@ WORDS = {
             "asinh": "log(x + sqrt(x^2 + 1))",
             "acosh": "log(x + sqrt(x^2 - 1))",
             "atanh": "log((1 + x)/(1 - x))/2",
-            "erfc": "1 - erf(x)",
             "round": "floor(x + 0.5)",
             "trunc": "sign(x)*floor(abs(x))",
             "expm1": "exp(x) - 1",
