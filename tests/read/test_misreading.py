@@ -48,6 +48,11 @@ PAIR = r"\begin{pmatrix} x \\ y \end{pmatrix}"
         (r"\min_{\hat\beta, x_{\text{in}}, \ldots, \mathbf{w} \in \mathbb{R}^n} x", "min x"),
         (r"\min x_{1}^{} + y", "min x_1 + y"),
         (r"\min 2^\mathrm{x + 1}", "min 2^(x + 1)"),
+        ("min y\ny = sum(x[i] for i in 1..2)", "min y; y = x[1] + x[2]"),
+        (r"x_1 \ge 0, y = \sum_{i=1}^2 x_i", "x_1 >= 0; y = x_1 + x_2"),
+        ("x in R^2; x >= 0\ny = [i for i in 1..2]", "x[1] >= 0; x[2] >= 0; y = 1; y = 2"),
+        ("x[i] >= 0, i = {1..2}; y >= k for k = [j for j in 3..3]", "x[1] >= 0; x[2] >= 0; y >= 3"),
+        ("a(i^2) >= 1 for i in 2..2; a <= 5", "4*a >= 1; a <= 5"),
         ("set R = 1..2; min sum(x[i] for i in R)", "min x[1] + x[2]"),
     ],
 )

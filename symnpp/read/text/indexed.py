@@ -17,6 +17,7 @@ from symnpp.read.text.statements import StatementBuilder
 from symnpp.read.text.templates import Definition, Line, Template
 
 _COUNTERS = frozenset("ijklmn")
+_ONE_NAME = re.compile(r"\([^()^*²³]*\)")
 _NUMBER = re.compile(r"[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?")
 
 
@@ -71,6 +72,7 @@ class TemplateBuilder(StatementBuilder):
         inside, source = factor.expr.base if isinstance(factor.expr, Power) else factor.expr, self.scope.source
         if isinstance(name.expr, Var) and source.text[factor.start] == "(":
             is_index = isinstance(inside, Var) and inside.name in self.template.indices
+            is_index = is_index and bool(_ONE_NAME.match(source.text, factor.start))
             is_shifted = isinstance(inside, Sum) and name.end == factor.start and self._is_index_and_numbers(inside)
             place, typed, product = self._as_product(name, factor)
             if self._is_data(name.expr):

@@ -37,6 +37,18 @@ def _is_in(token: Token) -> bool:
     return token.type == "_IN" or _word(token) == "in"
 
 
+def _is_range(tokens: list[Token], after_for: bool) -> bool:
+    """With no `for` before it, a range that is only a part does not count: `y = sum(x[i] for i in 1..n)`."""
+    depth = -bool(tokens and tokens[0].type == "OPEN")
+    for token in tokens:
+        if token.type == "RANGE" and (depth <= 0 or after_for):
+            return True
+        if _word(token) == "for" and not after_for:
+            break
+        depth += (token.type == "OPEN") - (token.type == "CLOSE")
+    return False
+
+
 def with_ranges(source: Source, tokens: list[Token]) -> list[Token]:
     """`1, 2, ..., n` as `1..n`, `1 <= i < j <= n` as a range and a condition, and `R^n_+` as a signed kind."""
     result: list[Token] = []
@@ -128,11 +140,12 @@ class Marker:
 
     def _names_before_in(self, index: int) -> int:
         """The place of the `in` or `=` of `i, j in I` or `i = 1..n`, or 0."""
+        said = self._at(index - 1).type == "_FOR" or _word(self._at(index - 1)) in ("for", "forall", "all", "each")
         while self._at(index).type == "NAME" and self._at(index + 1).type == "_COMMA":
             index += 2
         if self._at(index).type != "NAME":
             return 0
-        has_range = self._at(index + 1).value == "=" and any(each.type == "RANGE" for each in self._segment(index))
+        has_range = self._at(index + 1).value == "=" and _is_range(self._segment(index + 2), said)
         return index + 1 if has_range or _is_in(self._at(index + 1)) else 0
 
     def _segment(self, index: int) -> list[Token]:

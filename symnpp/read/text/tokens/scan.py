@@ -43,6 +43,7 @@ _WORD_OF_A_SET = re.compile(
     r"(?<![_,{(\s])[\s{]+(?:in|int|bin|even|odd)\b|\b(?:integer|binar|positive|non|negative|whole|natural)",
     re.IGNORECASE,
 )
+_NEXT_ENVIRONMENT = re.compile(r"\s*\\begin")
 OPERATORS = ("RELATION", "SIGN", "_TIMES", "_DIVIDE", "_POWER")
 _MODULE = re.compile(r"(?:np|numpy|math|sp|sympy|(?:scipy\.)?special)\.([A-Za-z]\w*)")
 _ROUNDINGS = {"⌊": "floor", "⌈": "ceil", r"\lfloor": "floor", r"\lceil": "ceil"}
@@ -199,7 +200,7 @@ class Scanner:
             raise self.unknown(start, value)
         if value == "&":
             self.gap = self.gap or "&"
-        elif value.startswith((r"\end", r"\tag")):
+        elif value.startswith(r"\end") and _NEXT_ENVIRONMENT.match(self.text, end):
             self.gap = "wide"
         elif value[0] == "{" and self.last.type == "_POWER":  # an equation editor's x_{1}^{}
             self.tokens.pop()
