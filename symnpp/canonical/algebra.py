@@ -241,9 +241,34 @@ class Algebra:
         for a, b, relation in FUNCTIONS[function].needs:
             side = Function(ONE * b)
             self.add(side, ONE * a, affine[0])
-            scale, form = self._form(side)
-            self._require(self._oriented(form, sign(scale)), ">" if relation == ">" else ">=")
+            self.require(side, ">" if relation == ">" else ">=")
         return self._lift(function, *affine)
+
+    def require(self, function: Function, relation: Literal[">=", ">"]) -> None:
+        """Adds to the domain that the function is at least 0, or above it."""
+        if not function.is_constant:
+            scale, form = self._form(self.affine(function))
+            self._require(self._oriented(form, sign(scale)), relation)
+        elif sign(function.constant) < (relation == ">"):
+            self._nowhere_defined()
+
+    def factored(self, function: Function) -> tuple[Number, Function]:
+        """(r, f) with r > 0 and function = r·f, where f is affine and the same for all positive multiples."""
+        scale, form = self._form(self.affine(function))
+        form = self._oriented(form, sign(scale))
+        return abs(scale), Function(form.d, form.c)
+
+    def replaced(self, function: Function, old: Function, new: Function) -> Function:
+        """With the affine `new` in place of the affine `old`, where that is a factor of a term or the whole."""
+        (scale, form), total = self._form(old), Function()
+        terms = [(t, monomial) for monomial, t in function.terms.items()]
+        for t, monomial in [self._term(Function(function.constant, function.linear)), *terms]:
+            rest = tuple(factor for factor in monomial if factor != (form, ONE))
+            if rest == monomial:
+                self.add(total, ONE, self._function(t, monomial))
+            else:
+                self.add(total, ONE, self.product([self._function(t / scale, rest), new]))
+        return total
 
     def affine(self, function: Function) -> Function:
         return self._lift("value", function) if function.terms else function

@@ -13,10 +13,12 @@ from symnpp.runtime.apart import Apart
 def with_assumed_signs(model: Model) -> CanonicalProblem:
     """Factors are taken to be positive, unless they cannot all be so within the domain."""
     variables = set(model.variables)  # an auxiliary variable's sign is not ours to choose
-    canonical = canonicalize_model(model, lambda form: int(variables.issuperset(form.c)))
+    canonical = canonicalize_model(model, lambda form: int(variables.issuperset(form.c)), is_bare=True)
     conditions = [*canonical.assumptions, *canonical.domain]
     forms = [each.form for each in conditions if each.relation != "!=" and variables.issuperset(each.form.c)]
-    return canonical if not canonical.assumptions or _can_be_positive(forms) else canonicalize_model(model)
+    if not canonical.assumptions or _can_be_positive(forms):
+        return canonical
+    return canonicalize_model(model, is_bare=True)
 
 
 def _can_be_positive(forms: Sequence[Form]) -> bool:

@@ -11,13 +11,16 @@ from abc import abstractmethod
 from collections.abc import Hashable, Iterator, Sequence
 
 from symnpp.canonical.algebra import Algebra, key_of
+from symnpp.canonical.bases import Cases
 from symnpp.canonical.terms import Function
 from symnpp.evaluate.walk import Evaluator
-from symnpp.functions.definition import Needs
+from symnpp.functions.definition import NOT_NEGATIVE, Needs
 from symnpp.model.expr import Call, Expr
 from symnpp.model.numbers import ONE, ZERO
 
 _HALF = ONE / 2
+#: What stands in for a base of 0 under a logarithm.
+HAIR = ONE / 2**80
 
 
 class Branches(Evaluator[Function]):
@@ -94,6 +97,43 @@ class Branches(Evaluator[Function]):
                         value if share.is_constant else self.algebra.product([share, self.algebra.affine(value)])
                     )
         return self.sum([ONE] * len(parts), parts) if parts else Function(ZERO)
+
+    def power_by_cases(self, base: Function, exponent: Function, cases: Cases, is_whole_base: bool) -> Function:
+        """a^b is |a|^b, times (-1)^b where a < 0."""
+        if not cases.negative_base:
+            base = base if base.is_constant else self.guarded(base, NOT_NEGATIVE)
+            self.algebra.require(base, ">=")
+            return self._power_of_size(base, exponent, cases, is_whole_base)
+        size = self.absolute(base)
+        if cases.zero_base:
+            value = self._power_of_size(size, exponent, cases, is_whole_base)
+        else:
+            value = self.positive_power(size, exponent)
+        is_odd = self.sum([_HALF, -_HALF], [Function(ONE), self.parity(exponent)])
+        turn = self.sum([ONE, -2 * ONE], [Function(ONE), self._both(self._compared(base, "<"), is_odd)])
+        return self.algebra.product([self.algebra.affine(turn), value])
+
+    def _power_of_size(self, base: Function, exponent: Function, cases: Cases, is_whole_base: bool) -> Function:
+        """With z = 1 where a = 0: a^b is (1 - z)·s^b + z·[b = 0], for any positive s that is a where z = 0.
+
+        An s that is always close to a keeps the intervals of a small box narrow, even while z is open.
+        """
+        scale, unit = (ONE, base) if base.is_constant or is_whole_base else self.algebra.factored(base)
+        is_zero, parts = self._compared(unit, "<="), []
+        if cases.negative_exponent:
+            self.algebra.require(self.guarded(self._both(is_zero, exponent), NOT_NEGATIVE), ">=")
+        if cases.zero_exponent:
+            parts.append(self._both(is_zero, self._compared(exponent, "<=")))
+        if base.is_constant and not base.constant:
+            return self.sum([ONE] * len(parts), parts)
+        if is_whole_base:
+            safe = self.extreme([unit, Function(ONE)], 1)
+        else:
+            safe = self.sum([ONE, HAIR], [unit, is_zero])
+            exponent = exponent if unit.is_constant else self.algebra.replaced(exponent, unit, safe)  # keeps a·ln a
+        logarithm = self.algebra.call("log", [self.times(Function(scale), safe)])  # it needs no guard
+        value = self.call("exp", [self.times(exponent, logarithm)])
+        return self.sum([ONE] * (1 + len(parts)), [self.algebra.product([self._not(is_zero), value]), *parts])
 
     def least_excess(self, alternatives: Sequence[Expr]) -> Function:
         values = []

@@ -8,28 +8,31 @@ from fractions import Fraction
 from typing import Literal
 
 from symnpp.canonical.algebra import Algebra, SignOracle
+from symnpp.canonical.bases import Cases, cases_of
 from symnpp.canonical.branches import Branches
 from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
 from symnpp.functions import definition
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Num, Var
+from symnpp.model.expr import Num, Power, Var, has_variable
 from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, is_integer, sign
 from symnpp.model.typed import Constraint, Model, Statement
 
 
-def canonicalize_model(model: Model, signs: SignOracle | None = None) -> CanonicalProblem:
+def canonicalize_model(model: Model, signs: SignOracle | None = None, is_bare: bool = False) -> CanonicalProblem:
     """The canonical form. Signs come from the typed bounds, and from `signs` where those do not settle them.
 
-    For a bare formula, `signs=lambda form: 1` assumes that factors are positive; `assumptions` then lists them.
+    For a bare formula, `signs=lambda form: 1` assumes that factors are positive; `assumptions` then lists them. With
+    `is_bare`, a varying base under a varying exponent is taken to be positive as well.
     """
-    return _Builder(model, signs).build()
+    cases = {power: each for power, each in cases_of(model).items() if not (is_bare and has_variable(power.base))}
+    return _Builder(model, signs, cases).build()
 
 
 class _Builder(Branches):
     """The arithmetic of canonical functions."""
 
-    def __init__(self, model: Model, signs: SignOracle | None) -> None:
-        self.model, self.outside_signs = model, signs
+    def __init__(self, model: Model, signs: SignOracle | None, cases: dict[Power, Cases]) -> None:
+        self.model, self.outside_signs, self.cases = model, signs, cases
         self.algebra = Algebra(frozenset(model.variables) | frozenset(model.params), self._sign)
         self.lower: dict[str, Number] = {}
         self.upper: dict[str, Number] = {}
@@ -64,6 +67,7 @@ class _Builder(Branches):
             algebra.auxiliaries,
             list(algebra.domain),
             list(algebra.assumptions),
+            cases=self.cases,
         )
 
     # Bounds and rows
@@ -140,6 +144,13 @@ class _Builder(Branches):
         if sign(alpha) < 0 or not is_integer(alpha):
             base = self.guarded(base, ((1, 0, ">=" if sign(alpha) > 0 else "!=" if is_integer(alpha) else ">"),))
         return self.algebra.power(base, alpha)
+
+    def variable_power(self, base: Function, exponent: Function, node: Power) -> Function:
+        if node not in self.cases:
+            return self.positive_power(base, exponent)
+        numbers = (base.constant, *base.linear.values())
+        is_whole = not base.terms and self.model.integers.issuperset(base.linear) and all(map(is_integer, numbers))
+        return self.power_by_cases(base, exponent, self.cases[node], is_whole)
 
     def is_positive(self, value: Function) -> bool:
         least = None if value.terms else Form(value.linear, value.constant, -1).extreme(self.lower, self.upper)

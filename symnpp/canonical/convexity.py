@@ -18,7 +18,7 @@ from symnpp.canonical.quadratics import Linear, is_semidefinite
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
-from symnpp.model.expr import Expr
+from symnpp.model.expr import Expr, Power
 from symnpp.model.numbers import ONE, ZERO, Number, checked, enclosure, is_integer, sign
 from symnpp.model.typed import Constraint, Model
 from symnpp.runtime.clock import heed
@@ -290,6 +290,14 @@ class Shapes(Evaluator[Shape]):
             order = alpha * max(base.order, int(is_size))
             shape.order, shape.concave = order if order >= 1 else 0, alpha < 1 and is_inside
         return self._new(Step("power", (base.step,), number=alpha), shape, shape.concave)
+
+    def variable_power(self, base: Shape, exponent: Shape, node: Power) -> Shape:
+        cases = self.problem.cases.get(node)
+        if cases is None:
+            return self.positive_power(base, exponent)
+        if base.step >= 0 or base.value or cases.zero_exponent:
+            raise Unknown
+        return base
 
     def _exp(self, value: Shape) -> Shape:
         return self._new(Step("exp", (value.step,)), Shape(log_convex=value.convex, log_concave=value.concave))

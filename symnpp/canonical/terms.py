@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from symnpp.model.expr import Expr
+from symnpp.canonical.bases import Cases
+from symnpp.model.expr import Expr, Power
 from symnpp.model.numbers import ZERO, Number, sign
 from symnpp.model.typed import Constraint
 
@@ -109,6 +110,8 @@ class CanonicalProblem:
     scale: Expr | None = None
     #: The variables whose bounds were narrowed to one period, with their periods.
     periods: dict[str, Number] = field(default_factory=dict)
+    #: The powers with a varying exponent whose base may be 0 or negative.
+    cases: dict[Power, Cases] = field(default_factory=dict)
 
     @property
     def has_nonlinear_rows(self) -> bool:

@@ -8,6 +8,7 @@ import logging
 import math
 import os
 
+from symnpp.canonical.bases import cases_of
 from symnpp.checkpoint import file
 from symnpp.checkpoint.file import Block, Summary, Unusable
 from symnpp.checkpoint.names import problem_name
@@ -26,6 +27,8 @@ _SHARE_OF_TIME = 0.1
 #: Among the hints: the search had the default `abs_gap`, which scales with the objective.
 _SCALED = "scaled_gap"
 _log = logging.getLogger("symnpp")
+#: Ends the name of a problem in which a varying exponent may have a base that is not positive.
+_ANY_BASE = " with any base"
 
 
 class Keeper:
@@ -38,7 +41,7 @@ class Keeper:
             self._path = os.path.realpath(path)
         except ValueError as error:
             raise InputError(f"cannot write the checkpoint {self._shown!r}: {error}") from None
-        self._problem = problem_name(self.incumbent.model)
+        self._problem = problem_name(self.incumbent.model) + _ANY_BASE * bool(cases_of(self.incumbent.model))
         self._due = clock.current().seconds() + FIRST_INTERVAL
         #: How far the search in the file had come.
         self._saved: tuple[int, float] | None = None
@@ -104,7 +107,12 @@ class Keeper:
         return summary, blocks
 
     def _check(self, summary: Summary) -> None:
-        if summary.problem != self._problem:
+        if summary.problem + _ANY_BASE == self._problem:
+            raise Unusable(
+                "it was made by an earlier release, which left out the points where a base is 0 or negative under an "
+                "exponent that varies"
+            )
+        if summary.problem.removesuffix(_ANY_BASE) != self._problem.removesuffix(_ANY_BASE):
             raise Unusable("it was made for another problem, or for other values of its params")
         for name, asked in self.incumbent.options.tolerances.items():
             if (saved := getattr(summary, name)) > asked:

@@ -170,8 +170,13 @@ class Tape(Evaluator[Entry]):
 
     def _power(self, expr: Power) -> Entry:
         base, exponent = self(expr.base), self(expr.exponent)
-        if has_variable(expr.exponent) or (exponent.gradient and base.value > _EDGE * (base.size + base.slope)):
-            return self.variable_power(base, exponent)
+        if base.value > (0.0 if has_variable(expr.exponent) else _EDGE * (base.size + base.slope)):
+            if exponent.gradient or has_variable(expr.exponent):
+                return self.positive_power(base, exponent)
+        elif has_variable(expr.exponent):
+            if exponent.degree and (base.degree or not exponent.value):
+                raise Undefined("a power has no derivative by its exponent where its base is not positive")
+            return self._without_rate(self.power(base, exponent.value), exponent if base.value else Entry(0.0))
         alpha = float(self.constants(expr.exponent))
         power = self.power(base, alpha)
         # A whole exponent cannot move if the base is, or can turn, negative.

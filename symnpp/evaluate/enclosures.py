@@ -16,7 +16,7 @@ from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
 from symnpp.functions.ranges import image, within_domain
 from symnpp.functions.table import KINDS
-from symnpp.model.expr import Expr, Pi
+from symnpp.model.expr import Expr, Pi, Power
 from symnpp.model.numbers import Number, OutOfReach, Undefined, enclosure, intervals, is_integer
 
 #: A value, and the most by which the exact one differs from it.
@@ -77,6 +77,11 @@ class BallEvaluator(Evaluator[Ball]):
         shift += 0.0 if whole else _ROUNDING * abs(exponent * math.log(value))
         result = math.pow(value, exponent)
         return _rounded(result, (abs(result) + _UNDERFLOW) * math.expm1(shift))
+
+    def positive_power(self, base: Ball, exponent: Ball) -> Ball:
+        """Centred on `pow`, which gets 2^3 right to the last digit."""
+        (value, error), centre = super().positive_power(base, exponent), math.pow(base[0], exponent[0])
+        return centre, (error + abs(value - centre)) * _SAFETY
 
     def curve(self, function: Function, value: Ball) -> Ball:
         (y, error), kind = value, KINDS[function.name]
@@ -164,11 +169,17 @@ class WideEvaluator(Evaluator[Wide]):
                 raise Undefined("division by zero")
             return Fraction(0)
         if not is_integer(alpha):
-            return self.variable_power(base, self.number(alpha))
+            return self.positive_power(base, self.number(alpha))
         whole = int(enclosure(alpha)[0])
         if isinstance(base, Fraction) and _bits(base) * abs(whole) <= _LONGEST_FRACTION:
             return base**whole
         return interval(base) ** whole
+
+    def variable_power(self, base: Wide, exponent: Wide, node: Power) -> Wide:
+        """Exact for a whole exponent."""
+        if isinstance(exponent, Fraction) and exponent.denominator == 1 and (_sign(base) > 0 or self.is_whole(node)):
+            return self.power(base, exponent)
+        return super().variable_power(base, exponent, node)
 
     def curve(self, function: Function, value: Wide) -> Wide:
         if any(_sign(value * a + b) < (relation == ">") for a, b, relation in function.needs):

@@ -12,7 +12,7 @@ import numpy as np
 
 from symnpp.evaluate.walk import Evaluator
 from symnpp.functions.definition import Function
-from symnpp.model.expr import Call, Expr
+from symnpp.model.expr import Call, Expr, Power
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, Number, Undefined
 
@@ -54,9 +54,7 @@ class FloatEvaluator(Evaluator[Any]):
         except ValueError as error:
             raise Undefined(str(error)) from None
 
-    def variable_power(self, base: Any, exponent: Any) -> Any:
-        if base <= 0:
-            raise Undefined("a variable exponent on a base that is not positive")
+    def positive_power(self, base: Any, exponent: Any) -> Any:
         return math.pow(base, exponent)
 
     def curve(self, function: Function, value: Any) -> Any:
@@ -83,8 +81,9 @@ class ArrayEvaluator(FloatEvaluator):
     def power(self, base: Any, alpha: Any) -> Any:
         return finite(np.power(base, float(alpha))) + 0 * base  # NaN^0 must stay NaN
 
-    def variable_power(self, base: Any, exponent: Any) -> Any:
-        return finite(np.exp(exponent * finite(np.log(base))))
+    def variable_power(self, base: Any, exponent: Any, node: Power) -> Any:
+        base = base if self.is_whole(node) else np.where(base < 0, np.nan, base)
+        return finite(np.power(base, exponent, dtype=float)) + 0 * base + 0 * exponent
 
     def curve(self, function: Function, value: Any) -> Any:
         """By NumPy's function of that name, if it has one."""

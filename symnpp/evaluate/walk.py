@@ -13,7 +13,7 @@ from typing import Generic, TypeVar
 from symnpp.functions.definition import Function
 from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
+from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, has_variable
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, Number, OutOfReach, Undefined
 
@@ -47,7 +47,7 @@ class Evaluator(ABC, Generic[Value]):
             case Power(base, Num(alpha)):
                 return self.power(self(base), alpha)
             case Power(base, exponent) if has_variable(exponent):
-                return self.variable_power(self(base), self(exponent))
+                return self.variable_power(self(base), self(exponent), expr)
             case Power(base, exponent):
                 return self.power(self(base), self.constants(exponent))
             case Call(function, args) if function in FUNCTIONS:
@@ -156,8 +156,47 @@ class Evaluator(ABC, Generic[Value]):
             result = self.times(result, factor)
         return result
 
-    def variable_power(self, base: Value, exponent: Value) -> Value:
+    def positive_power(self, base: Value, exponent: Value) -> Value:
         return self.call("exp", [self.times(exponent, self.call("log", [base]))])
+
+    def variable_power(self, base: Value, exponent: Value, node: Power) -> Value:
+        side = self.sign(base)
+        if side > 0:
+            return self.positive_power(base, exponent)
+        if side == 0:
+            return self.number(numbers.power(numbers.ZERO, ONE * self.sign(exponent)))
+        if not self.is_whole(node):
+            raise Undefined("a negative base under an exponent that need not be whole")
+        return self.times(self.parity(exponent), self.positive_power(self.sum([-ONE], [base]), exponent))
+
+    def parity(self, whole: Value) -> Value:
+        """(-1)^n is 1 - 2n + 4·floor(n/2). A quarter is added under the floor, which keeps it off its jumps."""
+        one = self.number(ONE)
+        half = self.call("floor", [self.sum([ONE / 2, ONE / 4], [whole, one])])
+        return self.sum([ONE, -2 * ONE, 4 * ONE], [one, whole, half])
+
+    def is_whole(self, power: Power) -> bool:
+        """Whether its exponent is built from integer variables and whole constants by +, - and *."""
+        stack, seen = [power.exponent], set[Expr]()
+        while power.in_integers and stack:
+            if (part := stack.pop()) in seen:
+                continue
+            seen.add(part)
+            match part:
+                case _ if not has_variable(part):
+                    with contextlib.suppress(Undefined):
+                        if numbers.is_integer(self.constants(part)):
+                            continue
+                    return False
+                case Sum(weights) if all(weight.denominator == 1 for weight in weights):
+                    stack += part.args
+                case Var() | Named() | Product(_, ()):
+                    stack += children(part)
+                case Power(_, Num(alpha)) if alpha >= 0:
+                    stack += children(part)
+                case _:
+                    return False
+        return power.in_integers
 
 
 class ExactEvaluator(Evaluator[Number]):
@@ -187,9 +226,7 @@ class ExactEvaluator(Evaluator[Number]):
     def power(self, base: Number, alpha: Number) -> Number:
         return numbers.power(base, alpha)
 
-    def variable_power(self, base: Number, exponent: Number) -> Number:
-        if numbers.sign(base) <= 0:
-            raise Undefined("a variable exponent on a base that is not positive")
+    def positive_power(self, base: Number, exponent: Number) -> Number:
         return numbers.power(base, exponent)
 
     def divide(self, top: Number, bottom: Number) -> Number:

@@ -77,7 +77,7 @@ class Row:
 
 
 class _Arrays(ArrayEvaluator):
-    def variable_power(self, base: Any, exponent: Any) -> Any:
+    def variable_power(self, base: Any, exponent: Any, node: Power) -> Any:
         return np.power(base, exponent)
 
 

@@ -41,8 +41,8 @@ class _Slopes(FloatEvaluator):
         value = super().power(base[0], alpha)
         return value, float(alpha) * super().power(base[0], alpha - 1) * base[1] if alpha and np.any(base[1]) else 0.0
 
-    def variable_power(self, base: Any, exponent: Any) -> Any:
-        return super(FloatEvaluator, self).variable_power(base, exponent)
+    def positive_power(self, base: Any, exponent: Any) -> Any:
+        return super(FloatEvaluator, self).positive_power(base, exponent)
 
     def curve(self, function: Function, value: Any) -> Any:
         assert function.curve is not None

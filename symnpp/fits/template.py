@@ -105,9 +105,10 @@ def template_of(model: Model, problem: CanonicalProblem) -> Template | None:
         for weight, residual in zip(squares.weights, squares.residuals, strict=True):
             heed()
             writer.left = _MOST_STEPS
-            if (step := writer(residual).step) >= 0:
-                row: Node = writer.sum_at(step)
-                by_form[_form(row)].append((weight, row))
+            with contextlib.suppress(Unknown):
+                if (step := writer(residual).step) >= 0:
+                    row: Node = writer.sum_at(step)
+                    by_form[_form(row)].append((weight, row))
         return _template(squares, max(by_form.values(), key=len, default=[]))
     return None
 

@@ -149,6 +149,9 @@ class Splitter:
         if len(factors) == 1:
             self.relations.append(Relation(KINDS["power"], index, factors[0][0], alpha=factors[0][1]))
             return
+        plain = [part for part, alpha in factors if alpha == 1] if len(factors) <= 4 else []
+        pair = next(((y, log) for y in plain for log in plain if self.table.is_log(log, y)), ())
+        factors = sorted(factors, key=lambda factor: factor[0] not in pair)  # y·ln y is bounded where ln y is not
         (first, alpha), (second, beta) = factors[:2]
         if len(factors) == 2 and alpha == beta == 1 and self.table.is_log(second, first):
             self.relations.append(Relation(KINDS["xlog"], index, first))

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 from symnpp.runtime.clock import heed
@@ -64,10 +64,12 @@ class Product:
 
 @dataclass(slots=True, eq=False)
 class Power:
-    """base^exponent. An exponent that contains a variable needs a positive base."""
+    """base^exponent. If the exponent varies, the base may be negative only if `Evaluator.is_whole` says so."""
 
     base: Expr
     exponent: Expr
+    #: Whether the exponent has variables, and all are integers. A reader sets it once it has seen the declarations.
+    in_integers: bool = field(default=False, kw_only=True)
 
 
 @dataclass(slots=True, eq=False)
@@ -91,8 +93,8 @@ def children(expr: Expr) -> tuple[Expr, ...]:
     return (expr.body,) if isinstance(expr, Named) else ()
 
 
-def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
-    """Every node in reading order, entering each `Named` once."""
+def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]:
+    """Every node in reading order, entering each `Named` once, and no call of the functions in `skipping`."""
     seen: set[Named] = set()
     stack = list(roots)[::-1]
     while stack:
@@ -101,6 +103,8 @@ def walk(roots: Iterable[Expr]) -> Iterator[Expr]:
             if expr in seen:
                 continue
             seen.add(expr)
+        elif skipping and isinstance(expr, Call) and expr.function in skipping:
+            continue
         yield expr
         stack.extend(reversed(children(expr)))
 

@@ -59,5 +59,11 @@ class Model:
     doubt: float = 0.0
 
     @property
+    def formulas(self) -> list[Expr]:
+        """The objective, if there is one, and both sides of each constraint."""
+        sides = [side for each in self.constraints for side in (each.left, each.right)]
+        return sides if self.objective is None else [self.objective, *sides]
+
+    @property
     def integers(self) -> frozenset[str]:
         return frozenset(name for declaration in self.declarations for name in declaration.names)

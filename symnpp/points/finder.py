@@ -134,7 +134,7 @@ class PointFinder(Probe):
             np.maximum(box[LOW, : self.count], self.limits[LOW, : self.count]),
             np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
         )
-        if self.is_fit and self.continuous.all() and not len(self.program.stairs) and self.count <= _MAX_FREE:
+        if self.is_fit and self.continuous.all() and not self.has_steps and self.count <= _MAX_FREE:
             is_done = self._fit(x, low, high) or not len(self.program.constraints)
             if is_done and not len(self.objective.others):
                 return self.consider(self.point)

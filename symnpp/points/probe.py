@@ -12,7 +12,7 @@ import numpy as np
 
 from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.fits.squares import squares_of
-from symnpp.functions.ranges import PERIODS, STAIRS, inverse_at
+from symnpp.functions.ranges import PERIODS, STAIRS, inverse_at, value_at
 from symnpp.lifting.arrays import HIGH, LOW, Program
 from symnpp.lifting.squares import Objective
 from symnpp.model.expr import Var
@@ -53,7 +53,8 @@ class Probe:
         self._catalogues = _catalogues(incumbent.model)
         #: The variables' ranges, which follow the search's.
         self._within = (limits if box is None else box)[:, :count]
-        self._first_box = self._within.copy()
+        self._first_columns = (limits if box is None else box)[:, : program.column_count].copy()
+        self._first_box = self._first_columns[:, :count]
         shape = (program.rows, program.columns, program.relations, program.objective, limits, program.constraints)
         unit = self.typical(np.ones(count)).min(initial=1.0, keepdims=True)
         self.evaluation = Evaluation(*shape, _spares(program), self.levels, unit, self._given, self.point, self.sizes)
@@ -84,10 +85,20 @@ class Probe:
         return False
 
     @functools.cached_property
+    def has_steps(self) -> bool:
+        """Whether a formula jumps inside the box. A jump at its very edge, as that of 0^x, is of little account."""
+        program, (low, high) = self.program, self._first_columns
+        for r in program.stairs.tolist():
+            kind, y = program.relations.kind[r], program.relations.first[r]
+            if not value_at(kind, 1.0, low[y]) == value_at(kind, 1.0, high[y] - 1e-9 * max(1.0, abs(high[y]))):
+                return True
+        return False
+
+    @functools.cached_property
     def is_tabular(self) -> bool:
         """Whether a few continuous variables have many terms and no constraint, as in a fit or a likelihood."""
         program = self.program
-        if len(program.constraints) or not self.continuous.all() or len(program.stairs) or not 0 < self.count <= 50:
+        if len(program.constraints) or not self.continuous.all() or self.has_steps or not 0 < self.count <= 50:
             return False
         return program.relations.count >= 15 * self.count or (self.is_fit and len(self.objective.squares) > self.count)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
 from symnpp.evaluate.walk import ExactEvaluator
@@ -29,6 +29,7 @@ from symnpp.model.typed import Model, Statement
 from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
 
 TOO_DEEP = f"a formula may be nested at most {MAX_DEPTH} operations deep, counting those inside each let and param"
+_NEGATIVE_BASE = "a negative base needs an exponent of integer variables and whole numbers, joined by +, - and *"
 
 
 class Fault(Exception):
@@ -97,7 +98,7 @@ class Checker:
                 if over or under:
                     self._constants(Product(over, under))
             elif isinstance(expr, Power):
-                self._check_power(known.get(expr.base), known.get(expr.exponent))
+                self._check_power(expr)
             if isinstance(expr, Sum):
                 for weight, part in zip(expr.weights, parts, strict=True):
                     if part in known:
@@ -110,9 +111,11 @@ class Checker:
         except ArithmeticError as error:
             raise Fault(str(error), "Rescale or simplify the constant.") from None
 
-    def _check_power(self, base: Number | None, exponent: Number | None) -> None:
-        if base is not None and numbers.sign(base) <= 0:
-            raise Undefined("a variable exponent on a base that is not positive")
+    def _check_power(self, power: Power) -> None:
+        base, exponent = map(self._constants.values.get, (power.base, power.exponent))
+        if base is not None and numbers.sign(base) < 0:
+            if not self._constants.is_whole(dataclasses.replace(power, in_integers=True)):
+                raise Undefined(_NEGATIVE_BASE)
         if exponent is not None and abs(numbers.enclosure(exponent)[0]) > Fraction(MAX_EXPONENT):
             raise Fault(f"an exponent's size may be at most {MAX_EXPONENT:,}", "Use exp and log, or rescale.")
 
@@ -134,14 +137,33 @@ def check_model(model: Model) -> Model:
 
 
 def with_domain_notes(model: Model) -> Model:
-    """Warns of x^n with an integer variable n, where a user may well mean negative x too."""
-    integers = model.integers
-    if not integers:
-        return model
-    formulas = [side for each in model.constraints for side in (each.left, each.right)]
-    for node in walk(formulas if model.objective is None else [model.objective, *formulas]):
-        if isinstance(node, Power) and (names := variables_in([node.exponent])) and integers.issuperset(names):
+    """Marks the exponents whose variables are all integers, and warns of those that still rule out a negative base."""
+    integers, constants, notes = model.integers, ExactEvaluator({}, model.params), []
+    owners = [model.objective_statement] * (model.objective is not None)
+    owners += [each.statement for each in model.constraints for _ in range(2)]
+    for node in walk(model.formulas):
+        if type(node) is Power and type(node.exponent) is not Num and (names := variables_in([node.exponent])):
+            node.in_integers = integers.issuperset(names)
             if has_variable(node.base):
-                note = f"the exponent of {printing.text(node)[:60]} varies, so its base is taken to be positive"
-                return dataclasses.replace(model, notes=(*model.notes, note))
-    return model
+                if node.in_integers and not constants.is_whole(node):
+                    shown = printing.text(node)[:60]
+                    notes.append(f"the exponent of {shown} need not be whole, so its base is taken not to be negative")
+            elif not node.in_integers and _is_negative(node.base, constants):
+                _refuse(node, zip(model.formulas, owners, strict=True))
+    return dataclasses.replace(model, notes=(*model.notes, notes[0])) if notes else model
+
+
+def _is_negative(constant: Expr, constants: ExactEvaluator) -> bool:
+    try:
+        return numbers.sign(constants(constant)) < 0
+    except Undefined:
+        return False
+
+
+def _refuse(power: Power, formulas: Iterable[tuple[Expr, Statement | None]]) -> None:
+    """Unless it is only in branches, which need not be taken."""
+    for root, statement in formulas:
+        if power in walk([root], skipping=LAZY):
+            line, text = (statement.line, statement.text) if statement else (None, None)
+            message = f"{printing.text(power)[:60]} is never defined: {_NEGATIVE_BASE}"
+            raise InputError(message, line, None, text or None, "Declare the exponent's variables `integer`.")

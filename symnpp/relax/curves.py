@@ -136,7 +136,7 @@ def around_secant(kind: int, alpha: float, low: float, high: float) -> tuple[flo
     """The secant's slope on a range within the domain, and bounds on f(y) - slope·y there, which may be infinite."""
     at_low, at_high, half = value_at(kind, alpha, low), value_at(kind, alpha, high), high / 2 - low / 2
     slope = (at_high - at_low) / (high - low) if low < high else 0.0
-    if not math.isfinite(slope + at_low + half) or repeats_on(kind, low, high, 1.0):
+    if not math.isfinite(slope + at_low + half) or repeats_on(kind, low, high, 1.0) or STAIRS[kind]:
         return 0.0, -INF, INF
     _, bend, _, joint = shape_on(kind, alpha, low, high)
     if joint == POLE or strength_of(kind, alpha) < 1e-6:

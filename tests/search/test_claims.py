@@ -98,11 +98,6 @@ def test_a_bound_that_is_no_float_is_met_from_inside(text, tmp_path):
     assert symnpp.verify(text, tmp_path / "proof").ok
 
 
-def test_a_whole_exponent_that_hides_negative_bases_gets_a_note():
-    assert "x^n varies" in symnpp.parse("minimize x^n; -2 <= x <= 2; 1 <= n <= 3; integer n").notes[0]
-    assert symnpp.parse("minimize 2^n + n^2 + n^x; 1 <= x, n <= 3; integer n").notes == ()
-
-
 @pytest.mark.parametrize(
     "text", ["minimize 1/(2 - x^y); 1 <= x <= 3; 1 <= y <= 2", "minimize log(z - y^z); 0 <= y <= 1"]
 )

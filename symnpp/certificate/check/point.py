@@ -77,6 +77,9 @@ class _Values:
                 return sum((ball(weight) * self(arg) for weight, arg in zip(weights, args, strict=True)), arb(0))
             case Product(over, under):
                 return math.prod([*map(self, over), *(self._power(arg, Num(-ONE)) for arg in under)], start=arb(1))
+            case Power(base, exponent) if has_variable(exponent):
+                if (value := self.signed(base)) > 0:
+                    return (self(exponent) * value.log()).exp()
             case Power(base, exponent):
                 return self._power(base, exponent)
             case Named(_, body):
@@ -139,12 +142,10 @@ class _Values:
 
     def _log(self, expr: Expr) -> Ball:
         if not (value := self.signed(expr)) > 0:
-            raise Undefined("the logarithm or a variable power of a number that is not positive")
+            raise Undefined("the logarithm of a number that is not positive")
         return value.log()
 
     def _power(self, base: Expr, exponent: Expr) -> Ball:
-        if has_variable(exponent):
-            return (self(exponent) * self._log(base)).exp()
         alpha = self.exact(exponent)
         if is_integer(alpha) and alpha >= 0:
             value = self(base)

@@ -29,7 +29,7 @@ class ByVariables(Bounder):
         self._spent = {"nodes": 0.0, "given": _START}
         self._root = self.space.root
         few = 0 < program.variable_count <= _MOST_VARIABLES and program.relations.count > program.variable_count
-        return few and bool(self.finder.continuous.all()) and not len(program.stairs)
+        return few and bool(self.finder.continuous.all()) and not self.finder.has_steps
 
     @functools.cached_property
     def _search(self) -> DirectSearch | None:
