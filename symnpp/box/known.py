@@ -123,6 +123,10 @@ class KnownSolution(Observer):
             what = "closed the box" if column == EMPTY else f"gave {self._name(column)} the bound {value!r}"
             raise SolutionLost(f"{step} {what}, which loses the known solution")
 
+    def evaluated(self, cost: float) -> None:
+        if self.inside and self.ends[self.space.objective][HIGH] < cost:
+            raise SolutionLost("working out a single point overstates the known solution")
+
     def begin_sweeps(self, plan: SweepPlan) -> None:
         self._swept = plan.variables.tolist()
 

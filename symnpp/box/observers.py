@@ -101,6 +101,9 @@ class Observer:
     def split(self, node: Node, children: tuple[Node, Node]) -> None:
         """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
 
+    def evaluated(self, cost: float) -> None:
+        """The workspace's box is one point. Its objective is at least this, which is infinite if it is infeasible."""
+
     def begin_sweeps(self, plan: SweepPlan) -> None:
         """A second tree starts from the root, and grows beside the first."""
 

@@ -8,7 +8,7 @@ from typing import IO
 
 from symnpp.runtime.clock import heed
 
-FORMAT, VERSION = "symnpp certificate", 2
+FORMAT, VERSION = "symnpp certificate", 3
 #: The two members of the zip archive.
 SUMMARY, STEPS = "summary.json", "steps.bin"
 #: The archive's comment, which ends the file, is the SHA-256 of all that precedes it, in hexadecimal.
@@ -18,7 +18,7 @@ CHECKSUM_SIZE = 64
 HEAD = Struct("<cI")
 DECLARE, ENTER, SPLIT, PROPAGATE, COMBINE = b"D", b"E", b"S", b"P", b"C"
 AGAIN, SWEEP, GROUP_ROWS, GROWTH, PROFILES = b"A", b"W", b"G", b"T", b"F"
-SEPARATE, BEGIN, FINISH, USE = b"L", b"B", b"Z", b"U"
+SEPARATE, BEGIN, FINISH, USE, POINT = b"L", b"B", b"Z", b"U", b"O"
 #: The numbers of ranges, definitions and squares in an AGAIN record; then quantity, low, high; and quantity, reason.
 RANGE, DEFINITION, NUMBER = Struct("<Idd"), Struct("<Ii"), Struct("<I")
 NODE = Struct("<Q")

@@ -31,7 +31,7 @@ class Horizon:
         self.space, self.incumbent, self.arguments = space, incumbent, arguments
         self.tails = Tails(space)
         self.ray: str | None = None
-        self._open_ended = bool(np.isinf(space.box[:, : space.program.variable_count]).any())
+        self.is_open_ended = bool(np.isinf(space.box[:, : space.program.variable_count]).any())
         self._whole = np.flatnonzero(space.program.columns.integer[: space.program.variable_count])
         self.has_whole_poles = bool(len(self._whole) and space.program.columns.nonzero.any())
         self._splits = self._far_splits = self._outward_splits = self._unbounded_boxes = self._stuck_boxes = 0
@@ -47,7 +47,7 @@ class Horizon:
 
     def is_in_sight(self, depth: int) -> bool:
         """False if the questions below need not be asked."""
-        return self._open_ended or depth > _HOPELESS_DEPTH or self.space.bound == -math.inf
+        return self.is_open_ended or depth > _HOPELESS_DEPTH or self.space.bound == -math.inf
 
     def is_hopeless(self, column: int, depth: int) -> bool:
         space = self.space

@@ -1,6 +1,7 @@
 """Floating-point operations with a stated direction of error.
 
-The allowances assume that the C library's functions are within four units in the last place, at any argument.
+The allowances assume that the C library's functions are within four units in the last place. Sines and cosines may be
+off by `ranges.doubt_at` more, and nothing is assumed of them far out.
 """
 
 from __future__ import annotations

@@ -31,6 +31,10 @@ _GROWTH, _FACE_NODES = 3.7, 2000
 #: The most optima that are listed: in all, and while some of what is left has no end.
 _MOST, _MOST_IF_ENDLESS = 1000, 100
 _BETWEEN = (0.382, 0.707, 0.1716)
+_UNPROVED = (
+    "the best point meets the constraints only within the tolerance, and no exactly feasible point could be proved "
+    "beside it, so the true optimum may be slightly worse. This happens where constraints touch or repeat each other."
+)
 
 
 def add_optima(model: Model, options: Options, outcome: Outcome) -> None:
@@ -73,7 +77,7 @@ class _Listing:
         self.oracle, model = oracle, oracle.model
         self.clusters: list[_Cluster] = []
         #: The reasons why the list is not proved complete.
-        self.doubts: list[str] = []
+        self.doubts: list[str] = [] if oracle.is_proved else [_UNPROVED]
         self._is_whole = np.array([name in model.integers for name in model.variables], bool)
         self._limits = self._first_region(model)
 

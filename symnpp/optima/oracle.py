@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from symnpp.canonical.scaling import searched_form
+from symnpp.evaluate.exact_points import proved_cost
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.lifting.lift import lift
 from symnpp.model.expr import Num, Var
 from symnpp.model.options import Options
 from symnpp.model.outcome import Progress
+from symnpp.model.rounded import loosened
 from symnpp.model.typed import Constraint, Model, Relation, Statement
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock, OutOfTime
@@ -24,6 +26,8 @@ from symnpp.search.tree import Tree
 
 #: The tolerance for an optimum of zero, in the objective's unit.
 _AROUND_ZERO = 1e-9
+#: The share of the objective's sensitivity that a point is assumed to gain at most by missing constraints.
+_GENEROUS = 1e-6
 _SIDES: tuple[tuple[int, Relation], ...] = ((LOW, ">="), (HIGH, "<="))
 _IN_THE_BOX = Statement("in the box")
 
@@ -34,8 +38,19 @@ class Finding(NamedTuple):
     is_empty: bool = False
 
 
+def _proved_value(model: Model, point: dict[str, float]) -> float:
+    if model.objective is None:
+        return 0.0
+    cost = proved_cost(model, point)
+    return proved_cost(loosened(model), point) if cost == math.inf and model.doubt else cost
+
+
 class Oracle:
-    """A point counts as optimal within `tolerance` of the best value, and a box as empty above half of that."""
+    """A point counts as optimal within `tolerance` of `value`, and a box as empty above half of that.
+
+    The best point may gain by missing a constraint, so that no feasible point is as good. `value` is therefore that of
+    an exactly feasible point, if one `is_proved` to exist, and otherwise a generous guess.
+    """
 
     def __init__(self, model: Model, options: Options, clock: Clock, best: Floats, last: Progress) -> None:
         self.model, self.clock, self.nodes, self._last, self._told = model, clock, 0, last, 0.0
@@ -46,6 +61,11 @@ class Oracle:
         if method.prepare():  # which gives the objective its unit, and the point its sensitivity
             method.finder.consider(best)
         self.value = self.value_at(best)
+        proved = _proved_value(model, judge.named(best))
+        self.is_proved = proved < math.inf
+        self.value = (
+            max(self.value, proved) if self.is_proved else self.value + _GENEROUS * (judge.sensitivity or judge.unit)
+        )
         is_zero = abs(self.value) < _AROUND_ZERO * judge.unit and options.abs_gap is None
         wanted = _AROUND_ZERO * judge.unit if is_zero else judge.wanted_gap(self.value)
         self.tolerance = max(wanted, 1e-13 * abs(self.value), 1e-280)

@@ -91,7 +91,8 @@ def _ways_to_an_edge(finder: PointFinder, x: Floats) -> Iterator[tuple[str, Move
     program, free = finder.program, np.flatnonzero(finder.continuous)
     finder.sensitivity(x)
     values, holes = finder.point.copy(), np.flatnonzero(program.columns.nonzero)
-    holes = holes[np.abs(values[holes]) < _NEAR]
+    low, high = finder.first_ranges[:, holes]
+    holes = holes[(np.abs(values[holes]) < _NEAR) & (low <= 0) & (high >= 0)]
     edges = [(j, 0.0, "a formula is undefined") for j in holes[np.argsort(np.abs(values[holes]))[:_MOST]].tolist()]
     for kind, (w, y, _) in zip(program.relations.kind[program.stairs], program.members[program.stairs], strict=True):
         if (jump := inverse_at(kind, 1.0, values[w] + 1, 0.0)) - values[y] < 1e-7 * (finder.sizes[y] + 1):
@@ -128,18 +129,27 @@ def _trend(finder: PointFinder, move: Move, stretches: tuple[float, ...], with_l
     assert model.objective is not None
     for stretch in stretches:
         x, held = move(stretch)
+        x = np.clip(x, *finder.limits[:, : len(x)])
         if with_local_solve and stretch > 1 and (found := _with_others_moved(finder, x, held)) is not None:
             x = found
         if not finder.is_feasible(x) or (stretch > 1 and finder.value_at(x) > best.value + best.allowed_gap(0.0)):
             return []
         points.append(x)
+    if not _misses_no_more(best, points):
+        return []
     try:
         ends = [next(Values(best.named(x), model.params).enclosures(model.objective)) for x in points]
     except ArithmeticError:
         return []
     ends = [(-high, -low) for low, high in ends] if model.maximize else ends
     trend = [True if new[1] < old[0] else False if new[0] >= old[1] else None for old, new in itertools.pairwise(ends)]
-    return trend if False not in trend and all(map(best.typed, points)) else []
+    return trend if False not in trend else []
+
+
+def _misses_no_more(best: Incumbent, points: list[Floats]) -> bool:
+    """A constraint with tiny terms would let the later points gain by breaking it within the tolerance."""
+    found = [*map(best.typed, points)]
+    return all(each is not None and each.share <= 1e-6 for each in found)
 
 
 def _with_others_moved(finder: PointFinder, x: Floats, held: Ints) -> Floats | None:

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symnpp.evaluate.assess import exact_misses
+from symnpp.evaluate.exact_points import proved_cost
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model.logic import has_equality
 from symnpp.points.fitting import Fitter
 from symnpp.points.local import LocalModel, finite, one_thread
 from symnpp.points.probe import TIGHT, Probe
 from symnpp.runtime.clock import warming_up
-from symnpp.runtime.kernel import Floats
+from symnpp.runtime.kernel import Floats, Ints
 
 if TYPE_CHECKING:
     from symnpp.points.interior import InteriorSolver
@@ -24,6 +25,8 @@ _MAX_FREE = 250
 #: With more free variables than this, or more of them times constraints, the sparse solver is faster.
 _MOST_DENSE, _MOST_DENSE_ENTRIES = 60, 6000
 _FEW_VARIABLES = 50
+#: A point that misses a constraint must keep this share of a divisor's proved distance from zero.
+_INSIDE = 0.9999
 
 
 class PointFinder(Probe):
@@ -71,7 +74,25 @@ class PointFinder(Probe):
         if value < best.value and self.is_near_a_jump():
             if not all(map(has_equality, exact_misses(best.model, best.named(x)))):
                 return False
+        if value < best.value and len(self._poles) and self._gains_by_a_pole(x, value):
+            return False
         return best.offer(x, value, delicate, sensitivity)
+
+    @functools.cached_property
+    def _poles(self) -> Ints:
+        return np.flatnonzero(self.program.columns.nonzero) if len(self.program.constraints) else np.zeros(0, np.int64)
+
+    def _gains_by_a_pole(self, x: Floats, value: float) -> bool:
+        """Whether missing a constraint may have carried a divisor across zero, or far nearer to it than it can be."""
+        values, (low, high) = self.point[self._poles], self.first_ranges[:, self._poles]
+        outside = ((low >= 0) & (values < _INSIDE * low)) | ((high <= 0) & (values > _INSIDE * high))
+        size = np.maximum(self.sizes[self._poles], np.minimum(high - low, 1.0))
+        in_doubt = np.abs(values) < np.where((low < 0) & (high > 0), 1e-5 * size, 1e-13 * self.sizes[self._poles])
+        model, point = self.incumbent.model, self.incumbent.named(x)
+        if not (outside.any() or in_doubt.any()) or not next(exact_misses(model, point), None):
+            return False
+        self.effort += 500
+        return outside.any() or not proved_cost(model, point) <= value + (1 - _INSIDE) * max(abs(value), 1.0)
 
     @np.errstate(all="ignore")
     def _step_inside(self, x: Floats, tight: float) -> bool:

@@ -64,6 +64,14 @@ class Incumbent:
             value = (
                 found.objective if found and not (self.is_rough and abs(found.objective - value) > agreed) else math.inf
             )
+        return self._keep(x, value, sensitivity)
+
+    def take(self, x: Floats) -> bool:
+        """Takes a point on the word of the typed problem alone, if it is better."""
+        found = self.typed(x)
+        return found is not None and self._keep(x, found.objective, abs(found.objective))
+
+    def _keep(self, x: Floats, value: float, sensitivity: float) -> bool:
         if not value < self.value:
             return False
         self.x, self.value, self.sensitivity = x.copy(), value, sensitivity if sensitivity < math.inf else 0.0

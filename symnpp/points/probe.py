@@ -53,8 +53,9 @@ class Probe:
         self._catalogues = _catalogues(incumbent.model)
         #: The variables' ranges, which follow the search's.
         self._within = (limits if box is None else box)[:, :count]
-        self._first_columns = (limits if box is None else box)[:, : program.column_count].copy()
-        self._first_box = self._first_columns[:, :count]
+        #: Each column's range as it was proved before the search.
+        self.first_ranges = (limits if box is None else box)[:, : program.column_count].copy()
+        self._first_box = self.first_ranges[:, :count]
         shape = (program.rows, program.columns, program.relations, program.objective, limits, program.constraints)
         unit = self.typical(np.ones(count)).min(initial=1.0, keepdims=True)
         self.evaluation = Evaluation(*shape, _spares(program), self.levels, unit, self._given, self.point, self.sizes)
@@ -87,7 +88,7 @@ class Probe:
     @functools.cached_property
     def has_steps(self) -> bool:
         """Whether a formula jumps inside the box. A jump at its very edge, as that of 0^x, is of little account."""
-        program, (low, high) = self.program, self._first_columns
+        program, (low, high) = self.program, self.first_ranges
         for r in program.stairs.tolist():
             kind, y = program.relations.kind[r], program.relations.first[r]
             if not value_at(kind, 1.0, low[y]) == value_at(kind, 1.0, high[y] - 1e-9 * max(1.0, abs(high[y]))):

@@ -230,10 +230,11 @@ class LiftedMethod:
         column, point, below, above = choose.run(self._branching, space.solved, _IDLE_ERROR * self._distance(bound))
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
+        is_far = self.horizon.is_in_sight(-node.minus_depth)
         for bounder in self.bounders:
             if split := bounder.wanted_split():
-                (column, point), below, above = split, 0.0, 0.0
-        horizon = self.horizon if column < 0 or self.horizon.is_in_sight(-node.minus_depth) else None
+                (column, point), below, above, is_far = split, 0.0, 0.0, is_far and self.horizon.is_open_ended
+        horizon = self.horizon if column < 0 or is_far else None
         if horizon:
             stuck = column < 0 or horizon.is_hopeless(column, -node.minus_depth)
             if horizon.proves_tails(column, stuck):

@@ -110,7 +110,7 @@ def test_an_exponent_in_integers_that_rules_out_negative_bases_gets_a_note():
 
 def test_files_that_left_out_such_bases_are_rejected_with_the_reason(tmp_path):
     verdict = symnpp.verify(WHOLE, SAMPLES / "positive-base.cert")
-    assert not verdict.ok and "Earlier releases left such points out" in verdict.message
+    assert not verdict.ok and "earlier release, which left out" in verdict.message
     with pytest.raises(symnpp.InputError, match="earlier release, which left out"):
         symnpp.solve(WHOLE, checkpoint=shutil.copy(SAMPLES / "positive-base.checkpoint", tmp_path))
     for _ in range(2):

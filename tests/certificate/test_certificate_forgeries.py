@@ -86,6 +86,12 @@ def test_raised_bound(forger, rise):
     assert "does not" in forger.reason()
 
 
+def test_a_box_that_is_not_one_point_is_not_worked_out(forger):
+    forger.summary["doubt"] = 0.0
+    forger.records = [(DECLARE, b""), (layout.POINT, b"")]
+    assert "does not fix" in forger.reason()
+
+
 def test_false_infeasibility(forger):
     forger.summary |= {"status": "infeasible", "bound": None, "point": None}
     assert "does not" in forger.reason()
@@ -260,8 +266,8 @@ def test_damage_and_truncation(forger):
 
 
 def test_newer_version(forger):
-    forger.summary["version"] = 3
-    assert "version 3" in forger.reason()
+    forger.summary["version"] = 4
+    assert "version 4" in forger.reason()
 
 
 def test_oversized(forger, monkeypatch):

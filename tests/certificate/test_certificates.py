@@ -127,6 +127,11 @@ def test_version_2_still_verifies():
     assert verification.message.startswith("Verified: optimal.\n"), verification.message
 
 
+def test_version_3_still_verifies():
+    verification = symnpp.verify(SAMPLES / "sample3.txt", SAMPLES / "version3.proof")
+    assert verification.message.startswith("Verified: optimal.\n"), verification.message
+
+
 def test_the_file_is_reproducible_and_ordinary_zip(tmp_path):
     for name in "ab":
         symnpp.solve(CAMEL, certificate=tmp_path / name)

@@ -90,3 +90,35 @@ def test_a_certificate_that_fixes_a_scale_that_matters_is_rejected(tmp_path):
 def test_a_fall_into_a_pole_is_unbounded(text, path):
     result = symnpp.solve(text)
     assert result.status == "unbounded" and path in result.message and "1e-6" not in result.message
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("minimize a/(1 - a^2) + b/(1 - b^2) + c/(1 - c^2); a^2 + b^2 + c^2 = 1; a, b, c >= 0", 1.5 * 3**0.5),
+        ("minimize a/(0.7 - a^2) + b/(0.7 - b^2); a^2 + b^2 = 0.7; a, b >= 0", 2 / 0.35**0.5),
+        ("minimize a/(0.3 - a) + b/(0.3 - b) + c/(0.3 - c); a + b + c = 0.3; a, b, c >= 0", 1.5),
+        ("maximize 1/(a - 0.3) + 1/(b - 0.7); 3a + 9c = 0.9; 7b + c <= 4.9; a + b >= 0.5; a, b, c >= 0", -8),
+        ("minimize 1/(2 - a) + 1/(2 - b); a^2 + b^2 = 4; a, b >= 0", 2 + 2**0.5),
+    ],
+)
+def test_a_divisor_that_constraints_keep_on_one_side_is_settled_exactly(text, value, tmp_path):
+    result = symnpp.solve(text, certificate=tmp_path / "proof")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(value, rel=2e-6))
+    assert symnpp.verify(text, tmp_path / "proof").ok
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("minimize 1/(sqrt(3) - a) + 1/(sqrt(3) - b); a^2 + b^2 = 3; a, b >= 0", 2 / (3**0.5 - 1.5**0.5)),
+        ("minimize 1/(1 - x*y); x + y = 2; 0 <= x, y <= 1.9", 1 / 0.81),
+    ],
+)
+def test_no_point_steps_over_a_pole_within_the_tolerance(text, value):
+    assert symnpp.solve(text, node_limit=300).objective == pytest.approx(value, rel=1e-5)
+
+
+def test_a_small_divisor_that_bounds_keep_from_zero_is_no_sign_of_a_supremum():
+    result = symnpp.solve("maximize 1/(C*R - 1e-5); 9900 <= R <= 10100; 9.5e-9 <= C <= 1.05e-8")
+    assert result.status == "optimal" and result.x == {"C": 9.5e-9, "R": 9900} and not result.notes

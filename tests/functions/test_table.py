@@ -143,3 +143,11 @@ def test_a_tangent_beside_an_inflection_at_zero(name, point):
     with mpmath.workdps(80):
         for y in (mpmath.mpf(10) ** (-k / 4) for k in range(20, 48)):
             assert side * getattr(mpmath, name)(y) - slope * y >= constant
+
+
+@pytest.mark.parametrize("y", [6381956970095103 * 2.0**797, 5706674932067741 / 4, 214112296674652.0, 1e22])
+@pytest.mark.parametrize("name", ["sin", "cos"])
+def test_waves_are_enclosed_where_the_c_library_is_least_exact(name, y):
+    low, high = ranges.image(KINDS[name], 1.0, y, y, -math.inf, math.inf)
+    with mpmath.workprec(1200):
+        assert low <= getattr(mpmath, name)(y) <= high

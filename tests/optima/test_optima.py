@@ -7,6 +7,7 @@ import random
 
 import pytest
 
+import symmetric
 import symnpp
 from symnpp.report import page
 
@@ -102,3 +103,28 @@ def test_every_view_shows_them_all(rest):
         assert "2 optima" in view and "-30" in view
     lines = [line for axes in result.plot().get_axes() for line in axes.lines if line.get_marker() in "*o"]
     assert {-30, 7} <= {round(value) for line in lines for value in line.get_xydata().flat if math.isfinite(value)}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "minimize 100*(x^2 + y^2) - 200; x*y = 1; -3 <= x, y <= 3",
+        "minimize -0.5*y^2 - 1.1*x^3*y - 1.9*x*y + 12.63; x^2 + y^2 = 4.7; -3 <= x, y <= 3",
+    ],
+)
+def test_a_best_point_that_gains_by_missing_a_constraint_hides_no_optimum(text):
+    result = symnpp.solve(text, all_optima=True)
+    assert result.optima_complete and len(result.optima) == 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_symmetric_optima_near_zero(seed):
+    case = symmetric.case_of(seed)
+    result = symnpp.solve(case.text, all_optima=True)
+    assert result.optima_complete and not symmetric.fault_of(case, result)
+
+
+def test_without_an_exactly_feasible_point_the_list_claims_nothing():
+    result = symnpp.solve("minimize y^2 + z^2; x^2 + y = 2; 3*x^2 + 3*y = 6; -3 <= x, y, z <= 3", all_optima=True)
+    assert sorted(round(each.x["x"], 2) for each in result.optima) == [-1.41, 1.41]
+    assert not result.optima_complete and "no exactly feasible point" in result.notes[-1]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
+from fractions import Fraction
 from typing import Any
 
 from flint import arb
@@ -131,6 +132,13 @@ class Curve:
             return EVERYTHING
         values = [power(end, self._degree) for end in (low, high)] + [ZERO] * (low < 0 < high)
         return float_below(min(values)), float_above(max(values))
+
+    def stops_at(self, is_high: bool, value: float, box: Box) -> bool:
+        """Whether a positive whole power rises out of its range once y passes this value."""
+        if self._degree is None or box.high[self.members[0]] == INF:
+            return False
+        rises = value >= 0 if is_high else value <= 0 and not enclosure(self._degree)[0] % 2
+        return rises and power(Fraction(value), self._degree) >= Fraction(box.high[self.members[0]])
 
     def _image(self, kind: str, alpha: Ball, near: float, far: float) -> Range:
         near, far = (far, near) if self.falls else (near, far)

@@ -6,6 +6,7 @@ empty, or with the objective's range at or above the claim. The proof holds if n
 
 from __future__ import annotations
 
+import dataclasses
 import json
 import struct
 from collections.abc import Callable, Iterator
@@ -19,11 +20,14 @@ from symnpp.certificate.check.archive import Archive, finite, place
 from symnpp.certificate.check.balls import INF, Range
 from symnpp.certificate.check.box import NOTHING, Box, Inequality
 from symnpp.certificate.check.growth import check_growth
+from symnpp.certificate.check.relations import Curve
 from symnpp.certificate.check.sums.fits import check_profiles
 from symnpp.certificate.check.sums.groups import Group, declared_group
 from symnpp.certificate.check.sweeps import Sweep
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
+from symnpp.evaluate.exact_points import least_cost
+from symnpp.model.rounded import loosened
 from symnpp.model.typed import Model
 from symnpp.runtime.clock import heed
 
@@ -53,7 +57,7 @@ class Replay:
 
     def run(self) -> None:
         on_a_box = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
-        on_a_box |= {layout.SWEEP: self._sweep, layout.USE: self._use}
+        on_a_box |= {layout.SWEEP: self._sweep, layout.USE: self._use, layout.POINT: self._point}
         others = {layout.ENTER: self._enter, layout.AGAIN: self._again, layout.GROWTH: self._growth}
         others |= {layout.SEPARATE: self._separation, layout.PROFILES: self._profiles}
         for count, (kind, body) in enumerate(self.archive.records(), 1):
@@ -165,6 +169,19 @@ class Replay:
         box.empty |= bound == INF
         box.narrow(self.table.objective, min(bound, 1e308), INF)
 
+    def _point(self, box: Box, body: bytes) -> None:
+        point = {}
+        for quantity, entry in enumerate(self.table.entries):
+            if "variable" in entry:
+                low, high = (box.exact_end(quantity, is_high) for is_high in (False, True))
+                if low != high:
+                    raise Rejected(f"the box does not fix {self.table.text(quantity)}")
+                point[entry["variable"]] = low
+        doubt = finite(self.archive.summary["doubt"])
+        cost = least_cost(loosened(dataclasses.replace(self.model, doubt=doubt)), point)
+        box.empty, self.bounds = cost == INF, self.bounds + 1
+        box.narrow(self.table.objective, min(cost, 1e308), INF)
+
     def _sweep(self, box: Box, body: bytes) -> None:
         sweep, objective, start = Sweep(self.table, self._plan, box), self.table.objective, (len(self._plan) + 7) // 8
         box.empty = sweep.box.empty
@@ -238,6 +255,8 @@ class Replay:
     def _cuts_off_nothing(self, box: Box, relation: Relation, quantity: int, is_high: bool, value: float) -> bool:
         """Whether the relation has no point beyond the bound. This needs no inverse function."""
         beyond, result = box.copy(), relation.members[0]
+        if isinstance(relation, Curve) and quantity != result and relation.stops_at(is_high, value, box):
+            return True
         step = 1.0 if box.whole[quantity] and value.is_integer() and abs(value) < 2**53 else 0.0
         beyond.narrow(quantity, *((value + step, INF) if is_high else (-INF, value - step)))
         return beyond.empty or beyond.narrowed(result, *relation.range_of(result, beyond)) == NOTHING

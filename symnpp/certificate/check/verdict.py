@@ -34,6 +34,11 @@ from symnpp.model.typed import Model
 
 #: A certificate chooses its own tolerances, so the verdict's first line says when it needs looser ones than this.
 USUAL_TOLERANCE = 1e-6
+_OLDER_POWERS = (
+    "It is from an earlier release, which left out the points where a base is 0 or negative under an exponent that "
+    "varies. Solve the problem again"
+)
+_OLDER_READING = "It is from an earlier release, so it also fails if that release misread the text (see Corrections)"
 
 
 class _Precision:
@@ -61,7 +66,13 @@ _precision = _Precision()
 def verdict(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> str:
     """What the certificate proves. Raises `Rejected` if any of its claims fails."""
     with _precision:
-        return _verdict(model, problem, Archive(file))
+        archive = Archive(file)
+        try:
+            return _verdict(model, problem, archive)
+        except Rejected as reason:
+            if archive.summary["version"] >= 3:
+                raise
+            raise Rejected(f"{reason}. {_OLDER_POWERS if problem.cases else _OLDER_READING}") from None
 
 
 def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:

@@ -24,10 +24,6 @@ from symnpp.runtime.clock import Clock, OutOfTime
 #: What reading a file of the wrong shape may raise. None can turn into acceptance.
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, RuntimeError, EOFError, OSError, MemoryError)
 _BROKEN = (struct.error, zipfile.BadZipFile, zlib.error)
-_OLDER_POWERS = (
-    " In this problem a base may be 0 or negative under an exponent that varies. Earlier releases left such points "
-    "out, so their certificates do not cover it. If this is one of those, solve the problem again."
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,4 +82,4 @@ def _judged(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> Verific
         reason = f"one of its numbers is out of reach ({error!s:.200})"
     except (*_MALFORMED, *_BROKEN) as error:
         reason = f"the file is malformed ({type(error).__name__}: {error!s:.200})"
-    return Verification(False, f"Rejected: {reason}." + _OLDER_POWERS * bool(problem.cases))
+    return Verification(False, f"Rejected: {reason}.")

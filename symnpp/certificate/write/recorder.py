@@ -108,6 +108,9 @@ class Recorder(Observer):
         if bounds:
             self._record(layout.PROPAGATE, b"".join(bounds))
 
+    def evaluated(self, cost: float) -> None:
+        self._record(layout.POINT, b"")
+
     def begin_sweeps(self, plan: SweepPlan) -> None:
         """Its records wait in a file of their own, and its nodes are numbered apart from the first tree's."""
         quantities, self._plan = self._quantities, plan

@@ -1,0 +1,58 @@
+"""Where every variable is an integer, splitting ends in single points. Those are worked out exactly."""
+
+from __future__ import annotations
+
+import functools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from symnpp.box.nodes import Node
+from symnpp.evaluate.exact_points import least_cost
+from symnpp.lifting.arrays import LOW
+from symnpp.model.numbers import Number
+from symnpp.model.rounded import loosened
+from symnpp.model.typed import Model
+from symnpp.search.bounders import Bounder
+
+#: After so many splits of other columns on the way to a box, only variables are split.
+_SPARE_DEPTH = 40
+
+
+class WholePoints(Bounder):
+    def applies(self) -> bool:
+        problem = self.space.program.lifted.canonical
+        #: A continuous variable does no harm if its bounds fix it.
+        self._fixed = {name: end for name, end in problem.lower.items() if problem.upper.get(name) == end}
+        self._free = np.array([j for j, name in enumerate(problem.variables) if name not in self._fixed], np.int64)
+        self._node: Node | None = None
+        return not self.finder.continuous[self._free].any()
+
+    @functools.cached_property
+    def _searched(self) -> Model:
+        return loosened(self.incumbent.model)
+
+    def before_split(self, node: Node) -> bool:
+        space, best, self._node = self.space, self.incumbent, node
+        low, high = space.box[:, self._free]
+        if (low < high).any():
+            return True
+        names = [best.model.variables[j] for j in self._free.tolist()]
+        point: dict[str, Number] = self._fixed | dict(zip(names, map(Fraction, low.tolist()), strict=True))
+        cost = least_cost(self._searched, point)
+        if cost < best.cutoff:
+            best.take(np.clip(space.box[LOW, : self.finder.count], *self.finder.limits[:, : self.finder.count]))
+        if space.observer and cost >= best.cutoff:
+            space.observer.evaluated(cost)
+        return cost < best.cutoff
+
+    def wanted_split(self) -> tuple[int, float] | None:
+        depth = -self._node.minus_depth if self._node else 0
+        if depth < _SPARE_DEPTH + 2 * len(self._free) and self.space.bound > -math.inf:
+            return None
+        low, high = self.space.box[:, self._free]
+        if not len(low) or max(-low.min(), high.max()) > 2**53 or (low == high).all():
+            return None
+        j = int((high - low).argmax())
+        return int(self._free[j]), float(low[j] + (high[j] - low[j]) // 2)
