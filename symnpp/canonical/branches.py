@@ -19,8 +19,8 @@ from symnpp.model.expr import Call, Expr
 from symnpp.model.numbers import ONE, ZERO
 
 _HALF = ONE / 2
-#: What stands in for a base of 0 under a logarithm.
-HAIR = ONE / 2**80
+#: What stands in for a base of 0 under a logarithm: for one variable, and for a sum, whose rounding would swallow that.
+HAIRS = (ONE / 2**80, ONE / 2**20)
 
 
 class Branches(Evaluator[Function]):
@@ -129,7 +129,8 @@ class Branches(Evaluator[Function]):
         if is_whole_base:
             safe = self.extreme([unit, Function(ONE)], 1)
         else:
-            safe = self.sum([ONE, HAIR], [unit, is_zero])
+            is_sum = bool(unit.constant) or len(unit.linear) > 1 or not self.point.keys() >= unit.linear.keys()
+            safe = self.sum([ONE, HAIRS[is_sum]], [unit, is_zero])
             exponent = exponent if unit.is_constant else self.algebra.replaced(exponent, unit, safe)  # keeps a·ln a
         logarithm = self.algebra.call("log", [self.times(Function(scale), safe)])  # it needs no guard
         value = self.call("exp", [self.times(exponent, logarithm)])

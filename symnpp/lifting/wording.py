@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
-from symnpp.canonical.branches import HAIR
+from symnpp.canonical.branches import HAIRS
 from symnpp.canonical.terms import Form
 from symnpp.lifting.arrays import Program
 from symnpp.lifting.quantities import Quantities
@@ -47,7 +47,8 @@ class _Formulas:
         quantity, self.nodes = self.table[index], self.nodes + 1
         if quantity.kind == "variable" or self.nodes > _MAX_NODES:
             return Var(quantity.name or "...")
-        parts = [(value, self(part)) for part, value in quantity.parts.items() if value != HAIR]
+        hairs = {part for part, value in quantity.parts.items() if value in HAIRS and self.table[part].kind == "step"}
+        parts = [(value, self(part)) for part, value in quantity.parts.items() if part not in hairs]
         if quantity.kind == "sum":
             return sum_formula(parts, quantity.constant)
         if quantity.kind != "term":

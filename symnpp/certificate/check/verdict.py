@@ -38,7 +38,7 @@ _OLDER_POWERS = (
     "It is from an earlier release, which left out the points where a base is 0 or negative under an exponent that "
     "varies. Solve the problem again"
 )
-_OLDER_READING = "It is from an earlier release, so it also fails if that release misread the text (see Corrections)"
+_OLDER_READING = "It is from an earlier release, so it also fails if that release misread the text"
 
 
 class _Precision:
