@@ -15,6 +15,7 @@ from symnpp.checkpoint.file import Block, Component, Summary, Unusable
 from symnpp.checkpoint.hints import add_hints
 from symnpp.checkpoint.names import column_names, problem_name
 from symnpp.points.incumbent import Incumbent
+from symnpp.runtime.clock import heed
 from symnpp.search.apart import Apart
 from symnpp.search.bounders import Case
 from symnpp.search.bounders.components import MOST_KEPT, Components
@@ -121,6 +122,7 @@ def _restore_boxes(tree: Tree, method: LiftedMethod, summary: Summary, blocks: l
         return
     blocks.reverse()
     while blocks:  # each is freed as it is used
+        heed()
         nodes = list(translation.nodes(blocks.pop()))
         for node in nodes:
             tree.queue.push(node, dive=not blocks and node is nodes[-1])

@@ -10,7 +10,7 @@ from symnpp.canonical.convexity import Step, Tape
 from symnpp.canonical.parts import Parts, parts_of
 from symnpp.model.numbers import ONE, float_above, float_below
 from symnpp.points.local import one_thread
-from symnpp.runtime import kernel
+from symnpp.runtime import clock, kernel
 from symnpp.search.bounders import Bounder
 from symnpp.structure.newton import Lagrangian
 
@@ -34,6 +34,7 @@ class ByParts(Bounder):
             with contextlib.suppress(ArithmeticError):
                 ends = [(float_below(problem.lower[j]), float_above(problem.upper[j])) for j in problem.variables]
                 sums = Sums(parts, np.array(ends).T.copy(), self.finder, self.space.seconds_left)
+                clock.heed()
                 self.keep(sums.prove(), _REASON)
                 self._polish(parts, sums.best_price)
 
