@@ -16,6 +16,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Num, Power, Var, has_variable
 from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, is_integer, sign
 from symnpp.model.typed import Constraint, Model, Statement
+from symnpp.runtime.clock import heed
 
 
 def canonicalize_model(model: Model, signs: SignOracle | None = None, is_bare: bool = False) -> CanonicalProblem:
@@ -134,6 +135,7 @@ class _Builder(Branches):
         return self.algebra.product([first, second])
 
     def product(self, over: list[Function], under: Iterable[Function]) -> Function:
+        heed()
         return self.algebra.product(self.as_guarded(over) + [self.power(divisor, -ONE) for divisor in under])
 
     def divide(self, top: Function, bottom: Function) -> Function:

@@ -58,6 +58,7 @@ class LinearRow:
     @cached_property
     def floats(self) -> list[float]:
         """The coefficients, each rounded once."""
+        heed()
         try:
             return [top / bottom for top, bottom in map(Fraction.as_integer_ratio, self.parts.values())]  # type: ignore[arg-type]
         except AttributeError:
@@ -291,6 +292,7 @@ class _Lifter:
 
     def _add_product(self, into: Expansion, t: Number, first: int, second: int) -> None:
         """A variable's products with a logarithm are multiplied out: (k - 1)·ln(c/s) and k·ln(d/s) share k·ln s."""
+        heed()
         (a, r1, s1), (b, r2, s2) = self.table.root(first), self.table.root(second)
         if {self.table[a].kind, self.table[b].kind} == {"variable", "log"} and (
             self._unbounded(a) or self._unbounded(b)
@@ -379,6 +381,7 @@ class _Lifter:
         return rows[: 50 + 2 * len(self.table)]
 
     def _row_times(self, i: int, parts: Parts, factor: int) -> list[LinearRow]:
+        heed()
         row = self.canonical.rows[i]
 
         def times(limit: Number, end: Number, scale: int) -> tuple[Parts, Number]:

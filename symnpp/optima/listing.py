@@ -40,13 +40,15 @@ _UNPROVED = (
 def add_optima(model: Model, options: Options, outcome: Outcome) -> None:
     outcome.optima, outcome.optima_complete = [], outcome.status in (Status.INFEASIBLE, Status.UNBOUNDED)
     if outcome.status is not Status.OPTIMAL or outcome.x is None:
+        outcome.notes += [] if outcome.optima_complete else ["No optima are listed, as none was proved."]
         return
     clock = Clock(None if options.time_limit is None else max(options.time_limit - outcome.seconds, 0.0))
     best = np.array([outcome.x[name] for name in model.variables])
     last = Progress(outcome.seconds, outcome.nodes, outcome.objective, outcome.bound)
     with clock.running(), clock.interruptible(), np.errstate(all="ignore"):
         listing = _Listing(Oracle(model, options, clock, best, last))
-        listing.run(best)
+        with clock.abandoning():
+            listing.run(best)
         outcome.optima = listing.optima()
     outcome.optima_complete = not listing.doubts
     outcome.notes += [f"There may be more optima: {doubt}" for doubt in dict.fromkeys(listing.doubts)]
@@ -107,7 +109,7 @@ class _Listing:
                     continue
                 count = sum(len(cluster.pieces) for cluster in self.clusters)
                 if count >= (_MOST if all(np.isfinite(region).all() for region in regions) else _MOST_IF_ENDLESS):
-                    self.doubts.append(f"the list stops at {count:,}.")
+                    self.doubts.append(f"the list stops at {count:,}. Narrow the ranges to see others.")
                     return
                 if np.abs(x[self._is_whole]).max(initial=0.0) > 1e15:
                     self.doubts.append("some are whole numbers too large for floating point.")
@@ -122,8 +124,14 @@ class _Listing:
             self.clusters = self.clusters or [_Cluster(point := np.array([best, best]), [Piece(point, best)])]
 
     def _why_open(self) -> str:
+        if self.oracle.clock.interrupted:
+            return "the search for them was stopped before it had covered the ranges. Let it run for longer."
         if self.oracle.is_spent:
-            return "the search for them was stopped, or met a limit."
+            limit = "time" if self.oracle.clock.seconds_left() <= 0 else "node"
+            return (
+                f"the search for them met a limit before it had covered the ranges. Raise {limit}_limit "
+                f"(--{limit}-limit), or narrow the ranges."
+            )
         return "a part of the ranges could not be ruled out. Bounds on every variable may help."
 
     def _scale(self, x: Floats) -> Floats:

@@ -72,10 +72,10 @@ def _gap_that_would_do(value: float, gap: float) -> str:
 
 
 def in_the_boxes(program: Program, root: FloatTable, queue: Queue) -> str:
-    """From the open box with the least bound, and from where the first boxes in the queue were split."""
+    """From the open boxes with the least bound, and from where the first boxes in the queue were split."""
     least = queue.bound
-    weakest = next((node for node in queue if node.bound <= least), None)
-    low, high = root if weakest is None else weakest.box(root)
+    weakest = [node.box(root) for node in itertools.islice((node for node in queue if node.bound <= least), 8)]
+    low, high = np.min(weakest, axis=(0, 1)), np.max(weakest, axis=(0, 1))
     endless = np.flatnonzero(np.isinf(high - low)[: program.variable_count]).tolist()
     poles = np.flatnonzero((program.columns.nonzero != 0) & (low <= 0) & (high >= 0)).tolist()
     splits = Counter(node.column for node in itertools.islice(queue, _ASKED) if node.column >= 0)

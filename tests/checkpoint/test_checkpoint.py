@@ -72,7 +72,7 @@ def test_repeating_a_limited_run_reaches_the_optimum_without_redoing_work(proble
         result = symnpp.solve(problem, checkpoint=path, node_limit=step)
         if result.status != "node_limit":
             break
-        assert result.nodes == run * step and bound - 1e-5 * abs(result.bound) <= result.bound <= expected.objective
+        assert result.nodes == run * step and bound <= result.bound <= expected.objective
         bound = result.bound
     assert_same_optimum(result, expected)
     assert result.nodes <= 1.3 * expected.nodes + 5

@@ -78,7 +78,7 @@ def test_planted_optima(seed):
     [
         ("minimize sin(x)", {}, "optimal", "every 6.28"),
         ("minimize (x - n)^2; integer n", {"node_limit": 3000}, "optimal", "stops at 100"),
-        ("sin(x) = 0; 0 <= x <= 1000", {"node_limit": 50}, "optimal", "met a limit"),
+        ("sin(x) = 0; 0 <= x <= 1000", {"node_limit": 50}, "optimal", "Raise node_limit"),
     ],
 )
 def test_an_endless_or_stopped_list_is_not_called_complete(text, options, status, reason):

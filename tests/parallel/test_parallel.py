@@ -1,8 +1,10 @@
 """The parallel search, on real Dask clusters on loopback."""
 
 import importlib.util
+import itertools
 import math
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -14,13 +16,24 @@ import pytest
 
 import symnpp
 from generate import generate
+from symnpp.canonical.scaling import searched_form
 from symnpp.checkpoint import file, keeper
-from symnpp.parallel import cluster, coordinator, fan_out, messages
+from symnpp.lifting.lift import lift
+from symnpp.model.options import Options
+from symnpp.parallel import cluster, coordinator, fan_out, messages, worker
 from symnpp.parallel.coordinator import Coordinator
+from symnpp.points.incumbent import Incumbent
 from symnpp.runtime import kernel
+from symnpp.runtime.clock import Clock
+from symnpp.search.lifted import LiftedMethod
 from symnpp.search.tree import Tree
 
 RATIOS = generate("ratios-8-5x10", 1)
+DRAW = random.Random(1)
+MAX_CUT = "binary x[i] for i in 0..14; maximize " + " + ".join(
+    f"{DRAW.randint(1, 9)}*(x[{a}] + x[{b}] - 2*x[{a}]*x[{b}])" for a, b in itertools.combinations(range(15), 2)
+)
+RUN_TREE = Tree.run
 
 
 @pytest.fixture(scope="module")
@@ -112,6 +125,42 @@ def test_an_address_gives_the_serial_answer(problem, client, team):
         assert result.objective == pytest.approx(expected.objective, rel=2e-6, abs=2e-6)
     else:
         assert result.bound == expected.bound
+
+
+def test_workers_serve_a_search_that_has_cuts_and_a_narrowed_root(client, team, monkeypatch):
+    """The job is made after the second start, or before it and so with a wider root."""
+    expected = symnpp.solve(MAX_CUT)
+    for nodes_first in (1, 0):
+        monkeypatch.setattr(fan_out.FanOut, "run", run_after(nodes_first))
+        result = symnpp.solve(MAX_CUT, scheduler=client)
+        space = team[-1].method.space
+        assert (space.box[0, len(space.x) + space.program.first_cut :] > -math.inf).any()
+        assert (result.status, result.objective, result.message) == ("optimal", expected.objective, "")
+        assert team[-1].costs.nodes > 0
+
+
+def run_after(nodes):
+    def run(self, until):
+        if nodes and not self.tree.nodes:
+            RUN_TREE(self.tree, math.inf, 1)
+        if not self._coordinator:
+            self._call_workers()
+        if not self.tree.nodes:
+            RUN_TREE(self.tree, math.inf, 1)
+        self._coordinator.run(until)
+
+    return run
+
+
+def test_a_worker_reads_nodes_against_the_root_that_comes_with_them():
+    model, options = symnpp.parse(RATIOS)._model, Options()
+    method = LiftedMethod(lift(searched_form(model)), Incumbent(model, options), Clock(None))
+    tree = Tree(method, method.incumbent, options, method.clock)
+    nodes = method.start()
+    worker.set_up(job := messages.Job(method))
+    method.space.root[1, 0] = method.space.root[:, 0].mean()
+    remainder = worker.search(job.key, messages.Slice(tree, method, nodes, math.inf, 5))
+    assert remainder.nodes == 5 and (worker._methods.pop(job.key).space.root == method.space.root).all()
 
 
 def test_a_node_limit_and_a_checkpoint_work_with_workers(client, serial, team, tmp_path):

@@ -1,10 +1,14 @@
 """Long steps heed the clock and Ctrl-C. No test here depends on how fast the machine is."""
 
 import asyncio
+import contextlib
 import math
 import pickle
 import random
 import signal
+import subprocess
+import sys
+import time
 from fractions import Fraction
 
 import numpy as np
@@ -13,14 +17,17 @@ import pytest
 import symnpp
 from symnpp import engine
 from symnpp.cli import commands
-from symnpp.lifting import polynomials
+from symnpp.lifting import arrays, polynomials
 from symnpp.lifting.arrays import Rows
 from symnpp.lp import dense, equations, exact
 from symnpp.lp.highs import HighsLP
 from symnpp.lp.simplex import FAILED, OPTIMAL
 from symnpp.model import numbers
+from symnpp.points import interior
 from symnpp.runtime import clock
 from symnpp.runtime.clock import Clock, OutOfTime
+from symnpp.search import lifted
+from symnpp.search.bounders import by_parts, components
 
 HARD = "minimize x^4 - 3x^2 + x*y + y^4 - 2y^2; -2 <= x, y <= 2"
 
@@ -91,6 +98,94 @@ def test_setting_up_can_be_cut_short(monkeypatch):
     stop_on_entering(monkeypatch, polynomials, "_squares")
     result = symnpp.solve(text)
     assert (result.status, result.bound, result.nodes) == ("interrupted", None, 0)
+
+
+CHAIN = "minimize sum(sin(3*x[i]*x[i+1]) + x[i]^2/5 + x[i]^3 for i in 1..59); x in [-2, 2]^60"
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"),
+    [
+        (arrays, "Splitter"),
+        (arrays, "find_groups"),
+        (arrays.Program, "_store_rows"),
+        (lifted, "mark_needs"),
+        (by_parts, "parts_of"),
+        (components, "Pieces"),
+    ],
+)
+@pytest.mark.parametrize("certified", [False, True])
+def test_each_long_step_before_the_tree_is_given_up(owner, name, certified, monkeypatch, tmp_path):
+    function, steps = getattr(owner, name), []
+
+    def stopped(*args):
+        steps.append("begun")
+        clock.current().interrupted = True
+        found = function(*args)
+        steps.append("finished")
+        return found
+
+    monkeypatch.setattr(owner, name, stopped)
+    if owner is components:
+        monkeypatch.setattr(by_parts, "parts_of", lambda *_: None)
+    result = symnpp.solve(CHAIN, certificate=tmp_path / "proof" if certified else None)
+    assert steps == ["begun"] and result.status == "interrupted" and "run for longer" in result.message
+    assert result.bound is None or result.bound <= 59 * (math.sin(12) + 0.8 - 8)  # the value at x = -2
+    if certified:
+        verdict = symnpp.verify(CHAIN, tmp_path / "proof")
+        assert verdict.ok if result.bound else "proves nothing" in verdict.message
+
+
+#: Here the only thing that takes time is to import a library, or to load machine code.
+FIRST_SOLVE = """
+import sys, types, symnpp, symnpp.engine
+from symnpp.runtime import clock, native
+problem, now, load = symnpp.parse(sys.argv[1]), [0.0], native.load
+
+def spend(event, arguments):
+    now[0] += event == "import" and arguments[0].partition(".")[0] in ("scipy", "llvmlite", "pounce", "highspy")
+    if event == "import" and arguments[0].startswith(sys.argv[2]):
+        clock.current().interrupted = True
+
+clock.time = native.time = types.SimpleNamespace(perf_counter=lambda: now[0], sleep=native.time.sleep)
+native.load = lambda *arguments: spend("import", ["llvmlite"]) or load(*arguments)
+sys.addaudithook(spend)
+result = symnpp.solve(problem, time_limit=0.5, node_limit=2)
+print(result.seconds, now[0] > 0, sys.argv[2] in sys.modules)
+"""
+EQUATIONS = """minimize sum(x[i]^3 - x[i] for i in 1..100); x in [-2, 2]^100
+    x[i]*x[i+1] + x[i]^2 = 0.3 + i/200 for i in 1..70"""
+
+
+@pytest.mark.parametrize(("text", "library"), [(f"{HARD}; x^2 + y^3 = 1", "scipy.optimize"), (EQUATIONS, "pounce")])
+def test_the_first_solve_does_not_spend_its_limit_on_warming_up(text, library):
+    printed = subprocess.check_output([sys.executable, "-c", FIRST_SOLVE, text, library], text=True)
+    assert printed.split() == ["0.0", "True", "True"]
+
+
+@pytest.mark.parametrize("own_handler", [False, True])
+def test_ctrl_c_during_pounce_stops_the_solve(own_handler, monkeypatch):
+    hessian, calls = interior._Watched.hessian, []
+
+    def pressed(self, *args):
+        calls.append(self)
+        if len(calls) == 1:
+            signal.raise_signal(signal.SIGINT)
+            while self.most and not clock.current().interrupted:  # until the main thread has heard it
+                time.sleep(0.001)
+        return hessian(self, *args)
+
+    def handler(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(interior._Watched, "hessian", pressed)
+    before = signal.signal(signal.SIGINT, handler if own_handler else signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt) if own_handler else contextlib.nullcontext():
+            assert symnpp.solve(EQUATIONS, node_limit=1).status == "interrupted"
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert 1 <= len(calls) <= 2
 
 
 def test_only_work_that_may_be_abandoned_is():
