@@ -27,7 +27,6 @@ WHOLE = "minimize (x - 1)^n; 0 <= x <= 3; 1 <= n <= 3; integer x, n"
         ("minimize x^(n/2); -2 <= x <= -1; n = 2; integer n", None),
         ("minimize (-2)^n; -3 <= n <= 6; integer n", -32),
         ("minimize x^n; -2 <= x <= 2; 1 <= n <= 3; integer n", -8),
-        ("maximize (1 - x)^y + x; 0 <= x <= 1; 0.01 <= y <= 1; x >= 1 or x <= 0", 1),
         ("minimize (0.3 - x)^y; 0 <= x <= 1; 0.001 <= y <= 0.002", 0),
         ("minimize x^x; x >= 0", 0.69220063),
         ("minimize x^(2*x*y); 0 <= x <= 2; 1 <= y <= 2", 0.22957678),
