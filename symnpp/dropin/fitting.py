@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from symnpp.dropin.models import Builder, numbers
+from symnpp.dropin.models import Builder, Objective, numbers
 from symnpp.dropin.settings import own_options
 from symnpp.fits.errors import inverse_information, linearised
 from symnpp.model.errors import InputError
@@ -49,17 +49,31 @@ def fitted(
         places = np.broadcast_to(np.arange(len(model.formulas)).reshape(model.shape), ydata.shape).ravel()
     except ValueError:
         raise InputError(f"{model.name} gives the shape {model.shape}, but ydata has {ydata.shape}") from None
-    residuals = _whitened([_minus(model.formulas[k], y) for k, y in zip(places, ydata.flat, strict=True)], sigma)
-    squares = Sum((ONE,) * len(residuals), tuple(Power(each, Num(2 * ONE)) for each in residuals))
+    weights = _whitening(sigma, ydata.size)
+
+    def residuals(formulas: list[Expr]) -> list[Expr]:
+        return _whitened([_minus(formulas[k], y) for k, y in zip(places, ydata.flat, strict=True)], weights)
+
+    def squares(formulas: list[Expr]) -> Expr:
+        return Sum((ONE,) * ydata.size, tuple(Power(each, Num(2 * ONE)) for each in residuals(formulas)))
+
+    def cost(values: np.ndarray) -> float:
+        misses = values[places] - ydata.ravel()
+        if weights is not None:
+            misses = weights * misses if weights.ndim == 1 else weights @ misses
+        return math.prod([math.hypot(*misses)] * 2)
+
     options = {"time_limit": _SECONDS} | own_options(options, optimize.least_squares)
-    result, best = builder.solve(squares, options)
+    result, best = builder.solve(Objective(squares, cost), options)
     message = " ".join([f"{result.status} ({meaning(result)}).", *result.message.splitlines(), *result.notes])
     if best is None:
         raise RuntimeError(f"Optimal parameters not found: {message}")
-    if result.status is not Status.OPTIMAL or model.notes:
-        opening = "" if result.status is Status.OPTIMAL else "This is the best fit found, but it is not proved best: "
-        warnings.warn(opening + message, optimize.OptimizeWarning, stacklevel=3)
-    values, covariance = _covariance(result, residuals, absolute_sigma)
+    if result.status is not Status.OPTIMAL:
+        warning = f"This is the best fit found, but it is not proved best: {message}"
+        warnings.warn(warning, optimize.OptimizeWarning, stacklevel=3)
+    values, covariance = _covariance(result, residuals(model.formulas), absolute_sigma)
+    if np.isnan(values).any() and model.exact:
+        values, covariance = _covariance(result, residuals(model.exact), absolute_sigma)
     if not np.isfinite(covariance).all():
         warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=3)
     details = {"fvec": values, "nfev": model.calls, "result": result}
@@ -103,23 +117,29 @@ def _minus(formula: Expr, y: float) -> Expr:
     return Sum((*weights, -ONE), (*args, Num(exact_number(y))))
 
 
-def _whitened(residuals: list[Expr], sigma: np.ndarray | None) -> list[Expr]:
-    """`sigma` holds standard deviations, or is a covariance matrix."""
+def _whitening(sigma: np.ndarray | None, count: int) -> np.ndarray | None:
+    """The residuals' weights if `sigma` holds standard deviations, or their matrix if it is a covariance matrix."""
     if sigma is None:
-        return residuals
-    count = len(residuals)
+        return None
     if sigma.shape != (count, count) or count == 1:
         with np.errstate(divide="ignore"):
             weights = 1 / numbers(sigma.ravel(), "sigma", (count,))
         if not np.isfinite(weights).all():
             raise InputError("sigma must not be zero")
-        return [Sum((exact_number(weight),), (each,)) for weight, each in zip(weights, residuals, strict=True)]
+        return weights
     try:
-        inverse = linalg.solve_triangular(linalg.cholesky(sigma, lower=True), np.eye(count), lower=True)
+        return linalg.solve_triangular(linalg.cholesky(sigma, lower=True), np.eye(count), lower=True)
     except (linalg.LinAlgError, ValueError):
         raise InputError("sigma, as a matrix, must be positive definite") from None
+
+
+def _whitened(residuals: list[Expr], weights: np.ndarray | None) -> list[Expr]:
+    if weights is None:
+        return residuals
+    if weights.ndim == 1:
+        return [Sum((exact_number(weight),), (each,)) for weight, each in zip(weights, residuals, strict=True)]
     return [
-        Sum(tuple(map(exact_number, row[row != 0])), tuple(residuals[k] for k in row.nonzero()[0])) for row in inverse
+        Sum(tuple(map(exact_number, row[row != 0])), tuple(residuals[k] for k in row.nonzero()[0])) for row in weights
     ]
 
 

@@ -6,12 +6,13 @@ import contextlib
 import inspect
 import math
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from scipy import optimize
 
-from symnpp.dropin.models import Builder, numbers
+from symnpp.dropin.models import Builder, Objective, numbers
 from symnpp.dropin.settings import own_options
 from symnpp.model.errors import InputError
 from symnpp.model.outcome import Status
@@ -51,7 +52,7 @@ def minimized(
         remedy = "For residuals, return np.sum(r**2). If it also returns a gradient, add jac=True."
         raise InputError(f"{objective.name} must return one number, not {len(objective.formulas)}", remedy=remedy)
     builder.constrain(constraints)
-    result, x = builder.solve(objective.formulas[0], own_options(options, *_PEERS))
+    result, x = builder.solve(Objective(itemgetter(0), itemgetter(0)), own_options(options, *_PEERS))
     found = optimize.OptimizeResult(
         x=x,
         fun=result.objective,

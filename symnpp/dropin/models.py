@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
+import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, sparse
 
-from symnpp.api import solve
+from symnpp.dropin.departures import Departures, solve_model
+from symnpp.dropin.probes import probes
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr, Num, Power, Sum, Var, variables_in, walk
+from symnpp.model.expr import Expr, Num, Sum, Var
+from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ZERO
-from symnpp.model.printing import text
+from symnpp.model.outcome import Status
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
-from symnpp.problem import Problem
-from symnpp.read.check import with_domain_notes
 from symnpp.read.objects import exact_number
+from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.recorded import Recorded
 from symnpp.result import Result
 
 #: The trial points' distances from the start, or from 0, along a range that has no end.
 _REACHES = (1.0, 0.1, 3.0, 1.0, 30.0)
+#: The most probes that are compared with the formulas, each of which may be below the bound by rounding alone.
+_MOST_REFUTING = 8
 
 
 def numbers(value: Any, what: str, shape: tuple[int, ...] | None = None, missing: float = math.nan) -> np.ndarray:
@@ -44,6 +50,21 @@ def numbers(value: Any, what: str, shape: tuple[int, ...] | None = None, missing
         raise InputError(f"{what} has the shape {array.shape}, where {shape} is needed") from None
 
 
+def _between(formula: Expr, least: float, most: float, label: str | None) -> list[Constraint]:
+    ends: list[tuple[Relation, float]] = [("=", least)] if least == most else [(">=", least), ("<=", most)]
+    ends = [(relation, end) for relation, end in ends if math.isfinite(end)]
+    subject = formula.name if label is None and isinstance(formula, Var) else label
+    statement = Statement(" and ".join(f"{subject} {relation} {end:.15g}" for relation, end in ends), None, label)
+    return [Constraint(formula, relation, Num(exact_number(end)), statement) for relation, end in ends]
+
+
+class Objective(NamedTuple):
+    """It is made from the first function's results: from their formulas, or from their values."""
+
+    formula: Callable[[list[Expr]], Expr]
+    value: Callable[[np.ndarray], float]
+
+
 class Builder:
     def __init__(self, names: Sequence[str], low: Any, high: Any, start: np.ndarray | None, whole: Any = False) -> None:
         self.variables, self.start, self._numbers = [Var(name) for name in names], start, itertools.count(1)
@@ -51,7 +72,7 @@ class Builder:
         self.functions: list[Recorded] = []
         self._whole = np.broadcast_to(whole, len(names))
         low, high = self._limit(self.variables, low, high, "bounds", [None] * len(names))
-        self._signed = {variable for variable, least in zip(self.variables, low, strict=True) if least < 0}
+        self._extended = Extended(dict(zip(self.variables, map(Range.of, low, high, self._whole), strict=True)))
         self._bound_count, self._points = len(self.constraints), [*self._trial_points(low, high)]
 
     def _trial_points(self, low: np.ndarray, high: np.ndarray) -> Iterator[np.ndarray]:
@@ -67,7 +88,7 @@ class Builder:
     def record(self, callables: Sequence[Any], call: Callable[[np.ndarray], Any], what: str) -> Recorded:
         if not callable(callables[0]):
             raise InputError(f"{what} must be a function, not {callables[0]!r:.60}")
-        self.functions.append(Recorded(callables, call, self.variables).record(self._points, self._numbers))
+        self.functions.append(Recorded(callables, call, self._extended).record(self._points, self._numbers))
         return self.functions[-1]
 
     def _limit(
@@ -80,12 +101,7 @@ class Builder:
         for place, (formula, label, least, most) in enumerate(zip(formulas, labels, low, high, strict=True)):
             if least > most or least == math.inf or most == -math.inf:
                 raise InputError(f"in {what}, entry {place} cannot be at least {least:g} and at most {most:g}")
-            ends: list[tuple[Relation, float]] = [("=", least)] if least == most else [(">=", least), ("<=", most)]
-            ends = [(relation, end) for relation, end in ends if math.isfinite(end)]
-            subject = formula.name if label is None and isinstance(formula, Var) else label
-            words = " and ".join(f"{subject} {relation} {end:.15g}" for relation, end in ends)
-            statement = Statement(words, None, label)
-            self.constraints += [Constraint(formula, sign, Num(exact_number(end)), statement) for sign, end in ends]
+            self.constraints += _between(formula, least, most, label)
         return low, high
 
     def constrain(self, given: Any) -> None:
@@ -120,34 +136,69 @@ class Builder:
             weights = tuple(map(exact_number, matrix.data[start:end]))
             yield Sum(weights, tuple(self.variables[j] for j in matrix.indices[start:end])) if weights else Num(ZERO)
 
-    def solve(self, objective: Expr, options: dict[str, Any]) -> tuple[Result, np.ndarray | None]:
+    def solve(self, objective: Objective, options: dict[str, Any]) -> tuple[Result, np.ndarray | None]:
         """The result and its point, at which every function has been compared with its formulas."""
+        build, extended = functools.partial(self._model, objective), self._extended
+        model = build(extended, [each.formulas for each in self.functions], None)
+        if not any(each.departs for each in self.functions):
+            result = solve_model(model, options)
+        else:
+            result = Departures(self.functions, extended, build, self._numbers, options).solved(model)
+        points = [self.vector(x) for x in (result.x, *(optimum.x for optimum in result.optima or ())) if x]
+        centre = points[0] if points else self._points[0]
+        for point in [*points, *itertools.islice(self._refuting(result, objective, centre), _MOST_REFUTING)]:
+            for function in self.functions:
+                function.compare(point)
+        return result, points[0] if points else None
+
+    def _model(self, objective: Objective, within: Extended, formulas: list[list[Expr]], flag: Expr | None) -> Model:
+        """On that box, with these formulas for the functions, and only where any `flag` is 1."""
+        swaps: dict[Expr, Expr] = {}
+        for function, others in zip(self.functions[1:], formulas[1:], strict=True):
+            swaps.update(zip(function.formulas, others, strict=True))
+        constraints = [
+            dataclasses.replace(each, left=swaps.get(each.left, each.left)) if place >= self._bound_count else each
+            for place, each in enumerate(self.constraints)
+        ]
+        for variable, (low, high, _) in within.box.items():
+            if within.box[variable] != self._extended.box[variable]:  # an end beside 0 stands for a strict limit
+                low, high = (0.0 if abs(end) == math.ulp(0) else end for end in (low, high))
+                constraints += _between(variable, low, high, None)
+        if flag is not None:
+            constraints += _between(flag, 0.5, math.inf, "departure")
         names = tuple(variable.name for variable in self.variables)
-        whole = tuple(itertools.compress(names, self._whole))
-        model = Model(
+        whole = tuple(variable.name for variable, each in within.box.items() if each.is_whole)
+        return Model(
             names,
-            objective,
-            constraints=tuple(self.constraints),
+            objective.formula(formulas[0]),
+            constraints=tuple(constraints),
             declarations=(Declaration(whole, False, Statement("integrality")),) if whole else (),
             start={} if self.start is None else dict(zip(names, self.start.tolist(), strict=True)),
-            notes=tuple(dict.fromkeys(note for each in self.functions for note in each.notes)),
             doubt=rounded.ROUNDING if len(self.constraints) > self._bound_count else 0.0,
         )
-        for node in walk([objective, *(each.left for each in self.constraints)] if whole else []):
-            if (
-                isinstance(node, Power)
-                and node.base in self._signed
-                and set() < {*variables_in([node.exponent])} <= {*whole}
-            ):
-                remedy = "Bound the base by 0, or write np.abs(x)**n * np.where(x < 0, np.cos(np.pi*n), 1)."
-                raise InputError(
-                    f"the exponent of {text(node)[:60]} varies, so its base must be positive", remedy=remedy
-                )
-        result = solve(Problem._from_model(with_domain_notes(model)), **options)
-        points = [self.vector(x) for x in (result.x, *(optimum.x for optimum in result.optima or ())) if x]
-        for function, point in itertools.product(self.functions, points):
-            function.compare(point)
-        return result, points[0] if points else None
+
+    def _refuting(self, result: Result, objective: Objective, centre: np.ndarray) -> Iterator[np.ndarray]:
+        """The probes at which the real functions are feasible and below the bound."""
+        bound = math.inf if result.status is Status.INFEASIBLE else result.bound
+        if bound is None or any(each.low > each.high for each in self._extended.box.values()):
+            return
+        bound -= result._options.allowed_gap(bound) if math.isfinite(bound) else 0.0
+        formulas = [formula for each in self.functions for formula in each.formulas]
+        for point in probes(self._extended.box, formulas, centre):
+            values = self.functions[0].values(point, "raise")
+            if np.isfinite(values).all() and objective.value(values) < bound and self._is_feasible(point):
+                yield point
+
+    def _is_feasible(self, point: np.ndarray) -> bool:
+        linear = FloatEvaluator({each.name: x for each, x in zip(self.variables, point.tolist(), strict=True)}, {})
+        real: dict[Expr, float] = {}
+        for function in self.functions[1:]:
+            real.update(zip(function.formulas, function.values(point, "raise").tolist(), strict=False))
+        for each in self.constraints:
+            excess = (real[each.left] if each.left in real else linear(each.left)) - linear(each.right)
+            if not math.isfinite(excess) or np.sign(excess) not in COMPARISONS[each.relation]:
+                return False
+        return True
 
     def vector(self, point: Mapping[str, float]) -> np.ndarray:
         return np.array([point[variable.name] for variable in self.variables])

@@ -116,9 +116,9 @@ def test_a_fit_with_two_inputs_and_starred_parameters():
     assert best == pytest.approx(np.linalg.lstsq(np.transpose(inputs), Y, rcond=None)[0], rel=1e-5)
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_dose_of_zero():
     doses = np.array([0, 0.5, 1, 2, 4, 8])
     effects = doses**1.5 / (2**1.5 + doses**1.5) + [0.01, -0.01] * 3
-    with pytest.warns(optimize.OptimizeWarning, match="taken to be positive"):
-        best, _ = symnpp.curve_fit(lambda d, k, n: d**n / (k**n + d**n), doses, effects, bounds=(0.1, 9))
+    best, _ = symnpp.curve_fit(lambda d, k, n: d**n / (k**n + d**n), doses, effects, bounds=(0.1, 9))
     assert best == pytest.approx([2, 1.5], abs=0.1)

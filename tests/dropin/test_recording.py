@@ -15,6 +15,7 @@ from scipy.special import erf, expit, logsumexp, xlogy
 import symnpp
 from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Var
+from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.recorded import Recorded
 from symnpp.read.traced.symbols import UFUNCS
 
@@ -24,8 +25,8 @@ POINTS = np.random.default_rng(1).uniform(0.1, 0.9, (4, 3))
 
 
 def assert_recorded(function, points=POINTS):
-    variables = [Var(name) for name in "abc"]
-    formulas = Recorded([function], function, variables).record(points[:1], itertools.count()).formulas
+    extended = Extended({Var(name): Range() for name in "abc"})
+    formulas = Recorded([function], function, extended).record(points[:1], itertools.count()).formulas
     for point in points:
         values = FloatEvaluator(dict(zip("abc", point.tolist(), strict=True)), {})
         assert [*map(values, formulas)] == pytest.approx(np.ravel(function(point.copy())).astype(float), abs=1e-12)
@@ -102,7 +103,7 @@ def test_the_formula_has_the_functions_values(function):
     assert_recorded(function)
 
 
-@pytest.mark.parametrize("name", sorted(set(UFUNCS) - {"clip", "invert", "bitwise_and", "bitwise_or"}))
+@pytest.mark.parametrize("name", sorted(set(UFUNCS) - {"clip", "invert", "bitwise_and", "bitwise_or", "bitwise_xor"}))
 def test_every_ufunc(name):
     ufunc = getattr(np, name, None) or getattr(scipy.special, name)
     signed = name in "rint trunc sign heaviside copysign fmod remainder floor_divide arctan2 cbrt arcsinh".split()
@@ -186,11 +187,10 @@ def test_a_refusal_names_the_line_and_the_remedy(function, advice):
 @pytest.mark.parametrize(
     ("function", "message"),
     [
-        (lambda x: (x[0] > 1.9) + (x[1] > 1.9), "two conditions"),
-        (lambda x: (x[0] > 1.9) * (x[1] > 1.9) + (x[0] > 1.8), "two conditions"),
+        (lambda x: np.inner(x > 1.9, x > 1.8), "two conditions"),
+        (lambda x: x[1].astype(int) & 2, "only for conditions"),
         (lambda x: np.fmax(np.sqrt(x[0] + 0.001), -1), "fmax"),
         (lambda x: {1.0: -5}.get(x[0], 0), "dict"),
-        (lambda x: x[0] ** x[1], "must be positive"),
     ],
 )
 def test_what_trial_points_would_miss_is_refused(function, message):
@@ -220,7 +220,6 @@ COUNT = itertools.count()
         lambda x: x[0] ** 2 + next(COUNT),
         lambda x: x[0] ** 2 + isinstance(x[0], float),
         lambda x: x[0] ** 2 + (isinstance(x[0], float) and abs(x[0]) < 1e-4),
-        lambda x: np.where(np.log(x[0] - 1) > 0, 1, -5),
     ],
 )
 def test_a_function_that_is_not_its_formula_is_refused(function):

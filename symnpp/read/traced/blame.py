@@ -18,7 +18,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr
+from symnpp.read.traced.extended import Extended
 
 LIBRARIES = ("symnpp", "numpy", "scipy", "pandas")
 _NUMPY_NAMES = {"pow": "np.power", "erf": "scipy.special.erf", "erfc": "scipy.special.erfc", "fsum": "np.sum"}
@@ -33,10 +33,9 @@ INTO_AN_ARRAY = (
 class Recording:
     #: The first refusal. It stands even if the function catches it.
     refusal: InputError | None = None
-    #: What stands for infinities and NaNs, and the error to raise if the formula needs its value.
-    hole: tuple[Expr, InputError] | None = None
-    #: What was assumed, for the user.
-    notes: dict[str, None] = field(default_factory=dict)
+    #: The error to raise if an infinity or a NaN among the constants leaves the function with no value at all.
+    hole: InputError | None = None
+    extended: Extended = field(default_factory=lambda: Extended({}))
 
 
 current: contextvars.ContextVar[Recording] = contextvars.ContextVar("recording")
@@ -57,6 +56,11 @@ class Place(NamedTuple):
         """The last part of the name of the function that is called here, if one is."""
         found = re.match(r"(?:\w+\.)*(\w+)\(", (self.source or "")[(self.column or 1) - 1 :])
         return found[1] if found and "CALL" in self.operation else ""
+
+    @property
+    def is_plain_addition(self) -> bool:
+        """Whether an addition under way here is one that the user wrote, or part of a product of arrays."""
+        return self.operation == "BINARY_OP" or self.callee == "dot"
 
 
 def is_library(module: object) -> bool:

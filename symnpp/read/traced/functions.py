@@ -10,15 +10,33 @@ import numpy as np
 from scipy import special
 
 from symnpp.read.traced import blame, ufuncs
-from symnpp.read.traced.symbols import FUNCTIONS, UFUNCS, Array, each, is_traced, objects
+from symnpp.read.traced.symbols import (
+    FUNCTIONS,
+    UFUNCS,
+    Array,
+    cast,
+    each,
+    is_traced,
+    is_truth,
+    kind_of,
+    objects,
+    of_one_type,
+)
+
+#: What stands for the largest float, which is beyond the limit on a formula's constants.
+_LARGEST = 1e299
 
 
 def _array(value: Any) -> Any:
-    return objects(value).view(Array)
+    return of_one_type(objects(value))
 
 
 def _where(condition: Any, *branches: Any) -> Any:
-    return each(ufuncs.where, condition, *branches) if branches else blame.refuse_a_decision()
+    if not branches:
+        blame.refuse_a_decision()
+    kinds = {kind_of(entry) for branch in branches for entry in objects(branch).flat}
+    kind = min(kinds, key="Ofib".index, default="O")
+    return each(lambda *entries: cast(ufuncs.where(*entries), kind), condition, *branches)
 
 
 def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
@@ -65,8 +83,35 @@ def _round(a: Any, decimals: int = 0) -> Any:
 def _filled(value: Any, a: Any, dtype: Any = None, *_: Any, shape: Any = None, **__: Any) -> Any:
     """It can take symbols, unless it is to hold something other than floats."""
     is_floats = dtype is None or np.dtype(dtype).kind == "f"
+    kind = {"b": bool, "i": int}.get(kind_of(next(_array(a).flat, 0.0)), float)
     result = np.empty(objects(a).shape if shape is None else shape, object if is_floats else dtype)
     result[...] = value
+    return result.view(Array).astype(dtype or kind) if is_floats else result
+
+
+def _diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
+    """Of truths, it tells where they change."""
+    a = np.moveaxis(_array(a), axis, -1)
+    before, after = ([] if end is None else [_edge(end, axis, a.shape)] for end in (prepend, append))
+    a = np.concatenate([*before, a, *after], axis=-1)
+    for _ in range(n):
+        a = (np.not_equal if all(map(is_truth, a.flat)) else np.subtract)(a[..., 1:], a[..., :-1])
+    return np.moveaxis(a, -1, axis)
+
+
+def _edge(end: Any, axis: int, shape: tuple[int, ...]) -> Any:
+    end = objects(end)
+    return np.moveaxis(end, axis, -1) if end.ndim else np.broadcast_to(end, (*shape[:-1], 1))
+
+
+def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, neginf: Any = None) -> Any:
+    result = _array(x)
+    tests = np.isnan(result), np.equal(result, np.inf), np.equal(result, -np.inf)
+    values = nan, _LARGEST if posinf is None else posinf, -_LARGEST if neginf is None else neginf
+    for test, value in zip(tests, values, strict=True):
+        result = each(ufuncs.unless, result, test, value)
+    if not copy and isinstance(x, Array):
+        x[...] = result
     return result
 
 
@@ -82,8 +127,9 @@ def _softmax(x: Any, axis: Any = None) -> Any:
 
 def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
     def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
-        array = original(value, object, *args, **settings).view(Array)
-        return array if dtype is None or np.dtype(dtype).kind in "fO" else array.astype(dtype)
+        array = of_one_type(original(value, object, *args, **settings))
+        is_right = dtype is None or np.dtype(dtype).kind in ("O", kind_of(array.flat[0]))
+        return array if is_right else array.astype(dtype)
 
     return convert
 
@@ -97,6 +143,8 @@ FUNCTIONS.update(
         np.where: _where,
         np.select: _select,
         np.clip: _clip,
+        np.diff: _diff,
+        np.nan_to_num: _nan_to_num,
         np.mean: _mean,
         np.var: _var,
         np.std: lambda *args, **settings: np.sqrt(_var(*args, **settings)),
@@ -107,7 +155,7 @@ FUNCTIONS.update(
         np.any: lambda a, axis=None: np.logical_or.reduce(_array(a), axis=axis),
         np.all: lambda a, axis=None: np.logical_and.reduce(_array(a), axis=axis),
         np.count_nonzero: lambda a, axis=None: _total(_array(a) != 0, axis, False),
-        np.sinc: lambda x: _where(x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
+        np.sinc: lambda x: _where(x == 0, 1.0, np.sin(np.pi * x) / (np.pi * x)),
         np.zeros_like: functools.partial(_filled, 0.0),
         np.empty_like: functools.partial(_filled, np.nan),
         np.ones_like: functools.partial(_filled, 1.0),
@@ -116,7 +164,7 @@ FUNCTIONS.update(
 )
 
 _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.asarray_chkfinite, np.ascontiguousarray)
-_NAMES = [*UFUNCS, *"sum prod cumsum cumprod max min amax amin mean var std where".split()]
+_NAMES = [*UFUNCS, *"sum prod cumsum cumprod max min amax amin mean var std where diff nan_to_num".split()]
 _TAKING_LISTS = [np.linalg.norm, *(getattr(np, name, None) or getattr(special, name) for name in _NAMES)]
 #: These cannot be told of symbols, or not of those in a list, so `stand_ins` puts the replacements in their places.
 REPLACEMENTS: dict[Any, Callable[..., Any]] = {

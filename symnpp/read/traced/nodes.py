@@ -14,6 +14,7 @@ from symnpp.model import logic
 from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame
+from symnpp.read.traced.extended import MINUS_ZERO, Extended, is_minus
 
 
 def number(value: Any) -> Expr:
@@ -23,17 +24,29 @@ def number(value: Any) -> Expr:
     if not isinstance(value, Real | Decimal | np.bool_):
         what = "a complex number" if isinstance(value, Complex) else f"a value of type {type(value).__name__}"
         blame.refuse(f"{what} is used in a formula", "Formulas take only real numbers.")
-    return Num(Fraction(repr(float(value)))) if math.isfinite(value) else no_value()
+    if not math.isfinite(value):
+        return divide(Num(ZERO if math.isnan(value) else Fraction(math.copysign(1, value))), Num(ZERO))
+    return Num(MINUS_ZERO if repr(float(value)) == "-0.0" else Fraction(repr(float(value))))
 
 
-def no_value() -> Expr:
-    """It is harmless in a branch of `np.where`, and an error elsewhere."""
-    recording = blame.current.get(blame.Recording())
-    if recording.hole is None:
-        what = "the result is infinite or NaN whatever the variables are"
-        error = blame.here().error(what, "Look for a missing value in the data, or a division by zero.")
-        recording.hole = Product((Num(ONE),), (Num(ZERO),)), error
-    return recording.hole[0]
+def _recording() -> blame.Recording:
+    return blame.current.get(None) or blame.Recording()
+
+
+def extended() -> Extended:
+    return _recording().extended
+
+
+def meaning(node: Expr, function: str, *args: Expr) -> Expr:
+    """A node like this one, which in NumPy's arithmetic stands for the call. See `Extended`."""
+    twin = Call(node.function, node.args) if type(node) is Call else Sum((ONE, ZERO), (node, Num(ZERO)))
+    extended().meanings[twin] = Call(function, args)
+    return twin
+
+
+def negated(node: Expr) -> Expr:
+    """The opposite relation says the same, except of a NaN."""
+    return meaning(logic.negated(node), "not", node)
 
 
 def numeric(node: Expr) -> Expr:
@@ -41,16 +54,20 @@ def numeric(node: Expr) -> Expr:
 
 
 def condition(node: Expr) -> Expr:
-    return node if logic.is_condition(node) else logic.negated(Call("=", (node, Num(ZERO))))
+    return node if logic.is_condition(node) else negated(Call("=", (node, Num(ZERO))))
 
 
 def _weighted(node: Expr) -> tuple[Fraction, Expr]:
     return (node.weights[0], node.args[0]) if type(node) is Sum and len(node.args) == 1 else (ONE, node)
 
 
+def _product(a: Fraction, b: Fraction) -> Fraction:
+    return a * b or (MINUS_ZERO if is_minus(a) != is_minus(b) else ZERO)
+
+
 def scaled(weight: Fraction, node: Expr) -> Expr:
     inner, node = _weighted(node)
-    weight = weight if inner is ONE else weight * inner
+    weight = weight if inner is ONE else _product(weight, inner)
     return node if weight == 1 else Sum((weight,), (node,))
 
 
@@ -60,7 +77,7 @@ def times(first: Expr, second: Expr) -> Expr:
     if type(second) is Num:
         return scaled(second.value, first)
     (a, first), (b, second) = _weighted(first), _weighted(second)
-    return scaled(a * b, Product((first, second)))
+    return scaled(_product(a, b), Product((first, second)))
 
 
 def divide(top: Expr, bottom: Expr) -> Expr:
@@ -69,7 +86,10 @@ def divide(top: Expr, bottom: Expr) -> Expr:
         weight, top = _weighted(top)
         return scaled(weight, Product((top,), (bottom,)))
     if not bottom.value:
-        return no_value()
+        if (recording := _recording()).hole is None:
+            what = "the result is infinite or NaN whatever the variables are"
+            recording.hole = blame.here().error(what, "Look for a missing value in the data, or a division by zero.")
+        return Product((top,), (bottom,))
     is_long = abs(bottom.value.numerator) > 10**7 and 1e-300 < abs(bottom.value) < 1e300
     return times(number(1 / float(bottom.value)) if is_long else Num(1 / bottom.value), top)
 
@@ -79,18 +99,5 @@ def power(base: Expr, exponent: Expr) -> Expr:
         simple = exponent.value.limit_denominator(1000)  # 1/3 was meant, where the float is the same
         alpha = simple if float(simple) == float(exponent.value) else exponent.value
         return base if alpha == 1 else Power(base, Num(alpha))
-    if _is_zero(base):
-        note = "Zero is raised to a power that varies, so that exponent is taken to be positive."
-        blame.current.get(blame.Recording()).notes[note] = None
-        return Sum((ZERO, ZERO), (base, Call("log", (exponent,))))
-    if type(base) is Num and base.value < 0:
-        blame.refuse("a negative number is raised to a power that varies", "For (-1)**n, write np.cos(np.pi*n).")
     is_e = type(base) is Num and float(base.value) == math.e
     return Call("exp", (exponent,)) if is_e else Power(base, exponent)
-
-
-def _is_zero(node: Expr, depth: int = 4) -> bool:
-    weight, node = _weighted(node)
-    if type(node) is Product and depth and any(_is_zero(factor, depth - 1) for factor in node.over):
-        return True
-    return not weight or (type(node) is Num and not node.value)

@@ -17,11 +17,13 @@ from symnpp.evaluate.assess import Values
 from symnpp.evaluate.enclosures import BallEvaluator
 from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Expr, Var, bottom_up
+from symnpp.model.expr import Call, Expr
 from symnpp.model.numbers import Undefined
-from symnpp.model.typed import Model
-from symnpp.read.check import TOO_DEEP, check_model
+from symnpp.model.typed import Declaration, Model, Statement
+from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.traced import blame, nodes, trees
+from symnpp.read.traced.conditions import Truth, no
+from symnpp.read.traced.extended import Extended
 from symnpp.read.traced.stand_ins import standing_in
 from symnpp.read.traced.symbols import Array, Symbol, node_of, objects
 
@@ -29,6 +31,8 @@ from symnpp.read.traced.symbols import Array, Symbol, node_of, objects
 _MOST_COMPARED = 200
 #: The function's own rounding may be this many times the formula's.
 _ROUNDING = 1e3
+#: Beyond this `trees.branching`, rewriting the formulas would take longer than a search.
+_MOST_BRANCHING = 100_000
 
 
 @dataclasses.dataclass
@@ -37,18 +41,22 @@ class Recorded:
     callables: Sequence[Any]
     #: Calls it on a vector of the variables.
     call: Callable[[np.ndarray], Any]
-    variables: Sequence[Var]
+    #: It has the variables and their ranges.
+    extended: Extended
+    #: As they are written, and with a branch wherever NumPy departs from that. If these are too long, they are None.
     formulas: list[Expr] = dataclasses.field(default_factory=list)
+    exact: list[Expr] | None = None
+    departs: bool = False
     shape: tuple[int, ...] = ()
-    notes: tuple[str, ...] = ()
     calls: int = 0
+    _roots: list[Expr] = dataclasses.field(default_factory=list)
 
     def record(self, points: Sequence[np.ndarray], numbers: Iterator[int]) -> Recorded:
         """An error that the function raises at all the `points` is its own, and is passed on as it is."""
         self._try(points)
-        token = blame.current.set(recording := blame.Recording())
+        token = blame.current.set(recording := blame.Recording(extended=self.extended))
         try:
-            roots = self._symbolically()
+            self._roots = self._symbolically()
         except Exception as error:
             if recording.refusal is None:
                 what = f"this cannot be done with variables ({type(error).__name__}: {str(error)[:200]})"
@@ -58,8 +66,7 @@ class Recorded:
             blame.current.reset(token)
         if recording.refusal is not None:
             raise recording.refusal from None
-        self.formulas, self.notes = trees.finished(roots, numbers), tuple(recording.notes)
-        self._check_constants(roots, recording)
+        self._finish(numbers, recording.hole)
         for point in points:
             self.compare(point, _MOST_COMPARED)
         return self
@@ -77,27 +84,64 @@ class Recorded:
             return
         raise errors[0]
 
-    def _really(self, point: np.ndarray) -> Any:
+    def _really(self, point: np.ndarray, out_of_range: Any = "ignore") -> Any:
         self.calls += 1
-        with np.errstate(all="ignore"), warnings.catch_warnings():
+        with np.errstate(all="ignore", over=out_of_range, under=out_of_range), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            return self.call(point.copy())
+            return self.call(point + 0.0)
 
     def _symbolically(self) -> list[Expr]:
         self.calls += 1
         with standing_in(*self.callables), np.errstate(all="ignore"):
-            result = self.call(np.fromiter(map(Symbol, self.variables), object).view(Array))
+            result = self.call(np.fromiter(map(Symbol, self.extended.box), object).view(Array))
         self.shape = (result := objects(result)).shape
         return [nodes.numeric(node_of(entry)) for entry in result.flat]
 
-    def _check_constants(self, roots: list[Expr], recording: blame.Recording) -> None:
-        for root, formula in zip(roots, self.formulas, strict=True):
-            try:
+    def _finish(self, numbers: Iterator[int], hole: InputError | None) -> None:
+        self.formulas = self.exact = trees.finished(self._roots, numbers)
+        if hole or self.extended.may_depart(self._roots):
+            if hole and any(self.extended(root).lost is True for root in self._roots):
+                raise hole
+            if self.departures(self.extended) is not False:
+                self.departs, self.exact = True, None
+                with contextlib.suppress(InputError):
+                    self.exact = self.with_branches(self.extended, numbers)
+        try:
+            self._checked(self.formulas, self.extended)
+        except InputError as error:
+            if self.exact is None or self.exact is self.formulas:
+                raise (hole if hole and TOO_DEEP not in error.message else error) from None
+            self.formulas, self.departs = self.exact, False
+
+    def departures(self, extended: Extended) -> Truth:
+        return extended.any(*(extended(root).departs for root in self._roots))
+
+    def has_values(self, extended: Extended) -> Truth:
+        return extended.all(*(no(extended(root).lost) for root in self._roots))
+
+    def written(self, extended: Extended, numbers: Iterator[int]) -> list[Expr]:
+        return self._checked(trees.finished(self._roots, numbers), extended)
+
+    def with_branches(self, extended: Extended, numbers: Iterator[int]) -> list[Expr]:
+        """The formulas that have NumPy's values on that box."""
+        return self.finished([extended(root).formula for root in self._roots], extended, numbers)
+
+    def finished(self, roots: list[Expr], extended: Extended, numbers: Iterator[int]) -> list[Expr]:
+        if trees.branching(roots) > _MOST_BRANCHING:
+            remedy = "Add bounds that keep its divisors from 0, and its roots and logarithms defined."
+            raise self._error("may pass through an infinity or a NaN in too many ways", remedy)
+        return self._checked(trees.finished(roots, numbers), extended)
+
+    def _checked(self, formulas: list[Expr], extended: Extended) -> list[Expr]:
+        try:
+            for formula in formulas:
                 check_model(Model((), formula))
-            except InputError as error:
-                if recording.hole and error.message != TOO_DEEP and recording.hole[0] in bottom_up(root):
-                    raise recording.hole[1] from None
-                raise self._error(f"cannot be recorded: {error.message}", error.remedy or "") from None
+            whole = tuple(variable.name for variable, each in extended.box.items() if each.is_whole)
+            declared = Declaration(whole, False, Statement("integrality"))
+            with_domain_notes(Model((), Call("", tuple(formulas)), declarations=(declared,)))  # marks whole exponents
+        except InputError as error:
+            raise self._error(f"cannot be recorded: {error.message}", error.remedy or "") from None
+        return formulas
 
     @functools.cached_property
     def _function(self) -> Any:
@@ -115,10 +159,10 @@ class Recorded:
     def _error(self, what: str, remedy: str) -> InputError:
         return self._placed(blame.Place()).error(f"{self.name} {what}", remedy)
 
-    def values(self, point: np.ndarray) -> np.ndarray:
-        """The real function's, with NaN where it has none."""
+    def values(self, point: np.ndarray, out_of_range: str = "ignore") -> np.ndarray:
+        """The real function's, with NaN where it has none. With "raise" it has none after an overflow or underflow."""
         with contextlib.suppress(Exception):
-            result = np.array(self._really(point), complex).ravel()
+            result = np.array(self._really(point, out_of_range), complex).ravel()
             return np.where(result.imag == 0, result.real, math.nan)
         return np.full(len(self.formulas), math.nan)
 
@@ -128,31 +172,38 @@ class Recorded:
         remedy = "It must depend on its arguments alone: draw any random numbers beforehand, and keep no state."
         if len(real) != len(self.formulas) or not np.array_equal(real, self.values(point), equal_nan=True):
             raise self._error(f"does not give the same result each time, {at}", remedy)
-        named = {variable.name: value for variable, value in zip(self.variables, point.tolist(), strict=True)}
+        named = {variable.name: value for variable, value in zip(self.extended.box, point.tolist(), strict=True)}
         balls = BallEvaluator(named, {})
         for place in np.unique(np.linspace(0, len(real) - 1, int(min(len(real), most))).round().astype(int)):
-            formula, theirs = self.formulas[place], real.item(place)
+            formula, theirs = (self.exact or self.formulas)[place], real.item(place)
             try:
                 ours, error = balls(formula)
             except ArithmeticError:
-                if math.isfinite(theirs) and not self.notes and _has_no_value(formula, named):
+                if self.exact is None or not math.isfinite(theirs):
+                    continue
+                if (found := _beside_an_edge(formula, named, theirs)) is None:
                     remedy = "It turns a NaN or an infinity into a number. Add bounds that keep it defined."
                     raise self._error(f"gives {theirs:.10g} {at}, where its formula has no value", remedy) from None
-                continue
+                ours, error = found, 0.0
             if math.isfinite(ours + error) and not abs(theirs - ours) <= _ROUNDING * error + 1e-10 * abs(ours) + 1e-290:
                 raise self._error(f"gives {theirs:.15g} {at}, but what was recorded gives {ours:.15g}", remedy)
 
 
-def _has_no_value(formula: Expr, point: dict[str, float]) -> bool:
-    """Floats alone would take an underflow for a zero. A pole that is hit exactly, as by a start of 0, is let pass."""
-    nearby = {name: value + 1e-7 * (abs(value) + 1) * (k + 1) for k, (name, value) in enumerate(point.items())}
-    for each in (point, nearby):
-        for evaluate in (FloatEvaluator(each, {}), functools.partial(Values(each, {}).nearest, accuracy=1.0)):
-            try:
-                evaluate(formula)
-            except Undefined:
-                continue
-            except ArithmeticError:
-                pass
-            return False
-    return True
+def _beside_an_edge(formula: Expr, point: dict[str, float], theirs: float) -> float | None:
+    """At a jump or the end of a domain rounding may decide, so the formula is believed to differ only if floats and
+    exact numbers say the same. Then this is its value, or None if it has none. Otherwise it is `theirs`.
+    """
+    found: list[float | None] = []
+    for evaluate in (FloatEvaluator(point, {}), functools.partial(Values(point, {}).nearest, accuracy=0.0)):
+        try:
+            found.append(evaluate(formula))
+        except Undefined:
+            found.append(None)
+        except ArithmeticError:
+            return theirs
+    rough, exact = found
+    if rough is None or exact is None:
+        return None if rough is exact else theirs
+    # A tie that is not exact in floats may fall either way, as the function may round in another order.
+    is_exact = all(value.as_integer_ratio()[1] <= 2**20 for value in point.values())
+    return exact if is_exact and rough == exact and abs(theirs - exact) > 1e-6 * (1 + abs(exact)) else theirs

@@ -5,12 +5,15 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Callable
-from numbers import Number
+from numbers import Integral, Number
 from typing import Any, NoReturn
 
 import numpy as np
+from scipy import special
 
-from symnpp.model.expr import Expr
+from symnpp.model.expr import Expr, Num, Sum
+from symnpp.model.logic import is_condition
+from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame, nodes
 
 #: What a ufunc does to single values, of which one at least is a symbol, by its name. `ufuncs` fills it.
@@ -39,7 +42,7 @@ class _Traced:
             return traced(result)
         if out[0].dtype != object:
             blame.refuse(*blame.INTO_AN_ARRAY)
-        out[0][...] = result
+        out[0].view(Array)[...] = result
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, args: Any, settings: Any) -> Any:
@@ -47,22 +50,21 @@ class _Traced:
             return traced(FUNCTIONS[function](*args, **settings))
         result = np.empty(0).__array_function__(function, (np.ndarray,), args, settings)
         is_objects = isinstance(result, np.ndarray) and result.dtype == object
-        return result.view(Array) if is_objects else result
+        return of_one_type(result) if is_objects else result
 
     def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
-        kind = np.dtype(dtype).kind
-        return np.trunc(self) if kind in "iu" else np.not_equal(self, 0) if kind == "b" else np.positive(self)  # type: ignore[call-overload]
+        return traced(each(functools.partial(cast, kind=np.dtype(dtype).kind), self))
 
 
 class Symbol(_Traced):
     """One value that depends on the variables: a number, or the truth of a comparison."""
 
-    __slots__ = ("node",)
+    __slots__ = ("is_integer_type", "node")
     shape, ndim, size, imag = (), 0, 1, 0.0
     real = T = property(lambda self: self)
 
-    def __init__(self, node: Expr) -> None:
-        self.node = node
+    def __init__(self, node: Expr, is_integer_type: bool = False) -> None:
+        self.node, self.is_integer_type = node, is_integer_type
 
     def __bool__(self) -> NoReturn:
         blame.refuse_a_decision()
@@ -90,7 +92,7 @@ class Symbol(_Traced):
     def __getattr__(self, name: str) -> Any:
         """A plain array of objects calls the method that is named after the ufunc."""
         if name in UFUNCS:
-            return functools.partial(UFUNCS[name], self)
+            return functools.partial(apply, getattr(np, name, None) or getattr(special, name), self)
         if name[0] == "_" or name == "dtype":
             raise AttributeError(name)
         return getattr(objects(self).view(Array), name)
@@ -109,6 +111,8 @@ class Array(_Traced, np.ndarray):  # type: ignore[misc]
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, Array) and key.shape == self.shape and np.ndim(value) == 0 and is_traced(key):
             key, value = ..., np.where(key, value, self)
+        if self.size and (kind := kind_of(self.flat[0])) != "O" and self.dtype == object:
+            value = traced(each(functools.partial(cast, kind=kind), value))
         super().__setitem__(_index(key), value)
 
     def __repr__(self) -> str:
@@ -156,23 +160,80 @@ def node_of(value: Any) -> Expr:
     return value.node if type(value) is Symbol else nodes.number(value)
 
 
+def kind_of(value: Any) -> str:
+    """The kind of the dtype that it would have in NumPy."""
+    if type(value) is Symbol:
+        if value.is_integer_type:
+            return "i"
+        return "b" if is_condition(value.node) else "f"
+    if isinstance(value, float):
+        return "f"
+    if isinstance(value, bool | np.bool_):
+        return "b"
+    return "i" if isinstance(value, Integral) else "O"
+
+
+def is_truth(value: Any) -> bool:
+    return kind_of(value) == "b"
+
+
+def is_whole(value: Any) -> bool:
+    return kind_of(value) in "bi"
+
+
+def cast(value: Any, kind: str) -> Any:
+    if kind == (own := kind_of(value)) or kind not in "biuf":
+        return value
+    if type(value) is not Symbol:
+        return {"b": np.bool_, "f": np.float64}.get(kind, np.int64)(value)
+    if kind == "b":
+        return Symbol(nodes.condition(value.node))
+    if own == "f":
+        return _integer(np.trunc(value))
+    return Symbol(nodes.numeric(value.node), is_integer_type=kind != "f")
+
+
+def _integer(value: Any) -> Symbol:
+    """Adding 0 takes the sign off a zero."""
+    return Symbol(Sum((ONE, ONE), (nodes.numeric(value.node), Num(ZERO))), is_integer_type=True)
+
+
+def of_one_type(array: np.ndarray) -> np.ndarray:
+    """Truths among numbers become numbers, as they do in an array of NumPy's."""
+    kinds = set(map(kind_of, array.flat))
+    if len(kinds) > 1 and "O" not in kinds:
+        array = each(functools.partial(cast, kind="f" if "f" in kinds else "i"), array)
+    return array.view(Array)
+
+
 def apply(ufunc: Any, *values: Any) -> Any:
-    for value in values:
-        if type(value) is Symbol:
-            return UFUNCS[ufunc.__name__](*values)
-    return ufunc(*map(float, values))
+    """The ufunc on single values, with the type that NumPy would give the result."""
+    kinds = [*map(kind_of, values)]
+    is_floats = "f" in kinds or "O" in kinds
+    if Symbol not in map(type, values):
+        return ufunc(*map(float, values)) if is_floats else ufunc(*values)
+    if is_floats:
+        if "b" in kinds and not ufunc.__name__.startswith("logical"):
+            values = tuple(cast(value, "f") for value in values)
+        result = UFUNCS[ufunc.__name__](*values)
+        return cast(result, "f") if kind_of(result) == "i" else result
+    kind = ufunc(*(np.True_ if each == "b" else 1 for each in kinds)).dtype.kind
+    if kind != "b":
+        values = tuple(cast(value, "f" if kind == "f" else "i") for value in values)
+    result = UFUNCS[ufunc.__name__](*values)
+    return _integer(result) if kind == "i" and type(result) is Symbol else cast(result, kind)
 
 
 def each(rule: Callable[..., Any], *arrays: Any) -> np.ndarray:
     """The rule's value on each entry, with broadcasting."""
-    spread = np.broadcast_arrays(*map(objects, arrays))
-    return np.fromiter(map(rule, *(array.flat for array in spread)), object, spread[0].size).reshape(spread[0].shape)
+    spread = np.broadcast(*map(objects, arrays))
+    return np.fromiter(itertools.starmap(rule, spread), object, spread.size).reshape(spread.shape)
 
 
 def _reduce(rule: Any, ufunc: Any, array: np.ndarray, axis: Any = 0, keepdims: bool = False, **settings: Any) -> Any:
     axes = tuple(range(array.ndim)) if axis is None or not array.ndim else tuple(np.atleast_1d(axis) % array.ndim)
     first = settings.get("initial", ufunc.identity)
-    start = [first] if isinstance(first, Number) else []
+    start = [first] if isinstance(first, Number | Symbol) else []
     lanes = np.moveaxis(array, axes, range(-len(axes), 0))
     result = np.empty(lanes.shape[: array.ndim - len(axes)], object)
     for place in np.ndindex(result.shape):
@@ -182,7 +243,9 @@ def _reduce(rule: Any, ufunc: Any, array: np.ndarray, axis: Any = 0, keepdims: b
 
 def _accumulate(rule: Any, ufunc: Any, array: np.ndarray, axis: int = 0, **_: Any) -> np.ndarray:
     def running(lane: np.ndarray) -> np.ndarray:
-        return np.fromiter(itertools.accumulate(map(functools.partial(apply, np.positive), lane), rule), object)
+        counts = ufunc in (np.add, np.multiply)
+        entries = (cast(entry, "i") if counts and is_truth(entry) else entry for entry in lane)
+        return np.fromiter(itertools.accumulate(entries, rule), object)
 
     return np.apply_along_axis(running, axis, array)
 
@@ -198,7 +261,11 @@ _METHODS: dict[str, Callable[..., Any]] = {
 def _operator(ufunc: Any, is_reflected: bool = False) -> Callable[..., Any]:
     def method(*values: Any) -> Any:
         is_single = type(values[-1]) in (Symbol, float, int) or isinstance(values[-1], Number)
-        return (UFUNCS[ufunc.__name__] if is_single else ufunc)(*(values[::-1] if is_reflected else values))
+        values = values[::-1] if is_reflected else values
+        # NumPy adds two truths as `or`, but counts them in a sum, which a library works out with this same operator.
+        if ufunc is np.add and all(map(is_truth, values)) and not blame.here().is_plain_addition:
+            blame.refuse("two conditions are added", "Write a | b for either, or 1*a + 1*b or np.sum to count them.")
+        return apply(ufunc, *values) if is_single else ufunc(*values)
 
     return method
 
@@ -214,9 +281,10 @@ _ARITHMETIC: dict[str, Any] = {
     "truediv": np.divide,
     "pow": np.power,
 }
-_ARITHMETIC |= {"floordiv": np.floor_divide, "mod": np.remainder, "and": np.logical_and, "or": np.logical_or}
+_ARITHMETIC |= {"floordiv": np.floor_divide, "mod": np.remainder, "and": np.bitwise_and, "or": np.bitwise_or}
+_ARITHMETIC |= {"xor": np.bitwise_xor}
 _OTHERS: dict[str, Any] = {"lt": np.less, "le": np.less_equal, "gt": np.greater, "ge": np.greater_equal, "eq": np.equal}
-_OTHERS |= {"ne": np.not_equal, "neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": np.logical_not}
+_OTHERS |= {"ne": np.not_equal, "neg": np.negative, "pos": np.positive, "abs": np.absolute, "invert": np.invert}
 _OTHERS |= {"floor": np.floor, "ceil": np.ceil, "trunc": np.trunc}
 for _name, _ufunc in (_ARITHMETIC | _OTHERS).items():
     setattr(Symbol, f"__{_name}__", _operator(_ufunc))

@@ -8,11 +8,12 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, bottom_up, children
-from symnpp.model.logic import is_condition
+from symnpp.model.logic import LAZY, is_condition
 from symnpp.model.numbers import ONE, ZERO
 
 #: A shared part with more nodes than this gets a name, so that nothing walks it twice.
 _LARGEST_REPEATED = 40
+_CHAINED = ("max", "min", "and", "or")
 #: A node with its weight in a sum, or its exponent, 1 or -1, in a product.
 Part = tuple[Fraction, Expr]
 
@@ -28,18 +29,25 @@ def finished(roots: Sequence[Expr], numbers: Iterator[int] | None = None) -> lis
         if parts is not None:
             size = 1 + sum(done[part][1] for _, part in parts)
             expr = _rebuilt(node, [(weight, done[part][0]) for weight, part in parts])
-            is_named = uses[node] > 1 and size > _LARGEST_REPEATED and not is_condition(expr)
-            done[node] = (Named(f"part_{next(numbers)}", expr), 1) if is_named else (expr, size)
+            is_named = uses[node] > 1 and size > _LARGEST_REPEATED
+            done[node] = (_named(f"part_{next(numbers)}", expr), 1) if is_named else (expr, size)
         elif node not in done:
             parts = [*_parts(node, uses)]
             stack += [(node, parts), *((part, None) for _, part in reversed(parts) if part not in done)]
     return [done[root][0] for root in roots]
 
 
+def _named(name: str, expr: Expr) -> Expr:
+    """Only a number can have a name, so a condition goes by way of its 0 or 1."""
+    if is_condition(expr):
+        return Call(">", (Named(name, Call("if", (expr, Num(ONE), Num(ZERO)))), Num(ONE / 2)))
+    return Named(name, expr)
+
+
 def _parts(node: Expr, uses: Counter[Expr]) -> Iterator[Part]:
     """With the parts of like parts that nothing else uses. A divisor stays whole, as 1/(1/x) is not x."""
     stack = _own_parts(node)[::-1]
-    is_chain = len(stack) > 1 and (isinstance(node, Sum | Product) or getattr(node, "function", "") in ("max", "min"))
+    is_chain = len(stack) > 1 and (isinstance(node, Sum | Product) or getattr(node, "function", "") in _CHAINED)
     while stack:
         weight, part = stack.pop()
         is_like = type(part) is type(node) and getattr(part, "function", "") == getattr(node, "function", "")
@@ -68,3 +76,13 @@ def _rebuilt(node: Expr, parts: list[Part]) -> Expr:
         return Product(*(tuple(part for weight, part in parts if weight == side) for side in (1, -1)))
     args = tuple(part for _, part in parts)
     return Power(*args) if type(node) is Power else Call(node.function, args) if type(node) is Call else node
+
+
+def branching(roots: Sequence[Expr]) -> float:
+    """How often the most repeated part is rewritten, as each branch and each step of a condition is by itself."""
+    counts: dict[Expr, float] = {}
+    for node in bottom_up(top := Call("", tuple(roots))):
+        parts = [counts[part] for part in children(node)]
+        is_lazy = type(node) is Call and node.function in LAZY
+        counts[node] = sum(parts) if is_lazy else max(parts, default=1.0)
+    return counts[top]
