@@ -71,7 +71,11 @@ def _term(random: Random, count: int, depth: int, is_exact: bool) -> Term:
     parts = [_term(random, count, depth - random.choice((1, 1, 2)), is_exact or needs_exact) for _ in range(arity)]
 
     def call(x: np.ndarray) -> Any:
-        result = np.ravel(family[name](*(part.call(x) for part in parts)))[0]
+        arguments = [part.call(x) for part in parts]
+        if name in ("signbit", "copysign") and isinstance(arguments[-1], float) and math.isnan(arguments[-1]):
+            if x.dtype == float:
+                raise ValueError("the sign of a NaN depends on the processor")
+        result = np.ravel(family[name](*arguments))[0]
         if isinstance(result, np.float16 | np.float32 | np.int8):
             raise TypeError("a short type rounds too much")
         return result

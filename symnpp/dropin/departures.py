@@ -63,7 +63,8 @@ class Departures:
         result = solve_model(written, self.options)
         if (limit := self.options.get("time_limit")) is not None:
             self._deadline = time.monotonic() + max(limit - result.seconds, _GRACE_SECONDS)
-        if result.status in (Status.UNBOUNDED, Status.INTERRUPTED):
+        has_nothing = result.status is Status.TIME_LIMIT and result.x is None and result.bound is None
+        if result.status in (Status.UNBOUNDED, Status.INTERRUPTED) or has_nothing:
             return result if result.status is Status.UNBOUNDED else _with_bound(result, -math.inf)
         try:
             return self._confirmed(result)
@@ -112,7 +113,7 @@ class Departures:
         for box in boxes:
             within = self.extended if box is self.extended.box else Extended(box, self.extended.meanings)
             departs = within.any(*(each.departures(within) for each in self.functions))
-            condition = within.all(self.functions[0].has_values(within), departs)
+            condition = within.all(*(each.has_values(within) for each in self.functions if each.is_binding), departs)
             tests = covering(condition) if isinstance(condition, Condition) else None
             if tests is not None and len(boxes) + len(tests) <= _MOST_FACES:
                 for test in tests:

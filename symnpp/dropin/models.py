@@ -110,7 +110,9 @@ class Builder:
             what = "constraints" if is_single else f"constraints[{place}]"
             formulas, low, high = self._constraint(each, what)
             labels = [what] if len(formulas) == 1 else [f"{what}[{k}]" for k in range(len(formulas))]
-            self._limit(formulas, low, high, what, labels)
+            low, high = self._limit(formulas, low, high, what, labels)
+            if formulas is self.functions[-1].formulas:
+                self.functions[-1].is_binding = bool((np.isfinite(low) | np.isfinite(high)).all())
 
     def _constraint(self, given: Any, what: str) -> tuple[Sequence[Expr], Any, Any]:
         if isinstance(given, optimize.Bounds):

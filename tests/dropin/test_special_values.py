@@ -156,6 +156,7 @@ def whole(*bounds):
         (lambda x: (-1) ** x[0] * x[0], -9, whole((0, 10))),
         (lambda x: 1 / (1 + 1 / x[0]), 0, whole((0, 1000))),
         (lambda x: np.exp(-1 / x[0]), 0, {"bounds": [(-1, 0)]}),
+        (lambda x: 1 / (1 + 1 / x[0]), 0.5, {"bounds": [(0, 9)], "constraints": {"type": "ineq", "fun": np.log}}),
         (lambda x: np.where(np.log(x[0] - 1) > 0, 1, x[0]), -2, {"bounds": [(-2, 3)]}),
         (lambda x: np.where(~(np.sqrt(x[0]) > 0), x[0], 1), -2, {"bounds": [(-2, 3)]}),
         (lambda x: x[0], 0, whole((0, 9)) | {"constraints": {"type": "ineq", "fun": lambda x: 2 + np.tanh(np.log(x))}}),
@@ -209,3 +210,32 @@ def test_a_function_is_probed_at_corners_and_singular_points(place):
 def test_no_digits_cancel(function, ends, least):
     found = symnpp.minimize(function, bounds=[ends], node_limit=2000)
     assert found.success and found.fun == pytest.approx(least, rel=2e-6)
+
+
+def guarded(x):
+    cost = np.log(x[0]) ** 2
+    if np.isnan(np.sqrt(x[0] + 4)):
+        raise ValueError("too low")
+    if np.isnan(cost):
+        return 2 + x[0]
+    return 5 if cost == np.inf else 3 + cost
+
+
+@pytest.mark.parametrize(("ends", "least"), [((0, 3), 3), ((0, 0), 5), ((-5, 3), -2)])
+def test_python_may_decide_on_a_test_for_an_infinity(ends, least):
+    found = symnpp.minimize(guarded, bounds=[ends])
+    assert found.success and found.fun == pytest.approx(least, abs=1e-5)
+
+
+def heated(p):
+    heat, total = 1.0, 0
+    for _ in range(25):
+        heat = heat + 0.1 * (p[0] * np.exp(-p[1] / heat) - 0.3 * heat)
+        total = total + (heat - 1.1) ** 2
+    return total
+
+
+def test_a_recurrence_is_proved_only_if_its_divisors_are_kept_from_zero():
+    assert symnpp.minimize(heated, bounds=[(0, 2), (0, 2)]).success
+    found = symnpp.minimize(heated, bounds=[(-9, 2), (0, 2)], node_limit=3)
+    assert not found.success and found.bound is None and "heated may pass through an infinity" in found.message

@@ -18,6 +18,7 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from symnpp.model.errors import InputError
+from symnpp.model.expr import Expr
 from symnpp.read.traced.extended import Extended
 
 LIBRARIES = ("symnpp", "numpy", "scipy", "pandas")
@@ -35,6 +36,10 @@ class Recording:
     refusal: InputError | None = None
     #: The error to raise if an infinity or a NaN among the constants leaves the function with no value at all.
     hole: InputError | None = None
+    #: Python may decide on a test for an infinity or a NaN. These are the conditions for each rare outcome so far,
+    #: and the places in that list at which this run takes it.
+    forks: list[Expr] = field(default_factory=list)
+    taken: tuple[int, ...] = ()
     extended: Extended = field(default_factory=lambda: Extended({}))
 
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model import logic
-from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, has_variable
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame
 from symnpp.read.traced.extended import MINUS_ZERO, Extended, is_minus
@@ -47,6 +48,15 @@ def meaning(node: Expr, function: str, *args: Expr) -> Expr:
 def negated(node: Expr) -> Expr:
     """The opposite relation says the same, except of a NaN."""
     return meaning(logic.negated(node), "not", node)
+
+
+def decided(test: Expr) -> bool:
+    """Only a test for an infinity or a NaN is a constant as written. Each of its outcomes gets a run of its own."""
+    if not logic.is_condition(test) or has_variable(test):
+        blame.refuse_a_decision()
+    recording, usual = _recording(), FloatEvaluator({}, {}).holds(test)
+    recording.forks.append(negated(test) if usual else test)
+    return usual != (len(recording.forks) - 1 in recording.taken)
 
 
 def numeric(node: Expr) -> Expr:

@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import functools
 import inspect
+import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -23,7 +24,7 @@ from symnpp.model.typed import Declaration, Model, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.traced import blame, nodes, trees
 from symnpp.read.traced.conditions import Truth, no
-from symnpp.read.traced.extended import Extended
+from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.stand_ins import standing_in
 from symnpp.read.traced.symbols import Array, Symbol, node_of, objects
 
@@ -33,6 +34,7 @@ _MOST_COMPARED = 200
 _ROUNDING = 1e3
 #: Beyond this `trees.branching`, rewriting the formulas would take longer than a search.
 _MOST_BRANCHING = 100_000
+_MOST_RUNS, _MOST_PIECES = 32, 64
 
 
 @dataclasses.dataclass
@@ -47,6 +49,8 @@ class Recorded:
     formulas: list[Expr] = dataclasses.field(default_factory=list)
     exact: list[Expr] | None = None
     departs: bool = False
+    #: Whether a point needs all its results to be finite, which it does unless one has no limits.
+    is_binding: bool = True
     shape: tuple[int, ...] = ()
     calls: int = 0
     _roots: list[Expr] = dataclasses.field(default_factory=list)
@@ -56,7 +60,7 @@ class Recorded:
         self._try(points)
         token = blame.current.set(recording := blame.Recording(extended=self.extended))
         try:
-            self._roots = self._symbolically()
+            self._roots = self._every_path(recording, (), itertools.count(1))
         except Exception as error:
             if recording.refusal is None:
                 what = f"this cannot be done with variables ({type(error).__name__}: {str(error)[:200]})"
@@ -90,6 +94,24 @@ class Recorded:
             warnings.simplefilter("ignore", RuntimeWarning)
             return self.call(point + 0.0)
 
+    def _every_path(self, recording: blame.Recording, taken: tuple[int, ...], runs: Iterator[int]) -> list[Expr]:
+        """The results with these rare outcomes, and with an exception for each later one."""
+        if next(runs) > _MOST_RUNS:
+            remedy = "Test the result once, or write np.where(np.isfinite(v), v, other)."
+            recording.refusal = recording.refusal or self._error("decides on too many infinities or NaNs", remedy)
+            raise recording.refusal
+        recording.forks, recording.taken = (forks := list[Expr]()), taken
+        try:
+            roots = self._symbolically()
+        except Exception as error:  # where the function itself raises, it has no value
+            if not taken or blame.where_raised(error.__traceback__).operation != "RAISE_VARARGS":
+                raise
+            roots = [nodes.number(math.nan)] * math.prod(self.shape)
+        for place in reversed(range(taken[-1] + 1 if taken else 0, len(forks))):
+            pairs = zip(roots, self._every_path(recording, (*taken, place), runs), strict=True)
+            roots = [nodes.meaning(usual, "unless", usual, forks[place], rare) for usual, rare in pairs]
+        return roots
+
     def _symbolically(self) -> list[Expr]:
         self.calls += 1
         with standing_in(*self.callables), np.errstate(all="ignore"):
@@ -106,12 +128,25 @@ class Recorded:
                 self.departs, self.exact = True, None
                 with contextlib.suppress(InputError):
                     self.exact = self.with_branches(self.extended, numbers)
+                if self.exact is None and self._never_departs():
+                    self.departs, self.exact = False, self.formulas
         try:
             self._checked(self.formulas, self.extended)
         except InputError as error:
             if self.exact is None or self.exact is self.formulas:
                 raise (hole if hole and TOO_DEEP not in error.message else error) from None
             self.formulas, self.departs = self.exact, False
+
+    def _never_departs(self) -> bool:
+        """By bisection, as a recurrence's ranges on the whole box are far too wide."""
+        boxes = [self.extended.box]
+        for count, box in enumerate(boxes):
+            if self.departures(Extended(box, self.extended.meanings)) is not False:
+                variable, (low, high, is_whole) = max(box.items(), key=lambda pair: pair[1].high - pair[1].low)
+                if count > _MOST_PIECES or not math.isfinite(middle := (low + high) / 2):
+                    return False
+                boxes += [{**box, variable: Range.of(*ends, is_whole)} for ends in ((low, middle), (middle, high))]
+        return True
 
     def departures(self, extended: Extended) -> Truth:
         return extended.any(*(extended(root).departs for root in self._roots))
@@ -124,6 +159,8 @@ class Recorded:
 
     def with_branches(self, extended: Extended, numbers: Iterator[int]) -> list[Expr]:
         """The formulas that have NumPy's values on that box."""
+        if extended is self.extended and self.exact is not None:
+            return self.exact
         return self.finished([extended(root).formula for root in self._roots], extended, numbers)
 
     def finished(self, roots: list[Expr], extended: Extended, numbers: Iterator[int]) -> list[Expr]:

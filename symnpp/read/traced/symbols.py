@@ -66,8 +66,8 @@ class Symbol(_Traced):
     def __init__(self, node: Expr, is_integer_type: bool = False) -> None:
         self.node, self.is_integer_type = node, is_integer_type
 
-    def __bool__(self) -> NoReturn:
-        blame.refuse_a_decision()
+    def __bool__(self) -> bool:
+        return nodes.decided(self.node)
 
     def __float__(self) -> NoReturn:
         blame.refuse_a_float()
