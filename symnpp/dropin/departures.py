@@ -23,7 +23,7 @@ from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.outcome import Status
 from symnpp.model.typed import Model
 from symnpp.problem import Problem
-from symnpp.read.traced.conditions import Condition, covering
+from symnpp.read.traced.conditions import Condition, Truth, covering
 from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.recorded import Recorded
 from symnpp.result import Result
@@ -117,7 +117,7 @@ class Departures:
             tests = covering(condition) if isinstance(condition, Condition) else None
             if tests is not None and len(boxes) + len(tests) <= _MOST_FACES:
                 for test in tests:
-                    face = _narrowed(box, test)
+                    face = _narrowed(_around(box, condition) if test.whole else box, test)
                     if face in boxes or any(each.low > each.high for each in face.values()):
                         continue
                     boxes.append(face)
@@ -172,6 +172,17 @@ def _bound(result: Result) -> float:
     if result.status is Status.INFEASIBLE:
         return math.inf
     return -math.inf if result.bound is None else result.bound
+
+
+def _around(box: Box, condition: Truth) -> Box:
+    """A part of the box that holds every point at which the condition does."""
+    if not isinstance(condition, Condition) or not (tests := covering(condition, only_ranges=True)):
+        return box
+    parts = [_narrowed(box, test) for test in tests]
+    return {
+        variable: Range(min(part[variable].low for part in parts), max(part[variable].high for part in parts), whole)
+        for variable, (_, _, whole) in box.items()
+    }
 
 
 def _narrowed(box: Box, test: Condition) -> Box:

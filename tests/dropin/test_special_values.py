@@ -239,3 +239,11 @@ def test_a_recurrence_is_proved_only_if_its_divisors_are_kept_from_zero():
     assert symnpp.minimize(heated, bounds=[(0, 2), (0, 2)]).success
     found = symnpp.minimize(heated, bounds=[(-9, 2), (0, 2)], node_limit=3)
     assert not found.success and found.bound is None and "heated may pass through an infinity" in found.message
+
+
+@pytest.mark.filterwarnings("error::scipy.optimize.OptimizeWarning")
+def test_a_fit_is_proved_though_its_base_may_be_negative():
+    t = np.linspace(0.2, 5, 6)
+    y = 2 * (t + 0.5) ** 0.7 + 0.01 * np.cos(40 * t)
+    best, _ = symnpp.curve_fit(lambda t, a, b, c: a * (t - c) ** b, t, y, bounds=(-3, 3))
+    assert best == pytest.approx([2, 0.7, -0.5], abs=0.1)

@@ -106,7 +106,7 @@ def _joined(word: str, parts: tuple[Condition, ...]) -> Condition:
     return Condition(Call(word, tuple(part.node for part in parts)), word, parts)
 
 
-def covering(condition: Condition) -> Sequence[Condition] | None:
+def covering(condition: Condition, only_ranges: bool = False) -> Sequence[Condition] | None:
     """Tests of single variables, one of which holds wherever the condition does. Equalities are preferred."""
     covers: dict[Condition, Sequence[Condition] | None] = {}
     stack = [condition]
@@ -126,5 +126,5 @@ def covering(condition: Condition) -> Sequence[Condition] | None:
             )
         else:
             is_range = type(each.subject) is Var and each.signs != ANYWHERE - AT
-            covers[each] = [each] if is_range or each.whole else None
+            covers[each] = [each] if is_range or (each.whole and not only_ranges) else None
     return covers[condition]
