@@ -101,7 +101,7 @@ class Branches(Evaluator[Function]):
     def power_by_cases(self, base: Function, exponent: Function, cases: Cases, is_whole_base: bool) -> Function:
         """a^b is |a|^b, times (-1)^b where a < 0."""
         if not cases.negative_base:
-            base = base if base.is_constant else self.guarded(base, NOT_NEGATIVE)
+            base = base if base.is_constant and not base.constant else self.guarded(base, NOT_NEGATIVE)
             self.algebra.require(base, ">=")
             return self._power_of_size(base, exponent, cases, is_whole_base)
         size = self.absolute(base)
