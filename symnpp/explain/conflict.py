@@ -7,6 +7,7 @@ and it stays needed as the rest shrinks.
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -101,7 +102,7 @@ class _Filter:
                 self.kept = rest
             elif len(block) > 1:
                 stack += _halves(block)[::-1]
-            elif outcome.x is not None or self._has_point_in_a_box(model, effort):
+            elif _is_a_point(model, outcome) or self._has_point_in_a_box(model, effort):
                 self.needed.add(block[0])
             else:
                 cut_short |= outcome.status is Status.NODE_LIMIT
@@ -109,7 +110,7 @@ class _Filter:
 
     def _has_point_in_a_box(self, model: Model, effort: int) -> bool:
         """Points are easier to find on finite ranges. Finding none there shows nothing."""
-        return any(self.budget.solve(_boxed(model, size), effort).x is not None for size in _BOXES)
+        return any(_is_a_point(model, self.budget.solve(_boxed(model, size), effort)) for size in _BOXES)
 
     def only_domain_matters(self, part: _Part) -> bool:
         if self.budget.spent or not _has_domain(part.sides):
@@ -117,6 +118,18 @@ class _Filter:
         weaker = dataclasses.replace(part, constraints=[], domains=part.sides)
         parts = [weaker if other is part else other for other in self.kept]
         return self.budget.solve(_submodel(self.model, parts)).status is Status.INFEASIBLE
+
+
+def _is_a_point(model: Model, outcome: Outcome) -> bool:
+    """Without `integer n`, the search still gives x^n a value for x < 0. That is no true value unless n is whole."""
+    if outcome.x is None:
+        return False
+    evaluate = FloatEvaluator(outcome.x, model.params)
+    for node in walk(model.formulas):
+        with contextlib.suppress(ArithmeticError):
+            if isinstance(node, Power) and node.in_integers and evaluate(node.base) < 0 and evaluate(node.exponent) % 1:
+                return False
+    return True
 
 
 def _halves(block: list[_Part]) -> list[list[_Part]]:

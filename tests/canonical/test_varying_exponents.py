@@ -32,6 +32,8 @@ WHOLE = "minimize (x - 1)^n; 0 <= x <= 3; 1 <= n <= 3; integer x, n"
         ("minimize x^(2*x*y); 0 <= x <= 2; 1 <= y <= 2", 0.22957678),
         ("minimize if(y > 0.5, x^(y - 1), 3) + x; -1 <= x <= 1; 0 <= y <= 2", 0),
         ("minimize y; x^y >= 1 or y >= 5; x = 0; -1 <= y <= 9", 0),
+        ("minimize if(y > 1, (x - x - 1)^y, y); 0 <= x, y <= 2", 0),
+        ("minimize y; (x - x - 1)^y >= 1 or y >= 0.5; 0 <= x, y <= 2", 0.5),
     ],
 )
 def test_the_optimum_follows_the_rule(text, value, tmp_path):
@@ -121,3 +123,8 @@ def test_files_that_left_out_such_bases_are_rejected_with_the_reason(tmp_path):
 def test_a_released_certificate_holds_where_the_rule_changes_nothing():
     text = "minimize (x*y)^x + if(z > 0, z^y, 1) + x + y - 9*z; x*y >= 1; 0 <= x, y <= 3; -1 <= z <= 1"
     assert symnpp.verify(text, SAMPLES / "positive-anyway.cert").ok
+
+
+def test_a_conflict_is_not_called_minimal_for_a_negative_base_under_a_fraction():
+    shown = str(symnpp.solve("minimize x; x^n = -3; x = -2; integer n", explain=True))
+    assert "may not be minimal" in shown and "others can hold" not in shown
