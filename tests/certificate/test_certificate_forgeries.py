@@ -330,3 +330,9 @@ def test_no_random_change_proves_a_false_bound_or_raises(tmp_path):
         forger.summary |= {"bound": Forger(None).summary["bound"] + 1e-3, "point": None}
         forger.summary["status"] = "node_limit"
         assert "\x1b" not in forger.reason(problem)
+
+
+def test_a_negative_doubt_does_not_tighten_the_constraints_at_a_point(forger):
+    forger.write([variable("n", 1, 1, integer=True)], records=[(layout.POINT, b"")], bound=None)
+    forger.summary |= {"status": "infeasible", "doubt": -1.0}
+    assert "not closed" in forger.reason("minimize n; n = 1; n <= 2.3333333333333335; integer n")

@@ -177,7 +177,7 @@ class Replay:
                 if low != high:
                     raise Rejected(f"the box does not fix {self.table.text(quantity)}")
                 point[entry["variable"]] = low
-        doubt = finite(self.archive.summary["doubt"])
+        doubt = max(finite(self.archive.summary["doubt"]), 0.0)  # a negative one would tighten the constraints
         cost = least_cost(loosened(dataclasses.replace(self.model, doubt=doubt)), point)
         box.empty, self.bounds = cost == INF, self.bounds + 1
         box.narrow(self.table.objective, min(cost, 1e308), INF)
