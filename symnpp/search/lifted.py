@@ -232,7 +232,7 @@ class LiftedMethod:
             (column, point), below, above = split, 0.0, 0.0
         is_far = self.horizon.is_in_sight(-node.minus_depth)
         for bounder in self.bounders:
-            if split := bounder.wanted_split():
+            if split := bounder.wanted_split(column):
                 (column, point), below, above, is_far = split, 0.0, 0.0, is_far and self.horizon.is_open_ended
         horizon = self.horizon if column < 0 or is_far else None
         if horizon:

@@ -18,6 +18,8 @@ def test_it_agrees_with_enumeration(seed):
         ("minimize 10^15 + x - y - 10^15 + (x*y + 10^14)^2 - (10^14)^2; 0 <= x, y <= 3; integer x, y", -3),
         ("minimize tan(pi*x/4); 0 <= x <= 9; integer x", -1),
         ("minimize x^20 - y^20 + z; x >= y; 90 <= x, y <= 100; z = 0.1; integer x, y", 0.1),
+        ("minimize n - 3*floor(n/3); 4*10^15 <= n <= 4*10^15 + 3; integer n", 0),
+        ("minimize (-1)^n; 4*10^15 <= n <= 4*10^15 + 3; integer n", -1),
     ],
 )
 def test_points_that_floats_cannot_bound_are_worked_out(text, value, tmp_path):
@@ -25,3 +27,9 @@ def test_points_that_floats_cannot_bound_are_worked_out(text, value, tmp_path):
     assert (result.status, result.objective) == ("optimal", pytest.approx(value))
     assert symnpp.verify(text, tmp_path / "proof").ok
     assert symnpp.solve(text, known_solution=result.x).status == "optimal"
+
+
+def test_a_box_of_few_points_is_not_split_on_its_terms_for_long():
+    text = "minimize n*m - 7*floor(n*m/7); 10^15 + 28 <= n, m <= 10^15 + 32; integer n, m"
+    result = symnpp.solve(text, node_limit=1000)
+    assert (result.status, result.objective) == ("optimal", 0)

@@ -87,8 +87,8 @@ class Bounder:
     def before_split(self, node: Node) -> bool:
         return True
 
-    def wanted_split(self) -> tuple[int, float] | None:
-        """A column and a point, if it needs that split before any other. The column -1 gives the box up."""
+    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
+        """A column and a point to split at instead of the chosen column. The column -1 gives the box up."""
         return None
 
     def as_last_resort(self) -> None:

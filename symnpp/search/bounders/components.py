@@ -74,7 +74,7 @@ class Components(Bounder):
             return True
         return self._look(1 if self._linking else _AFTER, len(self._partition.groups))
 
-    def wanted_split(self) -> tuple[int, float] | None:
+    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
         if self._nodes_seen < _SPLITS_FIRST_AFTER or not (self._partition and self._has_few_cases):
             return None
         ends = zip(self._linking, *self.space.box[:, self._linking].tolist(), strict=True)

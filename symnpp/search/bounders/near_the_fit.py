@@ -53,7 +53,7 @@ class NearTheFit(Bounder):
         if not self._boxes and self._is_open_ended(self.space.root):
             self._run(_MOST_FOR_A_BOX / 10)
 
-    def wanted_split(self) -> tuple[int, float] | None:
+    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
         is_over = self._spent["lifted"] > _PATIENCE and self._spent["level"] >= len(_FACTORS)
         return (-1, 0.0) if is_over and "proved" in self._boxes and self._is_open_ended(self.space.root) else None
 

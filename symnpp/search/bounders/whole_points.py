@@ -47,11 +47,13 @@ class WholePoints(Bounder):
             space.observer.evaluated(cost)
         return cost < best.cutoff
 
-    def wanted_split(self) -> tuple[int, float] | None:
+    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
+        """Other columns may be split for as long as that costs little beside trying every point of the box."""
         depth = -self._node.minus_depth if self._node else 0
-        if depth < _SPARE_DEPTH + 2 * len(self._free) and self.space.bound > -math.inf:
-            return None
         low, high = self.space.box[:, self._free]
+        is_futile = chosen < 0 or (chosen >= self.finder.count and np.log2(high - low + 1).sum() <= 4 + depth / 2)
+        if depth < _SPARE_DEPTH + 2 * len(self._free) and self.space.bound > -math.inf and not is_futile:
+            return None
         if not len(low) or max(-low.min(), high.max()) > 2**53 or (low == high).all():
             return None
         j = int((high - low).argmax())
