@@ -109,7 +109,7 @@ def test_a_checkpoint_with_an_absolute_tolerance_does_not_spoil_the_defaults(set
         ("minimize 2 + exp(x)", "x falls"),
         ("maximize x/(1 + x); x >= 0", "x grows"),
         ("minimize 1 + x; x*y >= 1; y >= 0", "y grows"),
-        ("maximize x^x; 0 <= x <= 0.5", "x nears 0"),
+        ("maximize exp(x*log(x)); 0 <= x <= 0.5", "x nears 0"),
         ("minimize x^2/x + 1; 0 <= x <= 1", "x nears 0"),
     ],
 )
