@@ -14,9 +14,8 @@ import numpy as np
 from symnpp.box.known import KnownSolution
 from symnpp.box.nodes import Node
 from symnpp.box.observers import Observer, together
-from symnpp.canonical.scaling import searched_form
+from symnpp.canonical.presolve import Reduction, presolved
 from symnpp.evaluate.assess import is_near_miss
-from symnpp.lifting.lift import lift
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
@@ -45,24 +44,37 @@ def solve_model(model: Model, options: Options) -> Outcome:
     if progress := options.progress:
         clock.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
     with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
-        outcome = _by_shortcut(model, options, clock) or _solve_surely(model, options, clock)
+        outcome = _solve_surely(model, options, clock)
         if outcome.status == Status.INFEASIBLE and model.doubt:
             outcome = _within_tolerance(model, options, clock, outcome.nodes) or outcome
     outcome.seconds = clock.seconds()
     return outcome
 
 
-def _by_shortcut(model: Model, options: Options, clock: Clock) -> Outcome | None:
+def _by_shortcut(reduction: Reduction, options: Options, clock: Clock) -> Outcome | None:
     """It has no quantities, which a certificate, a checkpoint and the known-solution check all need."""
     watchers = (options.certificate, options.checkpoint, options.known_solution)
     if options.method == "lifted" and options.node_limit != 0 and all(each is None for each in watchers):
         with contextlib.suppress(OutOfTime, InputError), clock.abandoning():
-            return as_convex(model, options)
+            return as_convex(reduction, options)
     return None
 
 
 def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
-    outcome = _solve(model, options, clock, wary=False) or _solve(model, options, clock, wary=True)
+    """The paper's method is given the problem as typed."""
+    whole = reduction = Reduction(model, model)
+    with contextlib.suppress(OutOfTime), clock.abandoning(not_before=_SET_UP):
+        reduction = presolved(model) if options.method == "lifted" else whole
+    try:
+        return _by_shortcut(reduction, options, clock) or _solve_twice(reduction, options, clock)
+    except InputError:
+        if not reduction.steps:
+            raise
+    return _solve_twice(whole, options, clock)  # fixed variables can make constants that are out of reach
+
+
+def _solve_twice(reduction: Reduction, options: Options, clock: Clock) -> Outcome:
+    outcome = _solve(reduction, options, clock, wary=False) or _solve(reduction, options, clock, wary=True)
     assert outcome is not None
     return outcome
 
@@ -121,9 +133,9 @@ def _refuse_what_cannot_work(options: Options) -> None:
         raise InputError(f"{options.workers} workers are too many for this machine's {cores} cores")
 
 
-def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome | None:
+def _solve(reduction: Reduction, options: Options, clock: Clock, wary: bool) -> Outcome | None:
     """None if the typed problem does not bear out the best point, which calls for a wary search."""
-    incumbent = Incumbent(model, options)
+    incumbent, model = Incumbent(reduction, options), reduction.original
     incumbent.wary = wary
     with contextlib.ExitStack() as cleanup:
         known = None if options.known_solution is None else KnownSolution(options.known_solution, model.params)
@@ -139,7 +151,7 @@ def _solve(model: Model, options: Options, clock: Clock, wary: bool) -> Outcome 
             keeper = Keeper(options.checkpoint, incumbent)
         try:
             with clock.abandoning(not_before=_SET_UP):
-                method = _method(model, incumbent, clock, together([known, writer.recorder if writer else None]))
+                method = _method(incumbent, clock, together([known, writer.recorder if writer else None]))
                 search = _Search(Tree(method, incumbent, options, clock), keeper, cleanup)
         except OutOfTime:
             reason = "the solve stopped while the problem was being set up"
@@ -159,12 +171,12 @@ def _unsearched(incumbent: Incumbent, keeper: Keeper | None, status: Status, rea
     return unsearched(incumbent, status, reason, bound, nodes)
 
 
-def _method(model: Model, incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
+def _method(incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
     if incumbent.options.method == "paper":
         from symnpp.paper.method import PaperMethod
 
-        return PaperMethod(model, incumbent, clock)
-    return LiftedMethod(lift(searched_form(model)), incumbent, clock, observer)
+        return PaperMethod(incumbent.model, incumbent, clock)
+    return LiftedMethod.of(incumbent, clock, observer)
 
 
 class _Search:

@@ -2,12 +2,13 @@
 
 import ast
 import graphlib
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import symnpp
+from symnpp.box.trail import BY_GROWTH, tighten
+from symnpp.search import techniques
+from symnpp.search.roles import Propagator
 
 ROOT = Path(__file__).parent.parent
 MODULES = {
@@ -53,24 +54,13 @@ def test_the_released_names_are_all_there():
     assert all(name in symnpp.__all__ and getattr(symnpp, name) for name in names.split())
 
 
-NEW_BOUNDER = """
-from symnpp.box.trail import BY_GROWTH, tighten
-from symnpp.search.bounders import Bounder
-
-class Floor(Bounder):
-    def before_lp(self, node):
+class Floor(Propagator):
+    def narrow(self, distance):
         return not tighten(self.space.region, self.space.objective, 0, -1.0316285, BY_GROWTH, 0.0)
-"""
-WITH_A_NEW_FILE = """
-import sys, symnpp
-from symnpp.search import bounders
-bounders.__path__.extend(sys.argv[1:])
-print(symnpp.solve("minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3", node_limit=3).bound)
-"""
 
 
-def test_a_new_file_is_all_that_a_new_bound_needs(tmp_path):
-    (tmp_path / "floor.py").write_text(NEW_BOUNDER)
-    command = [sys.executable, "-c", WITH_A_NEW_FILE]
-    assert float(subprocess.check_output(command)) < -2
-    assert float(subprocess.check_output([*command, tmp_path])) == -1.0316285
+def test_a_place_in_a_list_is_all_that_a_new_propagator_needs(monkeypatch):
+    camel = "minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3"
+    assert symnpp.solve(camel, node_limit=3).bound < -2
+    monkeypatch.setattr(techniques, "BEFORE_LP", [Floor])
+    assert symnpp.solve(camel, node_limit=3).bound == -1.0316285

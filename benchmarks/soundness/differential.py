@@ -28,8 +28,8 @@ from symnpp.lifting import arrays
 from symnpp.model.typed import Model
 from symnpp.points.heuristics import anneals, dives
 from symnpp.runtime import kernel
+from symnpp.runtime.tuning import TUNING
 from symnpp.search import lifted
-from symnpp.search.bounders import by_convexity, by_parts, by_variables, components
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
@@ -204,14 +204,14 @@ def main() -> int:
     parser.add_argument("--verbose", action="store_true", help="also list limits, useless answers and disagreements")
     arguments = parser.parse_args()
     kernel.compile_all()
-    by_variables._START = -1e4  # so that it starts within the few nodes that each problem gets
-    by_convexity._MANY_COLUMNS = 0
+    TUNING.variables_wait = -1e4  # so that it starts within the few nodes that each problem gets
+    TUNING.convexity_first_columns = 0
     scip, verdicts = None if arguments.no_scip else Scip(), []
     for seed in range(arguments.first, arguments.first + arguments.count):
         kind, options = arguments.kind or kind_of(seed), options_of(seed)
         case = case_of(kind, seed)
-        by_parts._FEWEST, by_parts._MANY = (0, 0) if kind == "sums" else (5, 15)
-        components._AFTER, components._SPLITS_FIRST_AFTER = (1, 1) if kind == "components" else (30, 100)
+        TUNING.parts_fewest_variables, TUNING.parts_first_variables = (0, 0) if kind == "sums" else (5, 15)
+        TUNING.subproblems_wait, TUNING.linking_splits_wait = (1, 1) if kind == "components" or seed % 2 else (30, 100)
         with as_if_large(seed % 3 == 0) if kind == "integers" or seed % 4 == 0 else contextlib.nullcontext():
             limits = (arguments.time_limit, scip, arguments.samples)
             verdict = examine(case, *limits, node_limit=arguments.node_limit, **options)

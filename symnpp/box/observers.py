@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 from symnpp.box.nodes import Node
+from symnpp.canonical.components import Prices
 from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
@@ -81,10 +82,15 @@ class Separation(NamedTuple):
     components: list[Model]
     bounds: list[float]
     bound: float
+    #: The rows that were relaxed first.
+    prices: Prices
 
 
 class Observer:
     """Watches a search, as the known-solution check and the certificate writer do. It starts at the root."""
+
+    def presolved(self, steps: Sequence[tuple[str, str]]) -> None:
+        """The search is of the problem that these steps leave."""
 
     def begin(self, space: Any) -> None:
         """A new `Workspace` takes over the root box. Quantities that the last one had keep their bounds."""

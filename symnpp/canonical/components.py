@@ -5,6 +5,7 @@ A feasible point with those integers is feasible in each component, and the comp
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +17,8 @@ from symnpp.model.typed import Constraint, Declaration, Model, Statement
 from symnpp.runtime.clock import heed
 
 Term = tuple[Fraction, Expr]
+#: Rows that are relaxed, each with the multiple of left - right that is added to the minimised objective.
+Prices = Mapping[Constraint, Fraction]
 
 
 def terms_of(expr: Expr, weight: Fraction = ONE, opened: set[Expr] | None = None) -> Iterator[Term]:
@@ -55,6 +58,26 @@ class Pieces:
         terms = () if model.objective is None else terms_of(model.objective)
         self.terms = [(term, variables_in([term[1]])) for term in terms]
         self.constraints = [(each, variables_in([each.left, each.right])) for each in model.constraints]
+
+    def relaxed(self, prices: Prices) -> Pieces:
+        """Lagrangian relaxation. Where a row holds, price·(left - right) <= 0, so no feasible point gains in cost.
+
+        Raises `LookupError` for a price of the wrong sign.
+        """
+        if not prices:
+            return self
+        model, pieces, side = self.model, copy.copy(self), -1 if self.model.maximize else 1
+        pieces.terms = [*self.terms]
+        for row, price in prices.items():
+            if price * {"<=": 1, ">=": -1, "=": 0}[row.relation] < 0:
+                raise LookupError("a price has the wrong sign")
+            terms = terms_of(Sum((side * price, -side * price), (row.left, row.right))) if price else ()
+            pieces.terms += [(term, variables_in([term[1]])) for term in terms]
+        pieces.constraints = [each for each in self.constraints if each[0] not in prices]
+        objective = Sum(*zip(*(term for term, _ in pieces.terms), strict=True)) if pieces.terms else None
+        kept = tuple(each for each, _ in pieces.constraints)
+        pieces.model = dataclasses.replace(model, objective=objective, constraints=kept)
+        return pieces
 
     @property
     def links(self) -> list[tuple[str, ...]]:

@@ -76,6 +76,7 @@ class Summary:
     pacing: dict[str, float] = field(default_factory=dict)
     #: Since version 2.
     components: list[Component] = field(default_factory=list)
+    presolve: list[list[str]] = field(default_factory=list)
 
 
 @dataclass
@@ -208,6 +209,7 @@ def _summary(values: Any, file: IO[bytes], end: int) -> Summary:
     _require(type(names) is list and all(type(name) is str for name in names), "quantities")
     for box in (np.array(summary.root, float), np.array(summary.stuck_box, float)):
         _require(box.shape == (0,) or (box.shape == (2, len(names)) and not np.isnan(box).any()), "box")
+    _require(all([*map(type, step)] == [str, str] for step in summary.presolve), "presolve")
     _require(bool(summary.root) == bool(names), "root")
     _require(np.isfinite(np.array(summary.branching, float)).all(), "branching")
     _require(type(summary.pacing) is dict and all(abs(count) < 2**62 for count in summary.pacing.values()), "pacing")

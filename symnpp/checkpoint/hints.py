@@ -12,11 +12,11 @@ from symnpp.search.lifted import LiftedMethod
 
 def _counters(method: LiftedMethod) -> Iterator[tuple[str, object, str]]:
     """(name in the file, owner, attribute) for the method's counts and the numbers that schedule local solves."""
-    owners = [("method", owner, (int,)) for owner in (method, *method.bounders)]
-    for prefix, owner, kinds in owners + [("schedule", owner, (int, float)) for owner in method.heuristics]:  # type: ignore[misc]
+    owners: list[tuple[object, tuple[type, ...]]] = [(each, (int,)) for each in (method, *method.techniques.values())]
+    for owner, kinds in owners + [(each, (int, float)) for each in method.heuristics]:
         for attribute, value in (vars(type(owner)) | vars(owner)).items():
             if type(value) in kinds and not attribute.endswith("__"):
-                yield f"{prefix}.{attribute.lstrip('_')}", owner, attribute
+                yield f"{type(owner).__name__}.{attribute.lstrip('_')}", owner, attribute
 
 
 def add_hints(summary: Summary, method: LiftedMethod) -> None:

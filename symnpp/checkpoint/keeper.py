@@ -9,6 +9,7 @@ import math
 import os
 
 from symnpp.canonical.bases import cases_of
+from symnpp.canonical.presolve import replayed
 from symnpp.checkpoint import file
 from symnpp.checkpoint.file import Block, Summary, Unusable
 from symnpp.checkpoint.names import problem_name
@@ -41,7 +42,7 @@ class Keeper:
             self._path = os.path.realpath(path)
         except ValueError as error:
             raise InputError(f"cannot write the checkpoint {self._shown!r}: {error}") from None
-        self._problem = problem_name(self.incumbent.model) + _ANY_BASE * bool(cases_of(self.incumbent.model))
+        self._problem = problem_name(model := incumbent.reduction.original) + _ANY_BASE * bool(cases_of(model))
         self._due = clock.current().seconds() + FIRST_INTERVAL
         #: How far the search in the file had come.
         self._saved: tuple[int, float] | None = None
@@ -99,12 +100,20 @@ class Keeper:
                 raise Unusable("it is not a regular file")
             summary, blocks = file.read(self._path)
             self._check(summary)
+            self._take_presolve(summary)
             restore_point(self.incumbent, summary, finished=not blocks)
         except (Unusable, OSError) as error:
             reason = error.strerror if isinstance(error, OSError) else error
             remedy = "It is left as it was. To start afresh, delete it or choose another path."
             raise InputError(f"cannot resume from the checkpoint {self._shown!r}: {reason}", remedy=remedy) from None
         return summary, blocks
+
+    def _take_presolve(self, summary: Summary) -> None:
+        """The file's boxes belong to the problem that its own steps leave."""
+        try:
+            self.incumbent.reduction = replayed(self.incumbent.reduction.original, summary.presolve)
+        except LookupError as error:
+            raise Unusable(f"it is damaged ({error})") from None
 
     def _check(self, summary: Summary) -> None:
         if summary.problem + _ANY_BASE == self._problem:

@@ -17,10 +17,10 @@ from symnpp.checkpoint.names import column_names, problem_name
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import heed
 from symnpp.search.apart import Apart
-from symnpp.search.bounders import Case
-from symnpp.search.bounders.components import MOST_KEPT, Components
 from symnpp.search.claims import proved_bound, supports_cutoff
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.roles import Case
+from symnpp.search.strategies.subproblems import MOST_KEPT, Subproblems
 from symnpp.search.tree import Tree
 
 # Saving
@@ -42,6 +42,7 @@ def snapshot(tree: Tree, method: LiftedMethod, problem: str) -> tuple[Summary, I
         iterations=tree.iterations,
         max_open_nodes=tree.max_open_nodes,
         wary=incumbent.wary,
+        presolve=list(map(list, incumbent.reduction.steps)),
         components=_components(method) if nodes else [],
     )
     if tree.nodes and (nodes or tree.stuck_bound < math.inf):
@@ -55,10 +56,9 @@ def snapshot(tree: Tree, method: LiftedMethod, problem: str) -> tuple[Summary, I
 def _components(method: LiftedMethod) -> list[Component]:
     """Those that this run has not come to are handed on as they were."""
     cases = dict(method.earlier.cases) if isinstance(method.earlier, _Saved) else {}
-    for bounder in method.bounders:
-        if isinstance(bounder, Components):
-            for case, (search, gap) in bounder.searches.items():
-                cases[case] = _records(search, case, gap, cases.pop(case, []))
+    if subproblems := method.techniques.get(Subproblems):
+        for case, (search, gap) in subproblems.searches.items():
+            cases[case] = _records(search, case, gap, cases.pop(case, []))
     return [each for records in list(cases.values())[-MOST_KEPT:] for each in records]
 
 
@@ -154,6 +154,8 @@ class _Saved:
 
 def _resume(summary: Summary, blocks: list[Block], tree: Tree, method: LiftedMethod) -> bool:
     """A component's point is not checked before it is saved, so one that fails only costs its tree."""
+    if [*map(tuple, summary.presolve)] != [*tree.incumbent.reduction.steps]:
+        return False
     with contextlib.suppress(Unusable):
         restore_point(tree.incumbent, summary, finished=False)
         return restore_search(tree, method, summary, list(blocks))

@@ -22,7 +22,7 @@ def _whole(*shape: int, fill: int = 0) -> Ints:
     return np.full(shape, fill, np.int64)
 
 
-class Separator:
+class CutFinder:
     """Its cuts hold on the box that `settle` last saw, for the points that beat the cut-off."""
 
     def __init__(self, space: Workspace, lp: SparseLP) -> None:

@@ -112,6 +112,12 @@ class Intervals(Evaluator[Interval]):
     def least_excess(self, alternatives: Sequence[Expr]) -> Interval:
         return ANYTHING
 
+    def sign(self, value: Interval) -> int:
+        low, high = value
+        if low <= 0 <= high and low < high:
+            raise OutOfReach("a sign may change")
+        return (low > 0) - (high < 0)
+
 
 class Sloped(NamedTuple):
     value: Interval
@@ -172,10 +178,7 @@ class Gradients(Evaluator[Sloped]):
         return Sloped((low, high), {j: hull(each.get(j, (0.0, 0.0)) for each in rivals) for j in moving})
 
     def sign(self, value: Sloped) -> int:
-        low, high = value.value
-        if low <= 0 <= high and low < high:
-            raise OutOfReach("a sign may change")
-        return (low > 0) - (high < 0)
+        return self._plain.sign(value.value)
 
 
 def _slopes(kind: int, low: float, high: float) -> Interval:

@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from fractions import Fraction
 
+from symnpp.canonical.presolve import Reduction
 from symnpp.evaluate.series import CONSTANT, STEP, PathEvaluator, Series
 from symnpp.far.guesses import Guesses
 from symnpp.far.poles import Path, paths_to_poles, poles_near
@@ -57,8 +58,18 @@ def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent, sec
             for guess in paths(guesses, prover):
                 for path in prover.bent(guess, bends) if bends else [guess]:
                     if prover.proves(path):
-                        return _described(model, path)
+                        return _described(model, _with_the_others(path, incumbent.reduction, prover))
     return None
+
+
+def _with_the_others(path: Path, reduction: Reduction, prover: Prover) -> Path:
+    """With those of the variables that presolve took out whose path has a closed form."""
+    path, along = dict(path), prover.along(path)
+    for name, formula, _ in reduction.formulas:
+        prover.refill()
+        with contextlib.suppress(ArithmeticError, _OutOfWork):
+            path |= {name: value} if (value := along(formula)).remainder is None else {}
+    return {name: path[name] for name in reduction.original.variables if name in path}
 
 
 def _rays(guesses: Guesses, prover: Prover) -> Iterator[Path]:

@@ -9,7 +9,7 @@ Nodes compare by identity. Only a `Named` node may be shared so heavily that a w
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -130,6 +130,35 @@ def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
         elif node not in seen and node not in known:
             seen.add(node)
             stack += [(node, True), *((child, False) for child in reversed(children(node)))]
+
+
+def height(root: Expr) -> int:
+    heights: dict[Expr, int] = {}
+    for node in bottom_up(root):
+        heights[node] = max((1 + heights[child] for child in children(node)), default=0)
+    return heights[root]
+
+
+def substituted(root: Expr, replacements: Mapping[str, Expr], done: dict[Expr, Expr]) -> Expr:
+    """With formulas in place of some variables. `done` remembers each node's new form, so that sharing is kept."""
+    for node in bottom_up(root, done) if replacements else ():
+        parts = tuple(done[child] for child in children(node))
+        match node:
+            case Var(name):
+                done[node] = replacements.get(name, node)
+            case _ if parts == children(node):
+                done[node] = node
+            case Sum(weights):
+                done[node] = Sum(weights, parts)
+            case Product(over):
+                done[node] = Product(parts[: len(over)], parts[len(over) :])
+            case Power():
+                done[node] = Power(*parts, in_integers=node.in_integers)
+            case Call(function):
+                done[node] = Call(function, parts)
+            case Named(name):
+                done[node] = Named(name, *parts)
+    return done.get(root, root)
 
 
 def flattened(root: Expr) -> Expr:

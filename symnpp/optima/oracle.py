@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symnpp.canonical.scaling import searched_form
 from symnpp.evaluate.exact_points import proved_cost
 from symnpp.lifting.arrays import HIGH, LOW
-from symnpp.lifting.lift import lift
 from symnpp.model.expr import Num, Var
 from symnpp.model.options import Options
 from symnpp.model.outcome import Progress
@@ -57,7 +55,7 @@ class Oracle:
         self._progress, self._node_limit = options.progress, options.node_limit
         plain = Options(abs_gap=options.abs_gap, rel_gap=options.rel_gap, feas_tol=options.feas_tol)
         self._judge = judge = Incumbent(model, plain)
-        method = LiftedMethod(lift(searched_form(model)), judge, clock)
+        method = LiftedMethod.of(judge, clock)
         if method.prepare():  # which gives the objective its unit, and the point its sensitivity
             method.finder.consider(best)
         self.value = self.value_at(best)
@@ -90,7 +88,7 @@ class Oracle:
         self._report()
         incumbent = Incumbent(self._within(box), self._options)
         incumbent.wary, incumbent.cutoff = True, self.value + self.tolerance / 2
-        method = LiftedMethod(lift(searched_form(incumbent.model)), incumbent, self.clock)
+        method = LiftedMethod.of(incumbent, self.clock)
         tree, enough = Tree(method, incumbent, self._options, self.clock), self.value + self.tolerance
         if start is not None:
             if method.prepare():

@@ -7,8 +7,6 @@ import os
 import socket
 import threading
 
-from symnpp.canonical.scaling import searched_form
-from symnpp.lifting.lift import lift
 from symnpp.parallel.messages import Job, Remainder, Slice, fingerprint
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime import kernel
@@ -37,7 +35,7 @@ def _method(job: Job) -> LiftedMethod:
     kernel.compile_all()
     incumbent = Incumbent(job.model, job.options)
     incumbent.wary = job.wary
-    method = LiftedMethod(lift(searched_form(job.model)), incumbent, Clock(None))
+    method = LiftedMethod.of(incumbent, Clock(None))
     alive = method.prepare()
     if alive and job.restart_box is not None and job.restart_box.shape[1] == len(method.space.x):
         method.space.box[:, : len(method.space.x)] = job.restart_box

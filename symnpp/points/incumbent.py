@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from symnpp.canonical.presolve import Reduction
 from symnpp.evaluate.assess import Assessment, assess
 from symnpp.model.options import USUAL_TOLERANCE, Options
 from symnpp.model.typed import Model
@@ -28,8 +29,10 @@ _FINEST, _NEGLIGIBLE = 1e-11, 1e-7
 class Incumbent:
     """Values are for the minimised objective."""
 
-    def __init__(self, model: Model, options: Options) -> None:
-        self.model, self.options = model, options
+    def __init__(self, problem: Model | Reduction, options: Options) -> None:
+        """Points have the variables of `model`, and are judged on the problem that presolve made it from."""
+        self.reduction = problem if isinstance(problem, Reduction) else Reduction(problem, problem)
+        self.options = options
         self.x: Floats | None = None
         self.value = math.inf
         #: What the value would change by if every number in it were doubled, to first order and with no cancelling.
@@ -43,6 +46,15 @@ class Incumbent:
         #: Gives the largest size that the objective is seen to take, or any that is not small.
         self.measure: Callable[[], float] | None = None
         self._unit: float | None = None
+        self.on_improvement: Callable[[], None] | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.reduction.model
+
+    def restored(self, x: Floats) -> dict[str, float]:
+        """With the variables that presolve took out. Raises an `ArithmeticError` if one of them has no value."""
+        return self.reduction.restored(self.named(x)) if self.reduction.formulas else self.named(x)
 
     def named(self, x: Floats) -> dict[str, float]:
         return dict(zip(self.model.variables, (x + 0.0).tolist(), strict=True))
@@ -50,7 +62,11 @@ class Incumbent:
     def typed(self, x: Floats) -> Assessment | None:
         """The point on the typed problem, with the minimised objective, if it is accepted."""
         options = self.options
-        found = assess(self.model, self.named(x), options.largest_violation, min(1e-9, options.rel_gap / 100))
+        try:
+            point = self.restored(x)
+        except ArithmeticError:
+            return None
+        found = assess(self.reduction.original, point, options.largest_violation, min(1e-9, options.rel_gap / 100))
         if found and found.is_unseen and found.share > USUAL_TOLERANCE and options.feas_tol is None:
             return None
         return found._replace(objective=-found.objective) if found and self.model.maximize else found
@@ -76,6 +92,8 @@ class Incumbent:
             return False
         self.x, self.value, self.sensitivity = x.copy(), value, sensitivity if sensitivity < math.inf else 0.0
         self.cutoff = min(self.cutoff, value - _GAP_USED * self.wanted_gap(value))
+        if self.on_improvement:
+            self.on_improvement()
         return True
 
     @property

@@ -97,11 +97,24 @@ class Probe:
 
     @functools.cached_property
     def is_tabular(self) -> bool:
-        """Whether a few continuous variables have many terms and no constraint, as in a fit or a likelihood."""
-        program = self.program
-        if len(program.constraints) or not self.continuous.all() or self.has_steps or not 0 < self.count <= 50:
+        """Whether the objective is long and smooth, with no constraint. `Subproblems` makes such problems of others."""
+        return not len(self.program.constraints) and bool(self.continuous.all()) and not self.has_steps and self.is_long
+
+    @functools.cached_property
+    def is_long(self) -> bool:
+        """Whether a few variables have many terms, as in a fit or a likelihood."""
+        if not 0 < self.count <= 50:
             return False
-        return program.relations.count >= 15 * self.count or (self.is_fit and len(self.objective.squares) > self.count)
+        is_table = self.is_fit and len(self.objective.squares) > self.count
+        return is_table or self.program.relations.count >= 15 * self.count
+
+    @functools.cached_property
+    def is_mostly_objective(self) -> bool:
+        """Whether the objective has more of the nonlinear columns than all the constraints together."""
+        with contextlib.suppress(ArithmeticError):
+            own = np.count_nonzero(self.program.columns.definition[self.objective.order] < 0)
+            return bool(2 * own > np.count_nonzero(self.program.columns.definition[self.count :] < 0))
+        return False
 
     def _look(self, x: Floats, rounded: bool, to_beat: float, tight: float) -> tuple[float, float, bool]:
         self._given[:] = x[: self.count]

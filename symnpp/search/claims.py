@@ -44,7 +44,7 @@ def unsearched(incumbent: Incumbent, status: Status, reason: str, bound: float, 
     message = f"Nothing was searched, as {reason}. {how_to_go_on(status, options, is_stepping=False)}"
     outcome = Outcome(status, nodes=nodes, method=options.method, message=message)
     if incumbent.x is not None and (typed := incumbent.typed(incumbent.x)):
-        outcome.x, outcome.objective = incumbent.named(incumbent.x), in_users_sense(model, typed.objective)
+        outcome.x, outcome.objective = incumbent.restored(incumbent.x), in_users_sense(model, typed.objective)
         outcome.max_violation, bound = typed.violation, min(bound, typed.objective)
     outcome.bound = in_users_sense(model, bound)
     return outcome
@@ -65,7 +65,7 @@ def conclude(tree: Tree, status: Status) -> Outcome | None:
         if closed != (status == Status.OPTIMAL):
             outcome.status = Status.OPTIMAL if closed else Status.PRECISION_LIMIT
         if typed is not None:
-            outcome.x, outcome.objective = incumbent.named(incumbent.x), in_users_sense(model, typed.objective)
+            outcome.x, outcome.objective = incumbent.restored(incumbent.x), in_users_sense(model, typed.objective)
             outcome.max_violation, bound = typed.violation, min(bound, typed.objective)
             outcome.notes = _about_violation(typed)
             if closed:

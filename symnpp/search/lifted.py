@@ -13,23 +13,21 @@ from symnpp.box.nodes import Node, Queue
 from symnpp.box.observers import Observer
 from symnpp.box.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
 from symnpp.box.workspace import Workspace
+from symnpp.canonical.scaling import searched_form
 from symnpp.far.horizon import Horizon
 from symnpp.far.stuck import why_stuck
 from symnpp.lifting.arrays import HIGH, LOW
-from symnpp.lifting.lift import LiftedProblem
+from symnpp.lifting.lift import LiftedProblem, lift
 from symnpp.lp.dense import DenseLP
-from symnpp.points import heuristics
 from symnpp.points.attainment import about_attainment
 from symnpp.points.finder import PointFinder
-from symnpp.points.heuristics import Heuristic
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock, unbroken
 from symnpp.runtime.kernel import Floats, FloatTable
-from symnpp.runtime.plugins import subclasses_in
-from symnpp.search import bounders
+from symnpp.search import techniques
 from symnpp.search.advice import in_the_boxes
-from symnpp.search.bounders import Bounder, Earlier
 from symnpp.search.branching import HISTORY_ROWS, Branching, choose, learn
+from symnpp.search.roles import Earlier, Strategy, Technique
 
 if TYPE_CHECKING:
     from symnpp.search.reliability import Reliability
@@ -55,7 +53,9 @@ class LiftedMethod:
         self.lifted, self.incumbent, self.clock, self.observer = lifted, incumbent, clock, observer
         self.numbers = itertools.count(1)
         self.visited = 0
-        self.bounders: list[Bounder] = []
+        #: Those that apply, by their class.
+        self.techniques: dict[type[Technique], Any] = {}
+        self.strategies: list[Strategy] = []
         self.earlier: Earlier | None = None
         self.plain_bound = -math.inf
         #: Of the boxes that were given up, the one with the least bound.
@@ -65,6 +65,13 @@ class LiftedMethod:
         self._reliability: Reliability | None = None
         #: When the search is due to start again. It is None where the tree comes from elsewhere.
         self._second_start: float | None = None
+
+    @classmethod
+    def of(cls, incumbent: Incumbent, clock: Clock, observer: Observer | None = None) -> LiftedMethod:
+        """For the incumbent's problem."""
+        if observer:
+            observer.presolved(incumbent.reduction.steps)
+        return cls(lift(searched_form(incumbent.model)), incumbent, clock, observer)
 
     # The root
 
@@ -102,9 +109,7 @@ class LiftedMethod:
         space.use_groups()
         self.arguments = arguments(program)
         self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
-        self.heuristics = [make(space, self.finder) for make in subclasses_in(heuristics.__name__, Heuristic)]
-        bounds = (make(space, self.finder, self.earlier) for make in subclasses_in(bounders.__name__, Bounder))
-        self.bounders = [bounder for bounder in bounds if bounder.applies()]
+        self._make_techniques()
         self.horizon = Horizon(space, self.incumbent, self.arguments)
         canonical, n = program.lifted.canonical, program.column_count
         self._every_lp_point_is_feasible = not (canonical.integers or canonical.has_nonlinear_rows)
@@ -114,12 +119,23 @@ class LiftedMethod:
         self._branching = Branching(*shape, *found, self.history, np.zeros(n), np.zeros(n), np.full((2, n), np.nan))
         return True
 
+    def _make_techniques(self) -> None:
+        """One that has several roles is made once."""
+        lists: list[list[Any]] = [techniques.STRATEGIES, techniques.SEPARATORS, techniques.BRANCHING_RULES]
+        lists += [techniques.BEFORE_LP, techniques.AFTER_LP, techniques.BEFORE_SPLIT]
+        made = {kind: kind(self) for kind in dict.fromkeys(itertools.chain(*lists))}
+        self.techniques = {kind: each for kind, each in made.items() if each.applies()}
+        self.every_strategy = [made[kind] for kind in techniques.STRATEGIES]
+        applied = [[made[kind] for kind in kinds if kind in self.techniques] for kinds in lists]
+        self.strategies, self._separators, self._rules, self._before_lp, self._after_lp, self._before_split = applied
+        self.heuristics = [kind(self.space, self.finder) for kind in techniques.HEURISTICS]
+
     @unbroken()
     def _before_root(self) -> bool:
         for heuristic in self.heuristics:
             heuristic.before_root()
-        alive = all(bounder.before_root() for bounder in self.bounders)
-        self.plain_bound = max([self.plain_bound, *(bounder.whole_bound for bounder in self.bounders)])
+        alive = all(strategy.before_root() for strategy in self.strategies)
+        self.plain_bound = max([self.plain_bound, *(strategy.bound for strategy in self.strategies)])
         return alive
 
     @unbroken()
@@ -186,9 +202,11 @@ class LiftedMethod:
         self.node, self.visited, cutoff = node, self.visited + 1, self.incumbent.cutoff
         self.space.load(node, cutoff)
         alive = not self.horizon.tails.proved or self.horizon.tails.apply()
-        for bounder in self.bounders:
-            alive = alive and bounder.before_lp(node)
-            self.plain_bound = max(self.plain_bound, bounder.whole_bound)
+        for strategy in self.strategies:
+            alive = alive and strategy.at_node()
+            self.plain_bound = max(self.plain_bound, strategy.bound)
+        for propagator in self._before_lp:
+            alive = alive and propagator.narrow(self._distance(node.bound))
         if alive and self.space.propagate():
             return True
         if node.promise:
@@ -207,8 +225,10 @@ class LiftedMethod:
         if node.promise:
             found = space.x.item(space.objective) if alive and space.solved else space.bound if alive else cutoff
             learn.run(self._branching, node.column, node.side, node.promise, min(found, cutoff) - node.bound)
-        for bounder in self.bounders:
-            alive = alive and bounder.after_lp(node, self.visited, distance)
+        for separator in self._separators:
+            alive = alive and separator.in_tree(distance)
+        for propagator in self._after_lp:
+            alive = alive and propagator.narrow(distance)
         return space.bound if alive else math.inf
 
     def find_point(self) -> None:
@@ -216,8 +236,8 @@ class LiftedMethod:
             heuristic.at_node(self.visited)
 
     def branch(self, queue: Queue) -> bool:
-        for bounder in self.bounders:
-            if not bounder.before_split(self.node):
+        for propagator in self._before_split:
+            if not propagator.narrow(self._distance(self.space.bound)):
                 return True
         space, node = self.space, self.node
         if self._second_start is not None and space.microseconds >= self._second_start:
@@ -231,9 +251,10 @@ class LiftedMethod:
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
         is_far = self.horizon.is_in_sight(-node.minus_depth)
-        for bounder in self.bounders:
-            if split := bounder.wanted_split(column):
+        for rule in self._rules:
+            if split := rule.split(column):
                 (column, point), below, above, is_far = split, 0.0, 0.0, is_far and self.horizon.is_open_ended
+                break
         horizon = self.horizon if column < 0 or is_far else None
         if horizon:
             stuck = column < 0 or horizon.is_hopeless(column, -node.minus_depth)
@@ -276,7 +297,7 @@ class LiftedMethod:
             self._reliability = Reliability(self.space, cast(Any, self.space.lp), self._branching)
         if self.incumbent.options.certificate is not None:
             return None
-        return SecondStart(self.space, self.finder, self.heuristics, self.bounders, self._aim).root()
+        return SecondStart(self.space, self.finder, self.heuristics, self._separators, self._aim).root()
 
     def _aim(self, bound: float) -> float:
         self._set_precision(bound)
@@ -297,9 +318,9 @@ class LiftedMethod:
         if space.bound > -math.inf or self.stuck_box is None:
             for heuristic in self.heuristics:
                 heuristic.as_last_resort()
-        for bounder in self.bounders:
-            bounder.as_last_resort()
-            self.plain_bound = max(self.plain_bound, bounder.whole_bound)
+        for strategy in self.strategies:
+            strategy.as_last_resort()
+            self.plain_bound = max(self.plain_bound, strategy.bound)
         least = self.incumbent.cutoff if self.stuck_box is None else self.stuck_box[LOW, space.objective]
         if space.bound < least:
             self.stuck_box = space.box[:, : len(space.x)].copy()
@@ -316,13 +337,13 @@ class LiftedMethod:
         return about_attainment(self.finder)
 
     def why_closed(self) -> str:
-        return " ".join(bounder.reason for bounder in self.bounders if bounder.reason)
+        return " ".join(strategy.reason for strategy in self.strategies if strategy.reason)
 
     def advice(self) -> str:
-        return " ".join(filter(None, (bounder.advice() for bounder in self.bounders)))
+        return " ".join(filter(None, (strategy.advice() for strategy in self.strategies)))
 
     def why_open(self, queue: Queue) -> str:
-        reasons = filter(None, (bounder.why_open() for bounder in self.bounders))
+        reasons = filter(None, (strategy.why_open() for strategy in self.strategies))
         return " ".join(reasons) or in_the_boxes(self.space.program, self.space.root, queue)
 
     def why_stuck(self) -> str:

@@ -15,7 +15,7 @@ from symnpp.lifting.arrays import LOW
 from symnpp.points.finder import PointFinder
 from symnpp.points.heuristics import Heuristic
 from symnpp.runtime.kernel import Floats
-from symnpp.search.bounders import Bounder
+from symnpp.search.roles import Separator
 
 #: Estimated microseconds of tightening by LP.
 _BUDGET = 5e4
@@ -28,7 +28,7 @@ class SecondStart:
     space: Workspace
     finder: PointFinder
     heuristics: list[Heuristic]
-    bounders: list[Bounder]
+    separators: list[Separator]
     #: Sets the LP's precision for a bound, and gives its distance from closing.
     aim: Callable[[float], float]
     _state: Floats = field(default_factory=lambda: np.zeros(2))
@@ -58,7 +58,7 @@ class SecondStart:
             yield tighten_by_lp(space, arguments(space.program), _BUDGET, self.finder.consider)
             space.settle_root()
             yield self._solve()
-            yield all(each.strengthen(self.aim(space.bound)) for each in self.bounders)
+            yield all(each.at_root(self.aim(space.bound)) for each in self.separators)
             space.settle_root()
             self._state = space.save()
 

@@ -8,15 +8,16 @@ import math
 
 import numpy as np
 
+from symnpp.canonical.bases import cases_of
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.components import terms_of
 from symnpp.canonical.convexity import convex_tape
+from symnpp.canonical.presolve import Reduction
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model.expr import Num, Var
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.rounded import loosened
-from symnpp.model.typed import Model
 from symnpp.points.incumbent import SMALL, Incumbent
 from symnpp.points.probe import TIGHT, float_inside
 from symnpp.runtime import clock, kernel
@@ -27,27 +28,29 @@ from symnpp.structure import convex
 _FEWEST_TERMS, _MOST_ROWS = 20, 3
 
 
-def as_convex(model: Model, options: Options) -> Outcome | None:
-    """None unless the optimum is proved, and is of a size that needs no note."""
-    count = len(model.variables)
-    if model.objective is None or model.integers or not 0 < count <= convex.MOST_VARIABLES:
+def as_convex(reduction: Reduction, options: Options) -> Outcome | None:
+    """None unless the optimum is proved, and is of a size that needs no note. Integers are relaxed, then rounded."""
+    model, count = reduction.model, len(reduction.model.variables)
+    if model.objective is None or not 0 < count <= convex.MOST_VARIABLES:
         return None
     terms = (term for _, term in terms_of(model.objective) if not isinstance(term, Var | Num))
     if len(model.constraints) > 2 * count + _MOST_ROWS or not any(itertools.islice(terms, _FEWEST_TERMS - 1, None)):
         return None
-    problem, best = canonicalize_model(loosened(dataclasses.replace(model, objective=None))), Incumbent(model, options)
+    problem = canonicalize_model(loosened(dataclasses.replace(model, objective=None)))
     if len(problem.rows) > _MOST_ROWS:
         return None
+    problem.cases, best = cases_of(model), Incumbent(reduction, options)
     if not (tape := convex_tape(model, problem, False) or convex_tape(model, problem, True)):
         return None
     low, high = (
         np.array([float_inside(typed[name], side) if name in typed else beyond for name in model.variables])
         for side, typed, beyond in ((LOW, problem.lower, -math.inf), (HIGH, problem.upper, math.inf))
     )
-    found = []
+    found, is_whole = [], np.array([name in problem.integers for name in model.variables])
+    low, high = np.where(is_whole, [np.ceil(low), np.floor(high)], [low, high])
 
     def offer(x: Floats) -> None:
-        near = 1e-14 * np.abs(x)
+        x, near = np.where(is_whole, np.rint(x), x), 1e-14 * np.abs(x)
         typed = best.typed(x := np.where(x <= low + near, low, np.where(x >= high - near, high, x)))
         if typed and typed.violation <= TIGHT * options.largest_violation and typed.share <= 1e-7:
             if abs(typed.objective) >= SMALL and np.abs(x).max() < 1e6 and best.offer(x, typed.objective):
@@ -59,7 +62,7 @@ def as_convex(model: Model, options: Options) -> Outcome | None:
         return None
     x, typed = found[0]
     outcome = Outcome(Status.OPTIMAL, nodes=1, method=options.method, message=convex.reason(tape))
-    outcome.x, outcome.max_violation = best.named(x), typed.violation
+    outcome.x, outcome.max_violation = best.restored(x), typed.violation
     outcome.objective, outcome.bound = (in_users_sense(model, v) for v in (best.value, min(proof.bound, best.value)))
     last = Progress(clock.current().seconds(), 1, outcome.objective, outcome.bound)
     outcome.history = [Progress(0.0, 0, None, None), last]

@@ -10,8 +10,8 @@ import symnpp
 from symnpp import engine
 from symnpp.checkpoint import file
 from symnpp.runtime import clock, kernel
+from symnpp.runtime.tuning import TUNING
 from symnpp.search import apart
-from symnpp.search.bounders import components
 
 SAMPLES = Path(__file__).with_name("samples")
 APART = (SAMPLES / "components.txt").read_text()
@@ -23,8 +23,8 @@ CANCELLING = APART.replace(" for i in 1..4)", " for i in 1..4) + 41.1", 1)
 @pytest.fixture(autouse=True)
 def short_turns(monkeypatch):
     kernel.compile_all()
-    monkeypatch.setattr(components, "_AFTER", 1)
-    monkeypatch.setattr(components, "_SPLITS_FIRST_AFTER", 1)
+    monkeypatch.setattr(TUNING, "subproblems_wait", 1)
+    monkeypatch.setattr(TUNING, "linking_splits_wait", 1)
     monkeypatch.setattr(apart, "TURN", 6)
 
 
@@ -110,7 +110,7 @@ def test_runs_that_stop_before_the_root_add_up(path, monkeypatch):
         clock.current().interrupted |= len(turns) % 7 == 0
 
     run, turns, bounds = apart.Tree.run, [], []
-    monkeypatch.setattr(components, "_MANY_RELATIONS", 0)
+    monkeypatch.setattr(TUNING, "subproblems_first_relations", 0)
     monkeypatch.setattr(apart.Tree, "run", stopped)
     while (result := symnpp.solve(APART, checkpoint=path)).status == "interrupted":
         bounds.append(result.bound)

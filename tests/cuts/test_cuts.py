@@ -13,7 +13,7 @@ from symnpp.box.known import SolutionLost
 from symnpp.cuts import pool, probing, separator
 from symnpp.lifting.arrays import HIGH
 from symnpp.points.finder import PointFinder
-from symnpp.search.bounders.by_cuts import ByCuts
+from symnpp.search.separators.rounds import CutRounds
 
 RANDOM = Random(1)
 EDGES = {(a, b): RANDOM.randint(1, 9) for a, b in itertools.combinations(range(9), 2) if RANDOM.random() < 0.7}
@@ -77,7 +77,7 @@ def test_cuts_close_most_of_the_gap(text, monkeypatch):
     best = symnpp.solve(text).objective
     with as_if_large():
         cut = symnpp.solve(text, node_limit=1).bound
-        monkeypatch.setattr(ByCuts, "applies", lambda self: False)
+        monkeypatch.setattr(CutRounds, "applies", lambda self: False)
         uncut = symnpp.solve(text, node_limit=1).bound
     assert abs(cut - best) < 0.5 * abs(uncut - best) - 1e-3
 

@@ -17,7 +17,7 @@ from symnpp.lifting.lift import lift
 from symnpp.model.options import Options
 from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock
-from symnpp.search.bounders import by_variables
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.lifted import LiftedMethod
 from wavy_problems import fits_case
 
@@ -64,23 +64,23 @@ def test_no_plane_passes_above_the_objective():
 
 
 def test_it_closes_a_fit_and_certifies_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(by_variables, "_START", -1e6)
+    monkeypatch.setattr(TUNING, "variables_wait", -1e6)
     result = symnpp.solve(FIT, node_limit=5, certificate=tmp_path / "proof")
     assert result.status == "optimal" and symnpp.verify(FIT, tmp_path / "proof").ok
 
 
 def test_it_closes_what_lifting_alone_does_not(monkeypatch):
-    monkeypatch.setattr(by_variables, "_START", -1e6)
+    monkeypatch.setattr(TUNING, "variables_wait", -1e6)
     assert symnpp.solve(FIT, node_limit=5).status == "optimal"
-    monkeypatch.setattr(by_variables, "_START", math.inf)
-    monkeypatch.setattr(by_variables, "_FEWEST_COLUMNS", math.inf)
+    monkeypatch.setattr(TUNING, "variables_wait", math.inf)
+    monkeypatch.setattr(TUNING, "variables_first_columns", math.inf)
     assert symnpp.solve(FIT, node_limit=5).status == "node_limit"
 
 
 @pytest.mark.parametrize("check", ["known", "certificate"])
 def test_a_plane_that_is_too_high_is_caught(check, monkeypatch, tmp_path):
     best, honest = symnpp.solve(FIT), minorants.plane
-    monkeypatch.setattr(by_variables, "_START", -1e4)
+    monkeypatch.setattr(TUNING, "variables_wait", -1e4)
     monkeypatch.setattr(boxes.search, "run", boxes.search.function)
     monkeypatch.setattr(boxes, "plane", lambda *given: honest(*given) + 10)
     if check == "known":

@@ -27,7 +27,7 @@ from symnpp.points import interior
 from symnpp.runtime import clock
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search import lifted
-from symnpp.search.bounders import by_parts, components
+from symnpp.search.strategies import parts, subproblems
 
 HARD = "minimize x^4 - 3x^2 + x*y + y^4 - 2y^2; -2 <= x, y <= 2"
 
@@ -110,8 +110,8 @@ CHAIN = "minimize sum(sin(3*x[i]*x[i+1]) + x[i]^2/5 + x[i]^3 for i in 1..59); x 
         (arrays, "find_groups"),
         (arrays.Program, "_store_rows"),
         (lifted, "mark_needs"),
-        (by_parts, "parts_of"),
-        (components, "Pieces"),
+        (parts, "parts_of"),
+        (subproblems, "Pieces"),
     ],
 )
 @pytest.mark.parametrize("certified", [False, True])
@@ -126,8 +126,8 @@ def test_each_long_step_before_the_tree_is_given_up(owner, name, certified, monk
         return found
 
     monkeypatch.setattr(owner, name, stopped)
-    if owner is components:
-        monkeypatch.setattr(by_parts, "parts_of", lambda *_: None)
+    if owner is subproblems:
+        monkeypatch.setattr(parts, "parts_of", lambda *_: None)
     result = symnpp.solve(CHAIN, certificate=tmp_path / "proof" if certified else None)
     assert steps == ["begun"] and result.status == "interrupted" and "run for longer" in result.message
     assert result.bound is None or result.bound <= 59 * (math.sin(12) + 0.8 - 8)  # the value at x = -2

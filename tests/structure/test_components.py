@@ -10,8 +10,8 @@ from convex_problems import components_case
 from symnpp.box.known import SolutionLost
 from symnpp.canonical.components import Pieces
 from symnpp.cli.canon import describe
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.apart import Apart
-from symnpp.search.bounders import components
 
 BLOCK = "sin(3*x[i]*y[i]) + x[i]*y[i]*z[i] + z[i]^2"
 BOX = "x, y, z in [-2, 2]^4"
@@ -20,8 +20,8 @@ APART = f"minimize sum({BLOCK} for i in 1..4); {BOX}"
 
 @pytest.fixture(autouse=True)
 def at_once(monkeypatch):
-    monkeypatch.setattr(components, "_AFTER", 1)
-    monkeypatch.setattr(components, "_SPLITS_FIRST_AFTER", 1)
+    monkeypatch.setattr(TUNING, "subproblems_wait", 1)
+    monkeypatch.setattr(TUNING, "linking_splits_wait", 1)
 
 
 @pytest.fixture(scope="module")

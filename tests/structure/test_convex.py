@@ -16,14 +16,14 @@ from symnpp.canonical.convexity import convex_tape
 from symnpp.certificate.check.sums.planes import check_planes
 from symnpp.certificate.layout import Rejected
 from symnpp.cli.canon import describe
-from symnpp.search.bounders import by_convexity
+from symnpp.runtime.tuning import TUNING
 
 SOFT = "minimize log(exp(x + y) + exp(x - y) + exp(1 - 2x)); x + 2y >= 1"
 
 
 @pytest.fixture(autouse=True)
 def before_the_first_lp(monkeypatch):
-    monkeypatch.setattr(by_convexity, "_MANY_COLUMNS", 0)
+    monkeypatch.setattr(TUNING, "convexity_first_columns", 0)
 
 
 def reading(text):

@@ -13,7 +13,7 @@ from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.parts import parts_of
 from symnpp.certificate.check.sums.division import check_division
 from symnpp.certificate.layout import Rejected
-from symnpp.search.bounders import by_parts
+from symnpp.runtime.tuning import TUNING
 
 WELLS = "min sum(x[i]^4 - 2x[i]^2 for i in 1..n)"
 BOX = "; param n = 16; -3 <= x[i] <= 2 for i in 1..n"
@@ -23,8 +23,8 @@ BUDGET = "max sum(x[i]^2/(4 + x[i]^2) for i in 1..4); sum(x[i] for i in 1..4) <=
 
 @pytest.fixture(autouse=True)
 def for_small_problems_too(monkeypatch):
-    monkeypatch.setattr(by_parts, "_FEWEST", 0)
-    monkeypatch.setattr(by_parts, "_MANY", 0)
+    monkeypatch.setattr(TUNING, "parts_fewest_variables", 0)
+    monkeypatch.setattr(TUNING, "parts_first_variables", 0)
 
 
 @pytest.mark.parametrize(

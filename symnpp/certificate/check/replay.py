@@ -34,7 +34,7 @@ from symnpp.runtime.clock import heed
 #: Memory for the boxes of waiting nodes.
 MAX_WAITING_BYTES = 2**31
 #: Checks the components' records, which come next. It returns their bound, and the number of steps to it.
-Separate = Callable[[list[list[str]], dict[str, int]], tuple[float, int]]
+Separate = Callable[[list[list[str]], dict[str, int], list[list[str]]], tuple[float, int]]
 
 
 class Replay:
@@ -155,10 +155,10 @@ class Replay:
         self.waiting = {node: box for node, box in self.waiting.items() if not box.empty}
 
     def _separation(self, body: bytes) -> None:
-        pairs, groups = json.loads(body)
+        pairs, groups, *prices = json.loads(body)
         fixed = {self.table.quantity(quantity): int(value) for quantity, value in pairs}
         named = {self.table.entries[quantity]["variable"]: value for quantity, value in fixed.items()}
-        bound, bounds = self._separate(groups, named)
+        bound, bounds = self._separate(groups, named, prices[0] if prices else [])
         self._separations.append((fixed, bound))
         self.bounds += bounds
 

@@ -7,15 +7,19 @@ import decimal
 import functools
 import json
 import math
+import re
 import threading
+from collections import defaultdict
+from fractions import Fraction
 from typing import IO, Any
 
 import flint
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.components import Pieces
+from symnpp.canonical.components import Pieces, Prices
 from symnpp.canonical.logarithms import split_logarithms
 from symnpp.canonical.periods import with_one_period
+from symnpp.canonical.presolve import replayed
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate import layout
@@ -28,12 +32,14 @@ from symnpp.certificate.check.sums.division import check_division
 from symnpp.certificate.check.sums.planes import check_planes
 from symnpp.certificate.check.table import Table
 from symnpp.certificate.layout import Rejected
+from symnpp.model import printing
 from symnpp.model.outcome import Status
 from symnpp.model.rounded import loosened
 from symnpp.model.typed import Model
 
 #: A certificate chooses its own tolerances, so the verdict's first line says when it needs looser ones than this.
 USUAL_TOLERANCE = 1e-6
+_FRACTION = re.compile(r"-?[0-9]{1,400}(/[1-9][0-9]{0,400})?")
 _OLDER_POWERS = (
     "It is from an earlier release, which left out the points where a base is 0 or negative under an exponent that "
     "varies. Solve the problem again"
@@ -97,6 +103,9 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
 def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, claim: float) -> tuple[str, int]:
     """What was checked, in words and as a number of bounds."""
     summary = archive.summary
+    if steps := summary.get("presolve"):
+        model = replayed(dataclasses.replace(model, doubt=finite(summary["doubt"])), steps).model
+        problem = canonicalize_model(model)
     facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
     separate = functools.partial(_check_components, model, archive)
     replay = Replay(model, archive, Table(archive, facts), -INF if planes or division else claim, separate)
@@ -111,9 +120,21 @@ def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, clai
     return f"{_count(replay.bounds, 'bound', 'bounds')} in a tree of {leaves}", replay.bounds
 
 
-def _check_components(model: Model, archive: Archive, groups: list[Any], fixed: dict[str, int]) -> tuple[float, int]:
+def _prices(model: Model, given: list[Any]) -> Prices:
+    """Each goes to one row with its text."""
+    rows = defaultdict(list)
+    for row in model.constraints if given else ():
+        rows[printing.constraint_text(row)].append(row)
+    if not all(rows[text] and _FRACTION.fullmatch(price) for text, price in given):
+        raise Rejected("it relaxes a constraint that the problem lacks, or at a price that is no fraction")
+    return {rows[text].pop(0): Fraction(price) for text, price in given}
+
+
+def _check_components(
+    model: Model, archive: Archive, groups: list[Any], fixed: dict[str, int], prices: list[Any]
+) -> tuple[float, int]:
     claims, bounds = [], 0
-    for k, component in enumerate(Pieces(model).components(groups, fixed)):
+    for k, component in enumerate(Pieces(model).relaxed(_prices(model, prices)).components(groups, fixed)):
         kind, body = next(archive.records(), (b"", b""))
         if kind != layout.BEGIN or math.isnan(claim := layout.CLAIM.unpack_from(body)[0]):
             raise Rejected(f"component {k} is missing")

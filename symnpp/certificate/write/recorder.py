@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import IO, Any, Protocol
 
 import numpy as np
@@ -15,6 +15,7 @@ from symnpp.box.workspace import Workspace
 from symnpp.certificate import layout
 from symnpp.certificate.write.declarations import Declarations
 from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.model import printing
 from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
 
@@ -41,6 +42,7 @@ class Recorder(Observer):
         self._declared = Declarations()
         self._buffer = bytearray()
         self._scaled: tuple[str, ...] = ()
+        self._presolve: Sequence[tuple[str, str]] = ()
         self._whole: dict[str, object] = {}
         self._components: dict[Model, Recorder] = {}
         #: The number of each separation that has been written, by its components and their bounds.
@@ -50,7 +52,8 @@ class Recorder(Observer):
         """What the records so far refer to. They are then all in `steps`."""
         self._flush()
         declared = {"constants": self._declared.constants, "stages": self._declared.stages}
-        return {"doubt": self._model.doubt, "scaled": self._scaled, **self._whole, **declared}
+        searched = {"doubt": self._model.doubt, "presolve": self._presolve, "scaled": self._scaled}
+        return searched | self._whole | declared
 
     def _flush(self) -> None:
         self._files.write(self._steps, self._buffer)
@@ -66,6 +69,9 @@ class Recorder(Observer):
         scratch.seek(0)
         while chunk := scratch.read(_BUFFER_SIZE):
             self._files.write(self._steps, chunk)
+
+    def presolved(self, steps: Sequence[tuple[str, str]]) -> None:
+        self._presolve = steps
 
     def begin(self, space: Workspace) -> None:
         self._space, program = space, space.program
@@ -166,7 +172,8 @@ class Recorder(Observer):
         if (key := (*proof.components, *proof.bounds)) not in self._separations:
             self._separations[key] = len(self._separations)
             fixed = [(self._quantities[j], value) for j, value in proof.fixed.items()]
-            self._record(layout.SEPARATE, as_json([fixed, [each.variables for each in proof.components]]))
+            prices = [(printing.constraint_text(row), str(price)) for row, price in proof.prices.items()]
+            self._record(layout.SEPARATE, as_json([fixed, [each.variables for each in proof.components], prices]))
             for component, bound in zip(proof.components, proof.bounds, strict=True):
                 recorder = self._components[component] if bound > -np.inf else None
                 self._record(layout.BEGIN, layout.CLAIM.pack(bound) + as_json(recorder and recorder.summary()))

@@ -1,4 +1,4 @@
-"""Ways of finding points. Each file here defines a `Heuristic`, and the search calls them all in the files' order."""
+"""Ways of finding points. Each file here defines a `Heuristic`."""
 
 from __future__ import annotations
 

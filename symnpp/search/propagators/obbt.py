@@ -1,18 +1,18 @@
-"""Now and then in the tree, moves the ends of the relations' arguments as far in as the LP allows."""
+"""Optimisation-based bound tightening (OBBT): now and then in the tree, moves the ends of the relations' arguments
+as far in as the LP allows (Gleixner, Berthold, Müller and Weltge, 2017)."""
 
 from __future__ import annotations
 
 import math
 
-from symnpp.box.nodes import Node
 from symnpp.box.root import arguments, tighten_by_lp
-from symnpp.search.bounders import Bounder
+from symnpp.search.roles import Propagator
 
 #: It may take this share of the pivots, at every so many levels, after so many nodes, for so many microseconds.
 _SHARE, _LEVELS, _AFTER, _BUDGET = 0.15, 4, 50, 2e4
 
 
-class TighteningByLP(Bounder):
+class OBBT(Propagator):
     tightening_pivots = 0
     #: With integers: the share of the distance to the cut-off that it gains, on average. Little makes it rarer.
     _gain = 1.0
@@ -21,8 +21,8 @@ class TighteningByLP(Bounder):
         self.columns = arguments(self.space.program)
         return len(self.columns) > 0
 
-    def after_lp(self, node: Node, visited: int, distance: float) -> bool:
-        space = self.space
+    def narrow(self, distance: float) -> bool:
+        space, node, visited = self.space, self.search.node, self.search.visited
         if node.minus_depth % _LEVELS or visited <= _AFTER or self.incumbent.cutoff == math.inf:
             return True
         if self.tightening_pivots >= _SHARE * min(1.0, 0.1 + 3 * self._gain) * (pivots := space.lp.pivots):

@@ -6,11 +6,10 @@ import functools
 import math
 from typing import TYPE_CHECKING, Any, cast
 
-from symnpp.box.nodes import Node
-from symnpp.search.bounders import Bounder
+from symnpp.search.roles import Separator
 
 if TYPE_CHECKING:
-    from symnpp.cuts.separator import Separator
+    from symnpp.cuts.separator import CutFinder
 
 #: Estimated microseconds: for probing, for one kind of cut in a round, and for all rounds at the root.
 _PROBING, _ROUND, _ROOT = 1e5, 2e4, 1.5e6
@@ -19,23 +18,23 @@ _MOST_ROUNDS = 100
 _WORTH_KEEPING, _WORTH_REPEATING = 0.01, 0.03
 
 
-class ByCuts(Bounder):
+class CutRounds(Separator):
     def applies(self) -> bool:
         self._has_structure, self._wait, self._due, self._uncut = False, 1.0, 0.0, math.inf
         program = self.space.program
         return program.row_count > program.first_cut and self.incumbent.options.certificate is None
 
     @functools.cached_property
-    def _separator(self) -> Separator:
-        from symnpp.cuts.separator import Separator
+    def _separator(self) -> CutFinder:
+        from symnpp.cuts.separator import CutFinder
 
-        return Separator(self.space, cast(Any, self.space.lp))
+        return CutFinder(self.space, cast(Any, self.space.lp))
 
     def _solve(self, distance: float, rounds: int, rows_changed: bool) -> bool:
         space, line = self.space, self.space.line
         return space.minimise(distance, rounds, 0.002, rows_changed) and space.propagate(line)
 
-    def strengthen(self, distance: float) -> bool:
+    def at_root(self, distance: float) -> bool:
         from symnpp.cuts.pool import grow_older
 
         space, separator = self.space, self._separator
@@ -59,12 +58,12 @@ class ByCuts(Bounder):
         self._has_structure = separator.has_structure
         return True
 
-    def after_lp(self, node: Node, visited: int, distance: float) -> bool:
+    def in_tree(self, distance: float) -> bool:
         if not self._has_structure:
             return True
         from symnpp.cuts.pool import grow_older
 
-        space, separator = self.space, self._separator
+        space, separator, visited = self.space, self._separator, self.search.visited
         grow_older.run(separator.pool, 4096)
         for _ in range(5 if visited >= self._due and space.solved and distance < math.inf else 0):
             before = space.x.item(space.objective)

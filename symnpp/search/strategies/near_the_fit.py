@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.box.nodes import Node
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.runtime.kernel import FloatTable
-from symnpp.search.bounders import Bounder
+from symnpp.runtime.tuning import TUNING
+from symnpp.search.roles import BranchingRule, Split, Strategy
 
 if TYPE_CHECKING:
     from symnpp.direct.search import DirectSearch
@@ -21,16 +21,19 @@ if TYPE_CHECKING:
 _FACTORS = (1.02, 1.2, 2.0, 10.0, 100.0)
 #: Estimated microseconds: before the first LP for each column, for one box, and of the lifted search until it stops.
 _HEAD_START, _MOST_FOR_A_BOX, _PATIENCE = 2e3, 1e7, 5e6
-_MOST_VARIABLES = 16
 
 
-class NearTheFit(Bounder):
+class NearTheFit(Strategy, BranchingRule):
     def applies(self) -> bool:
-        self._search: DirectSearch | None = None
+        self._direct: DirectSearch | None = None
         self._spent = {"nodes": 0.0, "lifted": 0.0, "box": 0.0, "level": 0.0}
         #: The box that is being searched, and the last that was proved.
         self._boxes: dict[str, FloatTable] = {}
-        return self.finder.count <= _MOST_VARIABLES and self._is_open_ended(self.space.box) and self.finder.is_tabular
+        return (
+            self.finder.count <= TUNING.variables_at_full_share
+            and self._is_open_ended(self.space.box)
+            and self.finder.is_tabular
+        )
 
     def _is_open_ended(self, box: FloatTable) -> bool:
         return bool(np.isinf(box[:, : self.finder.count]).any())
@@ -40,7 +43,7 @@ class NearTheFit(Bounder):
             self._run(_HEAD_START * self.space.program.column_count)
         return True
 
-    def before_lp(self, node: Node) -> bool:
+    def at_node(self) -> bool:
         space, spent = self.space, self._spent
         spent["nodes"] += 1
         lifted = space.microseconds + spent["nodes"] * (200 + 5 * space.program.column_count)
@@ -53,7 +56,7 @@ class NearTheFit(Bounder):
         if not self._boxes and self._is_open_ended(self.space.root):
             self._run(_MOST_FOR_A_BOX / 10)
 
-    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
+    def split(self, chosen: int) -> Split | None:
         is_over = self._spent["lifted"] > _PATIENCE and self._spent["level"] >= len(_FACTORS)
         return (-1, 0.0) if is_over and "proved" in self._boxes and self._is_open_ended(self.space.root) else None
 
@@ -65,15 +68,15 @@ class NearTheFit(Bounder):
         spent = self._spent
         while microseconds > 0 and self.incumbent.x is not None and self.space.seconds_left() > 0:
             if not self._holds_the_best("open"):
-                self._search, spent["level"] = None, 0
-            if spent["level"] >= len(_FACTORS) or not (search := self._search or self._begin()):
+                self._direct, spent["level"] = None, 0
+            if spent["level"] >= len(_FACTORS) or not (search := self._direct or self._begin()):
                 return
             search.run(share := min(microseconds, 2e4))
             microseconds, spent["box"] = microseconds - share, spent["box"] + share
             if search.is_over and search.bound >= self.incumbent.cutoff:
-                self._boxes["proved"], self._search, spent["level"] = self._boxes["open"], None, spent["level"] + 1
+                self._boxes["proved"], self._direct, spent["level"] = self._boxes["open"], None, spent["level"] + 1
             elif search.is_over or spent["box"] > _MOST_FOR_A_BOX:
-                self._search, spent["level"] = None, len(_FACTORS)
+                self._direct, spent["level"] = None, len(_FACTORS)
 
     def _begin(self) -> DirectSearch | None:
         from symnpp.direct.search import DirectSearch
@@ -88,8 +91,8 @@ class NearTheFit(Bounder):
         self._spent["box"] = 0.0
         with contextlib.suppress(ArithmeticError):
             wider = np.nextafter(box, [[-math.inf], [math.inf]])[:, self.finder.objective.variables]
-            self._search = DirectSearch(self.space, self.finder, wider, None) if abs(wider).max() < 1e100 else None
-        return self._search
+            self._direct = DirectSearch(self.space, self.finder, wider, None) if abs(wider).max() < 1e100 else None
+        return self._direct
 
     def advice(self) -> str:
         if not self._holds_the_best("proved"):

@@ -6,37 +6,43 @@ import itertools
 
 import numpy as np
 
-from symnpp.canonical.convexity import convex_tape
+from symnpp.canonical.convexity import Tape, convex_tape
+from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.numbers import sign
+from symnpp.model.typed import Model
 from symnpp.runtime.kernel import Floats
-from symnpp.search.bounders import Bounder
+from symnpp.runtime.tuning import TUNING
+from symnpp.search.roles import OneAttempt
 from symnpp.structure import convex
 
-_MANY_COLUMNS = 60
+
+def _has_mixed_row(problem: CanonicalProblem) -> bool:
+    """Whether a linear row has two coefficients of each sign, which is not convex in logarithms."""
+    linear = (row.function.linear.values() for row in problem.rows[:3] if not row.function.terms)
+    return any(2 <= sum(sign(a) > 0 for a in values) <= len(values) - 2 for values in linear)
 
 
-class ByConvexity(Bounder):
+class Convexity(OneAttempt):
     def applies(self) -> bool:
         program = self.space.program
-        self.attempts = ["early" if program.column_count > _MANY_COLUMNS else "late"]
+        self.is_early = program.column_count > TUNING.convexity_first_columns
         is_small = program.variable_count <= convex.MOST_VARIABLES and len(program.constraints) <= convex.MOST_ROWS
         return is_small and program.relations.count > 0 and bool(self.finder.continuous.all())
 
+    def suits(self, model: Model, problem: CanonicalProblem) -> bool:
+        return self._tape(model, problem) is not None
+
+    def _tape(self, model: Model, problem: CanonicalProblem) -> Tape | None:
+        ways = (False,) if _has_mixed_row(problem) else (False, True)
+        return next(filter(None, (convex_tape(model, problem, logs) for logs in ways if not self._bulges(logs))), None)
+
     def attempt(self) -> None:
         problem, best = self.space.program.lifted.canonical, self.incumbent
-        ways = (False,) if self._has_mixed_row() else (False, True)
-        tapes = (convex_tape(best.model, problem, logs) for logs in ways if not self._bulges(logs))
-        if tape := next(filter(None, tapes), None):
+        if tape := self._tape(best.model, problem):
             self.reason = f"{convex.described(tape)}."
             guesses = itertools.chain([] if best.x is None else [best.x], self.finder.samples())
             if proof := convex.prove(problem, tape, best, guesses, self._offer):
                 self.keep(proof, convex.reason(tape))
-
-    def _has_mixed_row(self) -> bool:
-        """Whether a linear row has two coefficients of each sign, which is not convex in logarithms."""
-        rows = self.space.program.lifted.canonical.rows
-        linear = (row.function.linear.values() for row in rows[:3] if not row.function.terms)
-        return any(2 <= sum(sign(a) > 0 for a in values) <= len(values) - 2 for values in linear)
 
     def _bulges(self, in_logs: bool) -> bool:
         """Whether the objective is seen above a chord, which costs far less than trying the rules."""

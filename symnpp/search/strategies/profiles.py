@@ -7,10 +7,10 @@ import numpy as np
 from symnpp.box.trail import BY_GROWTH, EMPTY, record, tighten
 from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.runtime.clock import unless_late
-from symnpp.search.bounders import Bounder
+from symnpp.search.roles import Strategy
 
 
-class ByProfiles(Bounder):
+class FitProfiles(Strategy):
     def applies(self) -> bool:
         return self.space.program.relations.count > self.finder.count and self._is_open_ended()
 

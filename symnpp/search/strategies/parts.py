@@ -8,22 +8,31 @@ import numpy as np
 
 from symnpp.canonical.convexity import Step, Tape
 from symnpp.canonical.parts import Parts, parts_of
+from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.numbers import ONE, float_above, float_below
+from symnpp.model.typed import Model
 from symnpp.points.local import one_thread
 from symnpp.runtime import clock, kernel
-from symnpp.search.bounders import Bounder
+from symnpp.runtime.tuning import TUNING
+from symnpp.search.roles import OneAttempt
 from symnpp.structure.newton import Lagrangian
 
-#: Fewer variables are left to the ordinary search. With more than the second figure, this comes before the first LP.
-_FEWEST, _MANY, _MOST_POLISHED = 5, 15, 500
+#: The Hessian of the polish is dense.
+_MOST_POLISHED = 500
 _REASON = "The objective is a sum of parts in one or two variables, which were bounded one by one."
 
 
-class ByParts(Bounder):
+class SumOfParts(OneAttempt):
     def applies(self) -> bool:
         program = self.space.program
-        self.attempts = ["early" if program.variable_count > _MANY else "late"]
-        return program.variable_count >= _FEWEST and len(program.constraints) < 2 and program.relations.count > 0
+        self.is_early = program.variable_count > TUNING.parts_first_variables
+        return self._is_long() and len(program.constraints) < 2 and program.relations.count > 0
+
+    def _is_long(self) -> bool:
+        return self.finder.count >= TUNING.parts_fewest_variables
+
+    def suits(self, model: Model, problem: CanonicalProblem) -> bool:
+        return self._is_long() and parts_of(model, problem) is not None
 
     def attempt(self) -> None:
         problem = self.space.program.lifted.canonical

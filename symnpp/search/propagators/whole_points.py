@@ -8,33 +8,31 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.box.nodes import Node
 from symnpp.evaluate.exact_points import least_cost
 from symnpp.lifting.arrays import LOW
 from symnpp.model.numbers import Number
 from symnpp.model.rounded import loosened
 from symnpp.model.typed import Model
-from symnpp.search.bounders import Bounder
+from symnpp.search.roles import BranchingRule, Propagator, Split
 
 #: After so many splits of other columns on the way to a box, only variables are split.
 _SPARE_DEPTH = 40
 
 
-class WholePoints(Bounder):
+class WholePoints(Propagator, BranchingRule):
     def applies(self) -> bool:
         problem = self.space.program.lifted.canonical
         #: A continuous variable does no harm if its bounds fix it.
         self._fixed = {name: end for name, end in problem.lower.items() if problem.upper.get(name) == end}
         self._free = np.array([j for j, name in enumerate(problem.variables) if name not in self._fixed], np.int64)
-        self._node: Node | None = None
         return not self.finder.continuous[self._free].any()
 
     @functools.cached_property
     def _searched(self) -> Model:
         return loosened(self.incumbent.model)
 
-    def before_split(self, node: Node) -> bool:
-        space, best, self._node = self.space, self.incumbent, node
+    def narrow(self, distance: float) -> bool:
+        space, best = self.space, self.incumbent
         low, high = space.box[:, self._free]
         if (low < high).any():
             return True
@@ -47,9 +45,9 @@ class WholePoints(Bounder):
             space.observer.evaluated(cost)
         return cost < best.cutoff
 
-    def wanted_split(self, chosen: int) -> tuple[int, float] | None:
+    def split(self, chosen: int) -> Split | None:
         """Other columns may be split for as long as that costs little beside trying every point of the box."""
-        depth = -self._node.minus_depth if self._node else 0
+        depth = -self.search.node.minus_depth
         low, high = self.space.box[:, self._free]
         is_futile = chosen < 0 or (chosen >= self.finder.count and np.log2(high - low + 1).sum() <= 4 + depth / 2)
         if depth < _SPARE_DEPTH + 2 * len(self._free) and self.space.bound > -math.inf and not is_futile:

@@ -1,0 +1,32 @@
+"""Every number that steers effort. None bears on what is claimed.
+
+Work is in estimated microseconds, which are the same in every run.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+
+@dataclass(slots=True)
+class Tuning:
+    # Strategies
+    #: With more columns, one try at convexity costs less than the first LP, so it comes first.
+    convexity_first_columns: int = 60
+    #: With more variables, the same holds for a sum of parts. With fewer than the second figure the tree is quicker.
+    parts_first_variables: int = 15
+    parts_fewest_variables: int = 5
+    #: The search in the variables waits for this much work of the tree, which closes most small problems.
+    variables_wait: float = 2e4
+    #: Beyond this many variables its boxes multiply too fast, so its share falls with the fourth power of their number.
+    variables_at_full_share: int = 16
+    #: On a table with this many columns it runs before the first LP, which costs as much as thousands of its nodes.
+    variables_first_columns: float = 40
+    #: Nodes, with the same linking integers, before subproblems are set up; and before those integers are split first.
+    subproblems_wait: int = 30
+    linking_splits_wait: int = 100
+    #: With more relations, a node costs as much as setting subproblems up, so they do not wait.
+    subproblems_first_relations: int = 150
+
+
+TUNING = Tuning()

@@ -1,0 +1,1 @@
+"""Techniques that narrow one box."""

@@ -1,0 +1,1 @@
+"""Techniques that bound the whole problem in a way of their own, beside the tree."""
