@@ -16,10 +16,10 @@ from unittest import mock
 
 import symnpp
 from generate import generate
-from symnpp.box import workspace
-from symnpp.lp.highs import HighsLP
-from symnpp.points.finder import PointFinder
+from symnpp.numeric.lp.highs import HighsLP
 from symnpp.runtime import kernel
+from symnpp.search.box import workspace
+from symnpp.search.points.finder import PointFinder
 
 ENGINE_SIZES = ("powers-4-20x20", "signed-4-20x50", "ratios-6-20x60", "products-4-50x200", "powers-40-30x60")
 LONG_SIZES = ("powers-40-30x60", "ratios-12-20x60", "signed-8-20x50", "products-16-20x100")

@@ -19,12 +19,12 @@ import symnpp
 from harness import peers
 from harness.runner import describe_machine
 from harness.summary import figure, markdown, shifted_mean
-from symnpp.direct import boxes
-from symnpp.direct.search import DirectSearch
-from symnpp.evaluate.floats import ArrayEvaluator, FloatEvaluator
-from symnpp.fits import curves
-from symnpp.fits.squares import squares_of
-from symnpp.report.sampling import Sampler
+from symnpp.canonical.fits.squares import squares_of
+from symnpp.model.evaluate.floats import ArrayEvaluator, FloatEvaluator
+from symnpp.search.direct import boxes
+from symnpp.search.direct.search import DirectSearch
+from symnpp.show.sampling import Sampler
+from symnpp.studies.fits import curves
 
 #: The best value, whether it is proved, and the seconds.
 Outcome = tuple[float, bool, float]

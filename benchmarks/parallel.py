@@ -22,8 +22,8 @@ import psutil
 import symnpp
 from generate import generate
 from harness.runner import describe_machine
-from symnpp.parallel.coordinator import SHORT_SLICE, Costs, slice_seconds
 from symnpp.runtime import kernel
+from symnpp.search.parallel.coordinator import SHORT_SLICE, Costs, slice_seconds
 
 SHORT = (("powers-4-20x20", 1), ("products-4-50x200", 1), ("ratios-4-50x200", 1), ("ratios-5-20x60", 1))
 CANDIDATES = [(f"ratios-{terms}-20x60", 1) for terms in (12, 14, 16, 20, 24, 30)]

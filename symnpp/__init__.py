@@ -26,12 +26,12 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
-    from symnpp.dropin.calls import curve_fit, minimize
+    from symnpp.frontends.dropin.calls import curve_fit, minimize
     from symnpp.model.errors import InputError
     from symnpp.model.outcome import Status
-    from symnpp.paper.estimate import linear_lower_bound
     from symnpp.problem import Problem, canonicalize, formula, load, parse
     from symnpp.result import Result
+    from symnpp.search.paper.estimate import linear_lower_bound
 else:
     # Names load on first use, so that importing one part, such as the certificate checker, loads no other.
     _HOMES = {
@@ -40,12 +40,12 @@ else:
         "Result": "result",
         "Status": "model.outcome",
         "canonicalize": "problem",
-        "curve_fit": "dropin.calls",
+        "curve_fit": "frontends.dropin.calls",
         "formula": "problem",
-        "linear_lower_bound": "paper.estimate",
+        "linear_lower_bound": "search.paper.estimate",
         "load": "problem",
-        "load_ipython_extension": "magic",
-        "minimize": "dropin.calls",
+        "load_ipython_extension": "frontends.magic",
+        "minimize": "frontends.dropin.calls",
         "parse": "problem",
         "solve": "api",
         "verify": "api",

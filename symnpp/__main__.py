@@ -2,7 +2,7 @@
 
 import sys
 
-from symnpp.cli import main
+from symnpp.frontends.cli import main
 
 if __name__ == "__main__":
     sys.exit(main())

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from symnpp.explain.findings import Explanation
 from symnpp.model.options import Options
 from symnpp.model.outcome import Optimum, Progress, Status
 from symnpp.model.typed import Statement
 from symnpp.problem import Problem
+from symnpp.studies.explain.findings import Explanation
 
 
 @dataclass(slots=True, repr=False, eq=False, kw_only=True)
@@ -59,7 +59,7 @@ class Answer:
     def standard_errors(self) -> dict[str, float | None] | None:
         """For a least-squares fit: variable -> its standard error at `x`, or None if the data do not determine it."""
         if "errors" not in self._known and self.x:
-            from symnpp.fits.errors import standard_errors
+            from symnpp.studies.fits.errors import standard_errors
 
             self._known["errors"] = standard_errors(self.problem._model, self.x, self.problem._table_rows)
         return self._known.get("errors")

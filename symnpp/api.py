@@ -90,12 +90,12 @@ def solve(
         refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
     if all_optima:
-        from symnpp.optima.listing import add_optima
+        from symnpp.studies.optima.listing import add_optima
 
         add_optima(problem._model, options, outcome)
     if not explain:
         return Result._from_outcome(problem, options, outcome)
-    from symnpp.explain.answer import explain_outcome
+    from symnpp.studies.explain.answer import explain_outcome
 
     model = problem._read if isinstance(problem._read, Model) else problem._read.rated_model()
     explanation = explain_outcome(model, options, outcome)

@@ -11,26 +11,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.box.known import KnownSolution
-from symnpp.box.nodes import Node
-from symnpp.box.observers import Observer, together
 from symnpp.canonical.presolve import Reduction, presolved
-from symnpp.evaluate.assess import is_near_miss
 from symnpp.model import rounded
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.assess import is_near_miss
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.typed import Model
-from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock, OutOfTime
+from symnpp.search.box.known import KnownSolution
+from symnpp.search.box.nodes import Node
+from symnpp.search.box.observers import Observer, together
 from symnpp.search.claims import conclude, in_users_sense, limit_reached, proved_bound, unsearched
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.shortcut import as_convex
 from symnpp.search.tree import Method, Tree
 
 if TYPE_CHECKING:
-    from symnpp.checkpoint.keeper import Keeper
-    from symnpp.parallel.fan_out import FanOut
+    from symnpp.search.checkpoint.keeper import Keeper
+    from symnpp.search.parallel.fan_out import FanOut
 
 #: Seconds between progress reports: at first, and at most.
 _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
@@ -146,7 +146,7 @@ def _solve(reduction: Reduction, options: Options, clock: Clock, wary: bool) -> 
             writer = cleanup.enter_context(CertificateWriter(options.certificate, model, options))
         keeper = None
         if options.checkpoint is not None:
-            from symnpp.checkpoint.keeper import Keeper
+            from symnpp.search.checkpoint.keeper import Keeper
 
             keeper = Keeper(options.checkpoint, incumbent)
         try:
@@ -173,7 +173,7 @@ def _unsearched(incumbent: Incumbent, keeper: Keeper | None, status: Status, rea
 
 def _method(incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Method:
     if incumbent.options.method == "paper":
-        from symnpp.paper.method import PaperMethod
+        from symnpp.search.paper.method import PaperMethod
 
         return PaperMethod(incumbent.model, incumbent, clock)
     return LiftedMethod.of(incumbent, clock, observer)
@@ -188,7 +188,7 @@ class _Search:
         self.history = [Progress(0.0, 0, None, None)]
         self.fan_out: FanOut | None = None
         if _is_parallel(options) and isinstance(method, LiftedMethod):
-            from symnpp.parallel import fan_out
+            from symnpp.search.parallel import fan_out
 
             self.fan_out = fan_out.FanOut(tree, method)
             cleanup.callback(self.fan_out.close)

@@ -9,11 +9,11 @@ from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from symnpp.answer import Answer
-from symnpp.explain.findings import Explanation
 from symnpp.model.errors import InputError
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Status
 from symnpp.model.typed import Statement
+from symnpp.studies.explain.findings import Explanation
 
 if TYPE_CHECKING:
     import numpy as np
@@ -80,25 +80,25 @@ class Result(Answer):
 
     def plot(self) -> Figure:
         """A Matplotlib figure of any fit, the objective around the best point, and the search. Needs `report`."""
-        from symnpp.report.extra import require
+        from symnpp.show.extra import require
 
         require()
-        from symnpp.report.figures import overview
+        from symnpp.show.figures import overview
 
         return overview(self)
 
     def __repr__(self) -> str:
-        from symnpp.report.summary import one_line
+        from symnpp.show.summary import one_line
 
         return one_line(self)
 
     def __str__(self) -> str:
-        from symnpp.report.table import plain_text
+        from symnpp.show.table import plain_text
 
         return plain_text(self)
 
     def _repr_html_(self) -> str:
-        from symnpp.report.notebook import fragment
+        from symnpp.show.notebook import fragment
 
         return fragment(self)
 

@@ -13,7 +13,7 @@ import indexed
 from harness import peers, summary
 from harness.runner import Answer, Runner
 from harness.structure import NotApplicable, structure_of
-from symnpp.evaluate.assess import assess
+from symnpp.model.evaluate.assess import assess
 from symnpp.read.files import parse_text
 
 ROOT = Path(__file__).parent.parent

@@ -9,7 +9,7 @@ import pytest
 from IPython.core.error import UsageError
 from IPython.core.interactiveshell import InteractiveShell
 
-from symnpp import magic
+from symnpp.frontends import magic
 
 
 def test_the_tutorial_runs(tmp_path, monkeypatch):

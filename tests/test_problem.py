@@ -11,7 +11,7 @@ import pytest
 import sympy
 
 import symnpp
-from symnpp.cli import canon
+from symnpp.frontends.cli import canon
 from symnpp.problem import InputError, Problem, canonicalize, parse
 
 EXAMPLES = Path(__file__).parent / "problems" / "paper"

@@ -6,8 +6,8 @@ import tomllib
 from pathlib import Path
 
 import symnpp
-from symnpp.box.trail import BY_GROWTH, tighten
 from symnpp.search import techniques
+from symnpp.search.box.trail import BY_GROWTH, tighten
 from symnpp.search.roles import Propagator
 
 ROOT = Path(__file__).parent.parent
@@ -38,8 +38,12 @@ def test_no_folder_of_code_has_more_than_15_files():
 
 
 def test_each_folder_of_tests_is_named_after_a_package():
-    folders = {path.parent.name for path in (ROOT / "tests").glob("*/test_*.py")}
-    assert folders and all(f"symnpp.{name}" in MODULES for name in folders)
+    folders = {path.parent.relative_to(ROOT / "tests").parts for path in (ROOT / "tests").rglob("test_*.py")}
+    assert folders and all(".".join(["symnpp", *parts]) in MODULES for parts in folders)
+
+
+def test_there_are_at_most_ten_top_level_packages():
+    assert len([*(ROOT / "symnpp").glob("*/__init__.py")]) <= 10
 
 
 def test_every_data_file_goes_into_the_wheel():

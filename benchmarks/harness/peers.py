@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.structure import Form, Function, NotApplicable, Structure, Term, structure_of
-from symnpp.evaluate.floats import FloatEvaluator
+from symnpp.model.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, has_variable
 from symnpp.model.typed import Model
 

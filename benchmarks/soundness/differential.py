@@ -20,16 +20,16 @@ from unittest import mock
 import symnpp
 from exact import decimals, measure
 from faults import Fault, contradictions, false_claims, false_point, uselessness
-from problem_kinds import KINDS, case_of, kind_of, options_of
-from random_problems import Case
-from symnpp.box import workspace
-from symnpp.box.known import SolutionLost
-from symnpp.lifting import arrays
+from kinds.problem_kinds import KINDS, case_of, kind_of, options_of
+from kinds.random_problems import Case
+from symnpp.canonical.lifting import arrays
 from symnpp.model.typed import Model
-from symnpp.points.heuristics import anneals, dives
 from symnpp.runtime import kernel
 from symnpp.runtime.tuning import TUNING
 from symnpp.search import lifted
+from symnpp.search.box import workspace
+from symnpp.search.box.known import SolutionLost
+from symnpp.search.heuristics import anneals, dives
 from witnesses import Point, Scip, Witness, exactly, feasible, least, sampled
 
 
@@ -66,7 +66,7 @@ def as_if_large(with_points: bool = False) -> Iterator[None]:
         for module in (arrays, workspace, *(anneals, dives) * with_points):
             stack.enter_context(mock.patch.object(module, "FEW_COLUMNS", 0))
         stack.enter_context(mock.patch.object(lifted, "_SECOND_START", 0.0))
-        stack.enter_context(mock.patch("symnpp.points.finder._FEW_VARIABLES", 0))
+        stack.enter_context(mock.patch("symnpp.search.points.finder._FEW_VARIABLES", 0))
         yield
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import symnpp
 from exact import ZERO, Undecided, Undefined, Value, evaluate, exceeds, measure, minus, shown, times
-from random_problems import Case
+from kinds.random_problems import Case
 from symnpp.model.expr import variables_in
 from symnpp.model.typed import Model
 from symnpp.read.files import parse_formula

@@ -19,9 +19,9 @@ from collections import Counter
 from pathlib import Path
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.evaluate.assess import assess
 from symnpp.model import printing
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.assess import assess
 from symnpp.model.typed import Model
 from symnpp.problem import Problem, parse
 from symnpp.read.encodings import decode

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from exact import Value, decimals, evaluate, exceeds, fraction_above, measure
-from random_problems import written
+from kinds.random_problems import written
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, has_variable
 from symnpp.model.typed import Model
 from symnpp.read.files import parse_text

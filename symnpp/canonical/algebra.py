@@ -7,9 +7,9 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from typing import Any, Literal
 
 from symnpp.canonical.terms import Auxiliary, Condition, Form, Function, Monomial
-from symnpp.evaluate.walk import exact_call
-from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
+from symnpp.model.evaluate.walk import exact_call
+from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.numbers import ONE, ZERO, Number, OutOfReach, Undefined, accumulate, checked, is_integer, sign
 
 #: Says +1 for a form that is at least zero on the feasible set, -1 for at most zero, and 0 when it cannot tell.

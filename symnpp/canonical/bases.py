@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symnpp.evaluate.intervals import ANYTHING, Interval, Intervals
-from symnpp.functions.definition import POSITIVE
-from symnpp.functions.rounding import INF
-from symnpp.functions.table import FUNCTIONS
+from symnpp.model.evaluate.intervals import ANYTHING, Interval, Intervals
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Power, Product, Sum, Var, children, has_variable, walk
+from symnpp.model.functions.definition import POSITIVE
+from symnpp.model.functions.rounding import INF
+from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.logic import LAZY, negated
 from symnpp.model.typed import Model
 from symnpp.runtime.clock import heed

@@ -13,9 +13,9 @@ from collections.abc import Hashable, Iterator, Sequence
 from symnpp.canonical.algebra import Algebra, key_of
 from symnpp.canonical.bases import Cases
 from symnpp.canonical.terms import Function
-from symnpp.evaluate.walk import Evaluator
-from symnpp.functions.definition import NOT_NEGATIVE, Needs
+from symnpp.model.evaluate.walk import Evaluator
 from symnpp.model.expr import Call, Expr
+from symnpp.model.functions.definition import NOT_NEGATIVE, Needs
 from symnpp.model.numbers import ONE, ZERO
 
 _HALF = ONE / 2

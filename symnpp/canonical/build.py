@@ -11,9 +11,9 @@ from symnpp.canonical.algebra import Algebra, SignOracle
 from symnpp.canonical.bases import Cases, cases_of
 from symnpp.canonical.branches import Branches
 from symnpp.canonical.terms import CanonicalProblem, Form, Function, Row
-from symnpp.functions import definition
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Num, Power, Var, has_variable
+from symnpp.model.functions import definition
 from symnpp.model.numbers import ONE, ZERO, Number, accumulate, checked, is_integer, sign
 from symnpp.model.typed import Constraint, Model, Statement
 from symnpp.runtime.clock import heed

@@ -12,8 +12,8 @@ from collections import defaultdict
 from fractions import Fraction
 
 from symnpp.canonical.terms import CanonicalProblem
-from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
+from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.numbers import Number, enclosure
 
 

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symnpp.canonical.components import terms_of
-from symnpp.evaluate.assess import Values
-from symnpp.evaluate.intervals import ANYTHING, Gradients, Intervals, Sloped
+from symnpp.canonical.shapes.components import terms_of
 from symnpp.model import printing, rounded
+from symnpp.model.evaluate.assess import Values
+from symnpp.model.evaluate.intervals import ANYTHING, Gradients, Intervals, Sloped
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Sum, Var, height, substituted, variables_in, walk
 from symnpp.model.logic import LAZY
 from symnpp.model.numbers import ONE, float_above, float_below

@@ -9,9 +9,9 @@ from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
-from symnpp.functions.definition import Function
-from symnpp.functions.exponentials import EXP, LOG
 from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, bottom_up, children, flattened
+from symnpp.model.functions.definition import Function
+from symnpp.model.functions.exponentials import EXP, LOG
 from symnpp.model.identities import constant_equals
 from symnpp.runtime.clock import heed, warming_up
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-from symnpp.functions.table import FUNCTIONS
 from symnpp.model import names
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, variables_in
+from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.logic import COMPARISONS, choice_of, step_as_condition
 from symnpp.model.typed import Constraint, Model, Statement
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from symnpp.functions.table import FUNCTIONS
 from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children
+from symnpp.model.functions.table import FUNCTIONS
 
 if TYPE_CHECKING:
     import sympy

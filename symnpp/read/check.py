@@ -6,9 +6,9 @@ import dataclasses
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 
-from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model import numbers, printing
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import (
     Call,
     Expr,

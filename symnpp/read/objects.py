@@ -11,10 +11,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model import logic, numbers, printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, Var, has_variable, walk
+from symnpp.model.functions.table import FUNCTIONS, listed
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.typed import Constraint, Declaration, Model, Relation, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes

@@ -10,12 +10,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from symnpp.box.nodes import Queue
-from symnpp.lifting.arrays import Program
-from symnpp.lifting.wording import column_text
+from symnpp.canonical.lifting.arrays import Program
+from symnpp.canonical.lifting.wording import column_text
 from symnpp.model.options import Options
 from symnpp.model.outcome import Status
 from symnpp.runtime.kernel import FloatTable
+from symnpp.search.box.nodes import Queue
 from symnpp.search.tree import Tree
 
 #: The names that a sentence lists, and the open boxes that are asked where they were split.

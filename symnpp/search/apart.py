@@ -8,16 +8,16 @@ import functools
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
+from typing import Any
 
-from symnpp.box.observers import Observer
 from symnpp.canonical.presolve import presolved
 from symnpp.model.options import Options
 from symnpp.model.outcome import Status
 from symnpp.model.typed import Model
-from symnpp.points.incumbent import Incumbent
 from symnpp.runtime import clock
 from symnpp.search.claims import proved_bound
-from symnpp.search.lifted import LiftedMethod
+from symnpp.search.points.incumbent import Incumbent
+from symnpp.search.roles import Search
 from symnpp.search.shortcut import as_convex
 from symnpp.search.tree import Tree
 
@@ -31,16 +31,16 @@ class Apart:
         components: list[Model],
         fixed: Mapping[str, int],
         options: Options,
-        observer: Observer | None,
+        search: Search,
         take: Callable[[dict[str, float], float], None],
     ) -> None:
         """The gaps in `options` are for each component. `take` gets each better point of them all, and its value."""
-        self.components, self._fixed, self._observer, self._take = components, fixed, observer, take
+        self.components, self._fixed, self._search, self._take = components, fixed, search, take
         memory = options.memory_limit / len(components)
         self._options = dataclasses.replace(options, node_limit=None, memory_limit=memory)
-        self.trees: dict[int, tuple[Tree, LiftedMethod]] = {}
+        self.trees: dict[int, tuple[Tree, Any]] = {}
         #: From a checkpoint: fills a component's new tree, or else returns False.
-        self.resumes: dict[int, Callable[[Tree, LiftedMethod], bool]] = {}
+        self.resumes: dict[int, Callable[[Tree, Any], bool]] = {}
         self.waiting = deque(range(len(components)))
         self.bounds = [-math.inf] * len(components)
         self.points: dict[int, dict[str, float]] = {}
@@ -116,7 +116,7 @@ class Apart:
 
     def _start(self, k: int) -> None:
         model = self.components[k]
-        incumbent, observer = Incumbent(presolved(model), self._options), self._observer
+        incumbent, observer = Incumbent(presolved(model), self._options), self._search.space.observer
         observer = observer.of_component(model, self._fixed) if observer else None
         if not (observer or k in self.resumes) and (outcome := as_convex(incumbent.reduction, self._options)):
             assert outcome.x is not None and outcome.objective is not None and outcome.bound is not None
@@ -125,7 +125,7 @@ class Apart:
             self._closed.add(k)
             return
         incumbent.on_improvement = functools.partial(self._improved, k, incumbent)
-        method = LiftedMethod.of(incumbent, clock.current(), observer)
+        method = self._search.of(incumbent, clock.current(), observer)
         tree, method.plain_bound = Tree(method, incumbent, self._options, clock.current()), self.bounds[k]
         if not (k in self.resumes and self.resumes[k](tree, method)):
             for node in method.start():

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from symnpp.functions.ranges import STAIRS, shape_on, value_at
-from symnpp.functions.rounding import INF
-from symnpp.functions.table import PRODUCT, QUOTIENT
-from symnpp.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Groups, Relations
-from symnpp.lifting.groups import ENVELOPE
+from symnpp.canonical.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Groups, Relations
+from symnpp.canonical.lifting.groups import ENVELOPE
+from symnpp.model.functions.ranges import STAIRS, shape_on, value_at
+from symnpp.model.functions.rounding import INF
+from symnpp.model.functions.table import PRODUCT, QUOTIENT
 from symnpp.runtime.kernel import Floats, FloatTable, Kernel, Record
 
 #: Rows of the history table, which has a place for each column and a last one for all together. GAIN and COUNT are

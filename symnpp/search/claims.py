@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
-from symnpp.evaluate.assess import Assessment
+from symnpp.model.evaluate.assess import Assessment
 from symnpp.model.outcome import Outcome, Status
 from symnpp.model.typed import Model
-from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock
 from symnpp.search.advice import how_to_go_on, why_stopped
+from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.tree import Tree
 
 #: A violation or a gap that is more than this share of what it belongs to gets a note.

@@ -7,17 +7,17 @@ from collections import Counter
 
 import numpy as np
 
-from symnpp.box.needs import mark_needs
-from symnpp.box.root import set_up
-from symnpp.canonical.components import Pieces
-from symnpp.canonical.convexity import convex_tape
-from symnpp.canonical.parts import parts_of
+from symnpp.canonical.lifting.groups import CONE, ENVELOPE, SOFT_MAX
+from symnpp.canonical.lifting.lift import lift
+from symnpp.canonical.shapes.components import Pieces
+from symnpp.canonical.shapes.convexity import convex_tape
+from symnpp.canonical.shapes.parts import parts_of
 from symnpp.canonical.terms import CanonicalProblem
-from symnpp.lifting.groups import CONE, ENVELOPE, SOFT_MAX
-from symnpp.lifting.lift import lift
 from symnpp.model.errors import InputError
 from symnpp.model.typed import Model
-from symnpp.structure.partition import partition_of
+from symnpp.search.box.needs import mark_needs
+from symnpp.search.box.root import set_up
+from symnpp.search.structure.partition import partition_of
 
 _GROUPS = {
     ENVELOPE: ("sum", " of terms in one variable or form, bounded as one curve"),

@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from symnpp.box.needs import mark_needs
-from symnpp.box.nodes import Node, Queue
-from symnpp.box.observers import Observer
-from symnpp.box.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
-from symnpp.box.workspace import Workspace
+from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.canonical.lifting.lift import LiftedProblem, lift
 from symnpp.canonical.scaling import searched_form
-from symnpp.far.horizon import Horizon
-from symnpp.far.stuck import why_stuck
-from symnpp.lifting.arrays import HIGH, LOW
-from symnpp.lifting.lift import LiftedProblem, lift
-from symnpp.lp.dense import DenseLP
-from symnpp.points.attainment import about_attainment
-from symnpp.points.finder import PointFinder
-from symnpp.points.incumbent import Incumbent
+from symnpp.numeric.lp.dense import DenseLP
 from symnpp.runtime.clock import Clock, unbroken
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search import techniques
 from symnpp.search.advice import in_the_boxes
+from symnpp.search.box.needs import mark_needs
+from symnpp.search.box.nodes import Node, Queue
+from symnpp.search.box.observers import Observer
+from symnpp.search.box.root import arguments, set_up, terms_without_logarithms, tighten_by_lp, with_more_logarithms
+from symnpp.search.box.workspace import Workspace
 from symnpp.search.branching import HISTORY_ROWS, Branching, choose, learn
+from symnpp.search.far.horizon import Horizon
+from symnpp.search.far.stuck import why_stuck
+from symnpp.search.points.attainment import about_attainment
+from symnpp.search.points.finder import PointFinder
+from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.roles import Earlier, Strategy, Technique
 
 if TYPE_CHECKING:

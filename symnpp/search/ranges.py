@@ -6,18 +6,18 @@ import functools
 
 import numpy as np
 
-from symnpp.box.polytope import Polytope
-from symnpp.box.root import tighten_by_lp
 from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.canonical.lifting.lift import lift
 from symnpp.canonical.terms import CanonicalProblem, Form
-from symnpp.lifting.arrays import HIGH, LOW
-from symnpp.lifting.lift import lift
 from symnpp.model.options import Options
 from symnpp.model.typed import Model
-from symnpp.points.incumbent import Incumbent
 from symnpp.runtime.clock import Clock
 from symnpp.runtime.kernel import FloatTable
+from symnpp.search.box.polytope import Polytope
+from symnpp.search.box.root import tighten_by_lp
 from symnpp.search.lifted import LiftedMethod
+from symnpp.search.points.incumbent import Incumbent
 
 #: What deriving bounds may cost. Whatever is proved by then is valid.
 _SECONDS, _PIVOTS, _SWEEPS = 20.0, 50_000, 3

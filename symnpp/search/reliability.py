@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.box.workspace import Workspace
-from symnpp.lifting.arrays import HIGH, LOW
-from symnpp.lp import pivots
-from symnpp.lp.sparse import MOST_TRIED, SparseLP
+from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.numeric.lp import pivots
+from symnpp.numeric.lp.sparse import MOST_TRIED, SparseLP
+from symnpp.search.box.workspace import Workspace
 from symnpp.search.branching import Branching, learn, score_unreliable
 
 _RELIABLE, _MOST_PIVOTS = 4, 60

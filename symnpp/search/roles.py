@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 from typing import Any, Protocol
 
-from symnpp.box.nodes import Node
-from symnpp.box.observers import Division, Planes
-from symnpp.box.workspace import Workspace
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.typed import Model
-from symnpp.points.finder import PointFinder
-from symnpp.runtime.clock import heed, unbroken, unless_late
+from symnpp.runtime.clock import Clock, heed, unbroken, unless_late
+from symnpp.search.box.nodes import Node
+from symnpp.search.box.observers import Division, Observer, Planes
+from symnpp.search.box.workspace import Workspace
+from symnpp.search.points.finder import PointFinder
+from symnpp.search.points.incumbent import Incumbent
 
 #: A column, and the point at which to split it. The column -1 gives the box up.
 Split = tuple[int, float]
@@ -44,6 +45,9 @@ class Search(Protocol):
     #: The node whose box the workspace holds, and the number of nodes so far.
     node: Node
     visited: int
+
+    def of(self, incumbent: Incumbent, clock: Clock, observer: Observer | None = None) -> Any:
+        """A search of the same kind, for the incumbent's problem."""
 
 
 class Technique:

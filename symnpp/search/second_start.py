@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from symnpp.box.nodes import Node
-from symnpp.box.root import arguments, tighten_by_lp
-from symnpp.box.workspace import Workspace
-from symnpp.lifting.arrays import LOW
-from symnpp.points.finder import PointFinder
-from symnpp.points.heuristics import Heuristic
+from symnpp.canonical.lifting.arrays import LOW
 from symnpp.runtime.kernel import Floats
+from symnpp.search.box.nodes import Node
+from symnpp.search.box.root import arguments, tighten_by_lp
+from symnpp.search.box.workspace import Workspace
+from symnpp.search.heuristics import Heuristic
+from symnpp.search.points.finder import PointFinder
 from symnpp.search.roles import Separator
 
 #: Estimated microseconds of tightening by LP.

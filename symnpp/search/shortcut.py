@@ -10,20 +10,20 @@ import numpy as np
 
 from symnpp.canonical.bases import cases_of
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.components import terms_of
-from symnpp.canonical.convexity import convex_tape
+from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.presolve import Reduction
-from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.canonical.shapes.components import terms_of
+from symnpp.canonical.shapes.convexity import convex_tape
 from symnpp.model.expr import Num, Var
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.rounded import loosened
-from symnpp.points.incumbent import SMALL, Incumbent
-from symnpp.points.probe import TIGHT, float_inside
 from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats
 from symnpp.search.claims import in_users_sense
-from symnpp.structure import convex
+from symnpp.search.points.incumbent import SMALL, Incumbent
+from symnpp.search.points.probe import TIGHT, float_inside
+from symnpp.search.structure import convex
 
 _FEWEST_TERMS, _MOST_ROWS = 20, 3
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from symnpp.points.heuristics import Heuristic
-from symnpp.points.heuristics.anneals import Anneals
-from symnpp.points.heuristics.dives import Dives
-from symnpp.points.heuristics.lp_points import PointsAtHand
-from symnpp.points.heuristics.solves import LocalSolves
-from symnpp.points.heuristics.stairs import AcrossJumps
-from symnpp.points.heuristics.starts import SpreadStarts
-from symnpp.points.heuristics.tips import Tips
+from symnpp.search.heuristics import Heuristic
+from symnpp.search.heuristics.anneals import Anneals
+from symnpp.search.heuristics.dives import Dives
+from symnpp.search.heuristics.lp_points import PointsAtHand
+from symnpp.search.heuristics.solves import LocalSolves
+from symnpp.search.heuristics.stairs import AcrossJumps
+from symnpp.search.heuristics.starts import SpreadStarts
+from symnpp.search.heuristics.tips import Tips
 from symnpp.search.propagators.edges import Jumps, WholePoles
 from symnpp.search.propagators.obbt import OBBT
 from symnpp.search.propagators.whole_points import WholePoints

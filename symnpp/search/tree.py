@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from typing import Protocol
 
-from symnpp.box.nodes import Node, Queue
 from symnpp.model.options import Options
 from symnpp.model.outcome import Status
-from symnpp.points.incumbent import SMALL, Incumbent
 from symnpp.runtime.clock import Clock
+from symnpp.search.box.nodes import Node, Queue
+from symnpp.search.points.incumbent import SMALL, Incumbent
 
 
 class Method(Protocol):

@@ -10,7 +10,7 @@ import pytest
 
 import certificates
 import symnpp
-from random_problems import random_case
+from kinds.random_problems import random_case
 from symnpp.certificate.write.writer import CertificateWriter
 from symnpp.model.options import Options
 
@@ -191,9 +191,16 @@ assert verify_model(load_model(folder / "sample.txt"), folder / "version1.proof"
 print(*sys.modules)
 """
     loaded = set(subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.split())
-    lifting = {f"symnpp.canonical.{name}" for name in ("lift", "polynomials", "quantities", "relations", "arrays")}
-    solver = {"symnpp.engine", "symnpp.search", "symnpp.relax", "symnpp.lp", "highspy", "numba", "scipy"}
-    assert "symnpp.certificate.check.replay" in loaded and not loaded & (lifting | solver)
+    solver = {
+        "symnpp.engine",
+        "symnpp.search",
+        "symnpp.numeric",
+        "symnpp.canonical.lifting",
+        "highspy",
+        "numba",
+        "scipy",
+    }
+    assert "symnpp.certificate.check.replay" in loaded and not loaded & solver
 
 
 def test_the_benchmark(capsys, monkeypatch):

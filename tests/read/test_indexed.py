@@ -9,7 +9,7 @@ import sympy
 
 import symnpp
 from symnpp import InputError, parse, solve
-from symnpp.report.table import plain_text
+from symnpp.show.table import plain_text
 
 SPELLINGS = Path(__file__).with_name("indexed_spellings.txt").read_text(encoding="utf-8").splitlines()[1:]
 SHARE = """

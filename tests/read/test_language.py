@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import fuzz_parser
-from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model import printing
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import Num, Sum, Var
 from symnpp.problem import load, parse
 from symnpp.read.files import parse_formula

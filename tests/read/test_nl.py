@@ -7,9 +7,9 @@ from fractions import Fraction
 
 import pytest
 
-from symnpp.evaluate.assess import assess
-from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.assess import assess
+from symnpp.model.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Named, Num, Product, Sum, Var, walk
 from symnpp.read.nl.segments import looks_like_nl, parse_nl, read_nl
 

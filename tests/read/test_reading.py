@@ -8,9 +8,9 @@ import pytest
 import sympy
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.evaluate.assess import assess
-from symnpp.evaluate.walk import ExactEvaluator
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.assess import assess
+from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.identities import constant_equals
 from symnpp.problem import load, parse
 from symnpp.read import limits

@@ -8,7 +8,7 @@ import pytest
 
 import symnpp
 from symnpp import InputError
-from symnpp.report import page
+from symnpp.show import page
 
 TEXT = (
     'table shop from "shop.csv" by item\nmin sum(shop.`unit cost`[i]*buy[i] for i in shop)\nbuy[i] >= 1 for i in shop'

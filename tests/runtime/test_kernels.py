@@ -13,8 +13,8 @@ import pytest
 
 import symnpp
 from generate import generate
-from symnpp.box.propagate import propagate
 from symnpp.runtime import kernel, native, store
+from symnpp.search.box.propagate import propagate
 
 TOY = """
 from __future__ import annotations

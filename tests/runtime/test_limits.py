@@ -16,17 +16,17 @@ import pytest
 
 import symnpp
 from symnpp import engine
-from symnpp.cli import commands
-from symnpp.lifting import arrays, polynomials
-from symnpp.lifting.arrays import Rows
-from symnpp.lp import dense, equations, exact
-from symnpp.lp.highs import HighsLP
-from symnpp.lp.simplex import FAILED, OPTIMAL
+from symnpp.canonical.lifting import arrays, polynomials
+from symnpp.canonical.lifting.arrays import Rows
+from symnpp.frontends.cli import commands
 from symnpp.model import numbers
-from symnpp.points import interior
+from symnpp.numeric.lp import dense, equations, exact
+from symnpp.numeric.lp.highs import HighsLP
+from symnpp.numeric.lp.simplex import FAILED, OPTIMAL
 from symnpp.runtime import clock
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search import lifted
+from symnpp.search.points import interior
 from symnpp.search.strategies import parts, subproblems
 
 HARD = "minimize x^4 - 3x^2 + x*y + y^4 - 2y^2; -2 <= x, y <= 2"
@@ -231,7 +231,7 @@ def test_ctrl_c_under_asyncio_stops_the_solve_and_then_cancels_the_task():
 
 
 def test_an_interrupted_explanation_says_so(monkeypatch):
-    from symnpp.explain import rates
+    from symnpp.studies.explain import rates
 
     stop_on_entering(monkeypatch, rates, "refine")
     result = symnpp.solve("maximize x; a: x <= 1", explain=True)

@@ -9,15 +9,15 @@ import pytest
 import symnpp
 from differential import examine
 from exact import Undefined, exceeds, measure, minus
-from problem_kinds import KINDS, case_of, options_of
-from random_problems import Case, random_case
-from rescaling import with_twin
-from symnpp.box import deduce, propagate
-from symnpp.box.known import SolutionLost
-from symnpp.lifting.arrays import LOW
+from kinds.problem_kinds import KINDS, case_of, options_of
+from kinds.random_problems import Case, random_case
+from kinds.rescaling import with_twin
+from symnpp.canonical.lifting.arrays import LOW
 from symnpp.model.outcome import Status
+from symnpp.numeric.relax import slots
 from symnpp.read.files import parse_text
-from symnpp.relax import slots
+from symnpp.search.box import deduce, propagate
+from symnpp.search.box.known import SolutionLost
 from witnesses import Scip, feasible, sampled
 
 CAMEL = "minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3"

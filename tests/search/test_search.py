@@ -8,9 +8,9 @@ from scipy.optimize import linprog
 
 import symnpp
 from generate import generate
-from symnpp.box import workspace
-from symnpp.box.nodes import Node, Queue
-from symnpp.lifting import pairs
+from symnpp.canonical.lifting import pairs
+from symnpp.search.box import workspace
+from symnpp.search.box.nodes import Node, Queue
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

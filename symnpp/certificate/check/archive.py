@@ -15,8 +15,8 @@ from typing import IO, Any
 
 from symnpp.certificate import layout
 from symnpp.certificate.layout import Rejected
-from symnpp.functions.table import FUNCTIONS
 from symnpp.model import numbers
+from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.numbers import ONE, ZERO, Number
 from symnpp.runtime.clock import heed
 

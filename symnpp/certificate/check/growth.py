@@ -20,8 +20,8 @@ from symnpp.certificate.check.box import Box
 from symnpp.certificate.check.table import Table, kind_of
 from symnpp.certificate.check.waves import SHAPES, Stairs, Wave
 from symnpp.certificate.layout import Rejected
-from symnpp.evaluate.walk import Evaluator
-from symnpp.functions.definition import Function
+from symnpp.model.evaluate.walk import Evaluator
+from symnpp.model.functions.definition import Function
 from symnpp.model.numbers import ONE, Number, float_above, float_below, is_integer
 from symnpp.runtime.clock import heed
 

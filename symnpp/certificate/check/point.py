@@ -14,8 +14,8 @@ from flint import arb
 from symnpp.certificate.check.balls import Ball, ball, up
 from symnpp.certificate.check.waves import SHAPES
 from symnpp.certificate.layout import Rejected
-from symnpp.evaluate.enclosures import WideEvaluator, ends
-from symnpp.evaluate.walk import ExactEvaluator
+from symnpp.model.evaluate.enclosures import WideEvaluator, ends
+from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, has_variable
 from symnpp.model.numbers import ONE, OutOfReach, Undefined, enclosure, is_integer
 from symnpp.model.typed import Model

@@ -26,7 +26,7 @@ from symnpp.certificate.check.sums.groups import Group, declared_group
 from symnpp.certificate.check.sweeps import Sweep
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import EMPTY, Rejected
-from symnpp.evaluate.exact_points import least_cost
+from symnpp.model.evaluate.exact_points import least_cost
 from symnpp.model.rounded import loosened
 from symnpp.model.typed import Model
 from symnpp.runtime.clock import heed

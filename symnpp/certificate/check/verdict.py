@@ -16,11 +16,11 @@ from typing import IO, Any
 import flint
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.components import Pieces, Prices
 from symnpp.canonical.logarithms import split_logarithms
 from symnpp.canonical.periods import with_one_period
 from symnpp.canonical.presolve import replayed
 from symnpp.canonical.scaling import with_fixed_scale
+from symnpp.canonical.shapes.components import Pieces, Prices
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite

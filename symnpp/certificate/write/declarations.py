@@ -6,13 +6,13 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
-from symnpp.functions.table import kind_name
-from symnpp.lifting.arrays import Program
-from symnpp.lifting.groups import CONE, ENVELOPE, SOFT_MAX
-from symnpp.lifting.lift import LiftedProblem, LinearRow
-from symnpp.lifting.relations import Relation
+from symnpp.canonical.lifting.arrays import Program
+from symnpp.canonical.lifting.groups import CONE, ENVELOPE, SOFT_MAX
+from symnpp.canonical.lifting.lift import LiftedProblem, LinearRow
+from symnpp.canonical.lifting.relations import Relation
 from symnpp.model import expr
 from symnpp.model.expr import bottom_up
+from symnpp.model.functions.table import kind_name
 from symnpp.model.numbers import ONE, ZERO, Number
 
 Json = dict[str, Any]

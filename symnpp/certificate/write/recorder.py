@@ -8,16 +8,16 @@ from typing import IO, Any, Protocol
 
 import numpy as np
 
-from symnpp.box.nodes import Node
-from symnpp.box.observers import Division, FitRanges, Growth, Observer, Planes, Separation, Sweep, SweepPlan
-from symnpp.box.trail import BY_MULTIPLIERS
-from symnpp.box.workspace import Workspace
+from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.certificate import layout
 from symnpp.certificate.write.declarations import Declarations
-from symnpp.lifting.arrays import HIGH, LOW
 from symnpp.model import printing
 from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
+from symnpp.search.box.nodes import Node
+from symnpp.search.box.observers import Division, FitRanges, Growth, Observer, Planes, Separation, Sweep, SweepPlan
+from symnpp.search.box.trail import BY_MULTIPLIERS
+from symnpp.search.box.workspace import Workspace
 
 _BUFFER_SIZE, _SECOND_TREE = 2**16, 2**48
 #: `layout.ROW` and `layout.ESTIMATOR`, for whole arrays.

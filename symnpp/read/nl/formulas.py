@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import NamedTuple
 
-from symnpp.functions.table import FUNCTIONS, listed
 from symnpp.model import logic, numbers
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
+from symnpp.model.functions.table import FUNCTIONS, listed
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.read.nl.tokens import Tokens

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from symnpp.functions.table import SPELLINGS, listed
+from symnpp.model.functions.table import SPELLINGS, listed
 
 THE_FUNCTIONS = f"The functions are {listed([*dict.fromkeys(SPELLINGS.values()), 'if'])}."
 NO_VECTORS = "Declare a vector as in 'x in R^3', and then write c^T x or A x."

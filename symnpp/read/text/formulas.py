@@ -6,9 +6,9 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 
-from symnpp.functions.table import FUNCTIONS, SPELLINGS
 from symnpp.model import names
 from symnpp.model.expr import Call, Expr, Num, Param, Pi, Power, Product, Sum, Var, has_variable
+from symnpp.model.functions.table import FUNCTIONS, SPELLINGS
 from symnpp.model.numbers import ONE
 from symnpp.read.text.scope import Scope, linear_terms
 from symnpp.read.text.source import Token

@@ -7,8 +7,8 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from symnpp.functions.table import SPELLINGS
 from symnpp.model.expr import Named, Num, Param, Var
+from symnpp.model.functions.table import SPELLINGS
 from symnpp.model.names import GREEK, other_reading, spell
 from symnpp.model.typed import Constraint
 from symnpp.read.text.advice import NO_VECTORS, WORDS

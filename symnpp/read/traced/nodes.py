@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model import logic
+from symnpp.model.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, has_variable
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame

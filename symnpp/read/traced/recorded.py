@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from symnpp.evaluate.assess import Values
-from symnpp.evaluate.enclosures import BallEvaluator
-from symnpp.evaluate.floats import FloatEvaluator
 from symnpp.model.errors import InputError
+from symnpp.model.evaluate.assess import Values
+from symnpp.model.evaluate.enclosures import BallEvaluator
+from symnpp.model.evaluate.floats import FloatEvaluator
 from symnpp.model.expr import Call, Expr
 from symnpp.model.numbers import Undefined
 from symnpp.model.typed import Declaration, Model, Statement

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.box.edges import overhangs_a_jump, settle_edges
+from symnpp.search.box.edges import overhangs_a_jump, settle_edges
 from symnpp.search.roles import Propagator
 
 

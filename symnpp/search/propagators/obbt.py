@@ -5,7 +5,7 @@ from __future__ import annotations
 
 import math
 
-from symnpp.box.root import arguments, tighten_by_lp
+from symnpp.search.box.root import arguments, tighten_by_lp
 from symnpp.search.roles import Propagator
 
 #: It may take this share of the pivots, at every so many levels, after so many nodes, for so many microseconds.

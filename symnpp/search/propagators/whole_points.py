@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.evaluate.exact_points import least_cost
-from symnpp.lifting.arrays import LOW
+from symnpp.canonical.lifting.arrays import LOW
+from symnpp.model.evaluate.exact_points import least_cost
 from symnpp.model.numbers import Number
 from symnpp.model.rounded import loosened
 from symnpp.model.typed import Model

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 from symnpp.search.roles import Separator
 
 if TYPE_CHECKING:
-    from symnpp.cuts.separator import CutFinder
+    from symnpp.search.separators.separator import CutFinder
 
 #: Estimated microseconds: for probing, for one kind of cut in a round, and for all rounds at the root.
 _PROBING, _ROUND, _ROOT = 1e5, 2e4, 1.5e6
@@ -26,7 +26,7 @@ class CutRounds(Separator):
 
     @functools.cached_property
     def _separator(self) -> CutFinder:
-        from symnpp.cuts.separator import CutFinder
+        from symnpp.search.separators.separator import CutFinder
 
         return CutFinder(self.space, cast(Any, self.space.lp))
 
@@ -35,7 +35,7 @@ class CutRounds(Separator):
         return space.minimise(distance, rounds, 0.002, rows_changed) and space.propagate(line)
 
     def at_root(self, distance: float) -> bool:
-        from symnpp.cuts.pool import grow_older
+        from symnpp.search.separators.pool import grow_older
 
         space, separator = self.space, self._separator
         if not separator.probe(_PROBING):
@@ -61,7 +61,7 @@ class CutRounds(Separator):
     def in_tree(self, distance: float) -> bool:
         if not self._has_structure:
             return True
-        from symnpp.cuts.pool import grow_older
+        from symnpp.search.separators.pool import grow_older
 
         space, separator, visited = self.space, self._separator, self.search.visited
         grow_older.run(separator.pool, 4096)

@@ -6,14 +6,14 @@ import itertools
 
 import numpy as np
 
-from symnpp.canonical.convexity import Tape, convex_tape
+from symnpp.canonical.shapes.convexity import Tape, convex_tape
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.numbers import sign
 from symnpp.model.typed import Model
 from symnpp.runtime.kernel import Floats
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.roles import OneAttempt
-from symnpp.structure import convex
+from symnpp.search.structure import convex
 
 
 def _has_mixed_row(problem: CanonicalProblem) -> bool:

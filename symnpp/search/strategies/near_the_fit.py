@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.runtime.kernel import FloatTable
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.roles import BranchingRule, Split, Strategy
 
 if TYPE_CHECKING:
-    from symnpp.direct.search import DirectSearch
+    from symnpp.search.direct.search import DirectSearch
 
 #: Each box runs from the best point over one of these to that times it.
 _FACTORS = (1.02, 1.2, 2.0, 10.0, 100.0)
@@ -79,7 +79,7 @@ class NearTheFit(Strategy, BranchingRule):
                 self._direct, spent["level"] = None, len(_FACTORS)
 
     def _begin(self) -> DirectSearch | None:
-        from symnpp.direct.search import DirectSearch
+        from symnpp.search.direct.search import DirectSearch
 
         x, factor = self.incumbent.x, _FACTORS[int(self._spent["level"])]
         assert x is not None

@@ -6,16 +6,16 @@ import contextlib
 
 import numpy as np
 
-from symnpp.canonical.convexity import Step, Tape
-from symnpp.canonical.parts import Parts, parts_of
+from symnpp.canonical.shapes.convexity import Step, Tape
+from symnpp.canonical.shapes.parts import Parts, parts_of
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.numbers import ONE, float_above, float_below
 from symnpp.model.typed import Model
-from symnpp.points.local import one_thread
 from symnpp.runtime import clock, kernel
 from symnpp.runtime.tuning import TUNING
+from symnpp.search.points.local import one_thread
 from symnpp.search.roles import OneAttempt
-from symnpp.structure.newton import Lagrangian
+from symnpp.search.structure.newton import Lagrangian
 
 #: The Hessian of the polish is dense.
 _MOST_POLISHED = 500
@@ -37,7 +37,7 @@ class SumOfParts(OneAttempt):
     def attempt(self) -> None:
         problem = self.space.program.lifted.canonical
         if parts := parts_of(self.incumbent.model, problem):
-            from symnpp.structure.sums import Sums
+            from symnpp.search.structure.sums import Sums
 
             kernel.compile_all()
             with contextlib.suppress(ArithmeticError):

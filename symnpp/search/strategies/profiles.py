@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from symnpp.box.trail import BY_GROWTH, EMPTY, record, tighten
-from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.runtime.clock import unless_late
+from symnpp.search.box.trail import BY_GROWTH, EMPTY, record, tighten
 from symnpp.search.roles import Strategy
 
 
@@ -23,8 +23,8 @@ class FitProfiles(Strategy):
             return True
         if not (space.cut_off(best.cutoff) and space.propagate_all()):
             return False
-        from symnpp.far.fit_ranges import fit_ranges
-        from symnpp.fits.template import template_of
+        from symnpp.canonical.fits.template import template_of
+        from symnpp.search.far.fit_ranges import fit_ranges
 
         problem = space.program.lifted.canonical
         template = None

@@ -11,25 +11,22 @@ import dataclasses
 import functools
 import math
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symnpp.box.observers import Separation
-from symnpp.box.trail import BY_COMPONENTS, EMPTY, record, tighten
-from symnpp.canonical.components import Pieces, Prices
-from symnpp.lifting.arrays import HIGH, LOW
+from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.canonical.shapes.components import Pieces, Prices
 from symnpp.model.errors import InputError
 from symnpp.runtime.clock import heed, unless_late
 from symnpp.runtime.kernel import Floats
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.advice import listed
+from symnpp.search.apart import Apart
+from symnpp.search.box.observers import Separation
+from symnpp.search.box.trail import BY_COMPONENTS, EMPTY, record, tighten
 from symnpp.search.roles import BranchingRule, Case, Split, Strategy
-from symnpp.structure.partition import Partition, partition_of
-from symnpp.structure.relaxing import Relaxer
-
-if TYPE_CHECKING:
-    from symnpp.search.apart import Apart
+from symnpp.search.structure.partition import Partition, partition_of
+from symnpp.search.structure.relaxing import Relaxer
 
 #: The share of the gap that is handed out, and the searches that are kept.
 _SHARE, MOST_KEPT = 0.4, 100
@@ -175,8 +172,6 @@ class Subproblems(Strategy, BranchingRule):
 
     def _begin(self, case: Case, gap: float, is_resumed: bool = False) -> None:
         """It begins nothing once the time is up."""
-        from symnpp.search.apart import Apart
-
         assert self._plan
         best, groups, fixed = self.incumbent, self._plan.groups, dict(case)
         share = (2 * gap or best.options.largest_gap) * _SHARE / len(groups)
@@ -184,7 +179,7 @@ class Subproblems(Strategy, BranchingRule):
         rel_gap = 0.0 if gap else _SHARE * best.options.rel_gap
         options = dataclasses.replace(best.options, abs_gap=share, rel_gap=rel_gap, start=start)
         with unless_late():
-            search = Apart(self._pieces.components(groups, fixed), fixed, options, self.space.observer, self._take)
+            search = Apart(self._pieces.components(groups, fixed), fixed, options, self.search, self._take)
             if self.search.earlier and is_resumed:
                 self.search.earlier.restore(case, search)
             if len(self.searches) >= MOST_KEPT:

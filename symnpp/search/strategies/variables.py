@@ -14,7 +14,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.roles import Strategy
 
 if TYPE_CHECKING:
-    from symnpp.direct.search import DirectSearch
+    from symnpp.search.direct.search import DirectSearch
 
 #: Estimated microseconds: of a slice, and once a box is given up.
 _SLICE, _LAST_RESORT = 5e3, 3e5
@@ -39,7 +39,7 @@ class InTheVariables(Strategy):
 
     @functools.cached_property
     def _direct(self) -> DirectSearch | None:
-        from symnpp.direct.search import DirectSearch
+        from symnpp.search.direct.search import DirectSearch
 
         with contextlib.suppress(ArithmeticError):
             objective = self.finder.objective

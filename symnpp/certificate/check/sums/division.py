@@ -13,7 +13,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from symnpp.canonical.parts import Part, Parts, parts_of
+from symnpp.canonical.shapes.parts import Part, Parts, parts_of
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import finite, place
 from symnpp.certificate.check.balls import INF, Range, ball

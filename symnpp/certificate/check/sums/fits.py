@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from flint import arb
 
+from symnpp.canonical.fits.profiles import Profiles, first_cell, hull
+from symnpp.canonical.fits.template import template_of
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import finite, place
 from symnpp.certificate.check.balls import INF, Range, down, up
 from symnpp.certificate.layout import Rejected
-from symnpp.fits.profiles import Profiles, first_cell, hull
-from symnpp.fits.template import template_of
 from symnpp.model.typed import Model
 from symnpp.runtime.clock import heed
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from flint import arb
 
-from symnpp.canonical.convexity import Step, Tape, convex_tape
+from symnpp.canonical.shapes.convexity import Step, Tape, convex_tape
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.check.archive import finite, place
 from symnpp.certificate.check.balls import INF, Ball, ball, down

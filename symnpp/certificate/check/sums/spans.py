@@ -8,7 +8,7 @@ from typing import Any
 
 from flint import arb
 
-from symnpp.canonical.convexity import Step
+from symnpp.canonical.shapes.convexity import Step
 from symnpp.certificate.check.balls import INF, Range, ball, down, up
 from symnpp.model.numbers import Number, is_integer
 

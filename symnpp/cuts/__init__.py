@@ -1,1 +1,0 @@
-"""Rows and bounds that follow from whole numbers, for the root box. A search with a certificate does without."""

@@ -1,0 +1,1 @@
+"""The command, SciPy's calls and the notebook cell."""

@@ -1,0 +1,65 @@
+"""`symnpp canon`: how a file, standard input or the argument itself was read, and its canonical form."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import re
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+
+from symnpp.canonical.build import canonicalize_model
+from symnpp.frontends.cli import inputs
+from symnpp.model import printing
+from symnpp.model.typed import Model
+from symnpp.problem import Problem, canonical_form, load, parse
+from symnpp.read.encodings import read_text
+from symnpp.read.files import formula_model, read_standard_input
+from symnpp.read.text.parse import is_formula
+from symnpp.search.findings import structure_of
+
+#: Of an indexed problem's canonical form, unless it is asked for in full.
+_MOST_LINES, _LONGEST_LINE = 8, 200
+
+
+def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], written_out: bool) -> str:
+    # No formula ends in a full stop and letters, so that is a file's name even when there is no such file.
+    is_file = os.path.exists(argument) or bool(re.fullmatch(r"[^\n]*[\w)]\.[A-Za-z]{2,4}", argument))
+    given: str | Model | None = argument
+    if argument == inputs.STANDARD_INPUT:
+        inputs.prompt_if_typed()
+        given, is_file = read_standard_input(), False
+    elif is_file:
+        given = None if argument.lower().endswith(".nl") else read_text(Path(argument))
+    if isinstance(given, str) and is_formula(given):
+        model = formula_model(given)
+        assert model.objective is not None
+        return _described(model, printing.text(model.objective), repr(canonical_form(model)))
+    if isinstance(given, Model):
+        problem = Problem._from_model(given)._given(params, data)
+    else:
+        problem = load(argument, params, data) if is_file or given is None else parse(given, params, data)
+    canonical = repr(problem.canonical())
+    canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
+    if found := structure_of(problem._model, canonicalize_model(problem._model)):
+        canonical += "\n  ".join(["\nstructure", *found])
+    return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
+
+
+def _abridged(text: str) -> str:
+    lines = []
+    for _, group in itertools.groupby(text.splitlines(), key=lambda line: line.startswith(" ")):
+        section = list(group)
+        lines += [
+            textwrap.shorten(line, _LONGEST_LINE) if len(line) > _LONGEST_LINE else line
+            for line in section[:_MOST_LINES]
+        ]
+        if len(section) > _MOST_LINES:
+            lines.append(f"  ... and {len(section) - _MOST_LINES:,} more lines, which --written-out shows")
+    return "\n".join(line if line[0] == " " or len(line) < 40 else f"  {line}" for line in lines)
+
+
+def _described(model: Model, read: str, canonical: str) -> str:
+    notes = "".join(f"note: {note}\n" for note in model.notes)
+    return f"{notes}Read as\n{textwrap.indent(read, '  ')}\n\nCanonical form\n{textwrap.indent(canonical, '  ')}"

@@ -1,0 +1,117 @@
+"""Plain floats, at one point or on a whole grid. They are for what is shown or guessed; no claim rests on them."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symnpp.model.evaluate.walk import Evaluator
+from symnpp.model.expr import Call, Expr, Power
+from symnpp.model.functions.definition import Function
+from symnpp.model.logic import COMPARISONS
+from symnpp.model.numbers import ONE, Number, Undefined
+
+
+def curve_value(function: Function, y: float) -> float:
+    assert function.curve is not None
+    first, last = function.curve.domain(1.0)
+    value = float(function.curve.value(1.0, y)) if first <= y <= last else math.nan
+    if math.isnan(value) or (math.isinf(value) and math.isfinite(y) and y in (first, last)):
+        raise Undefined(f"{function.name} of a number outside its domain")
+    if math.isinf(value):
+        raise OverflowError(f"{function.name} of a number that is too large")
+    return value
+
+
+class FloatEvaluator(Evaluator[Any]):
+    prefers_curves = True
+
+    def number(self, number: Number) -> Any:
+        return float(number)
+
+    def sum(self, weights: Sequence[Fraction], values: list[Any]) -> Any:
+        return sum((float(weight) * value for weight, value in zip(weights, values, strict=True)), 0.0)
+
+    def times(self, first: Any, second: Any) -> Any:
+        return first * second
+
+    def product(self, over: list[Any], under: Iterable[Any]) -> Any:
+        return functools.reduce(self.divide, under, math.prod(over))
+
+    def divide(self, top: Any, bottom: Any) -> Any:
+        if not bottom:
+            raise Undefined("division by zero")
+        return top / bottom
+
+    def power(self, base: Any, alpha: Any) -> Any:
+        try:
+            return math.pow(base, float(alpha))
+        except ValueError as error:
+            raise Undefined(str(error)) from None
+
+    def positive_power(self, base: Any, exponent: Any) -> Any:
+        return math.pow(base, exponent)
+
+    def curve(self, function: Function, value: Any) -> Any:
+        return curve_value(function, value)
+
+    def extreme(self, values: list[Any], side: int) -> Any:
+        return max(values) if side > 0 else min(values)
+
+    def sign(self, value: Any) -> int:
+        return int(value > 0) - int(value < 0)
+
+
+class ArrayEvaluator(FloatEvaluator):
+    """Coordinates may be arrays. A value is NaN where it is undefined or too large."""
+
+    def sum(self, weights: Sequence[Fraction], values: list[Any]) -> Any:
+        """Long sums are mostly numbers, which are added first."""
+        terms = [float(weight) * value for weight, value in zip(weights, values, strict=True)]
+        return sum(sorted(terms, key=lambda term: type(term) is not float), 0.0)
+
+    def divide(self, top: Any, bottom: Any) -> Any:
+        return finite(np.divide(top, bottom))
+
+    def power(self, base: Any, alpha: Any) -> Any:
+        return finite(np.power(base, float(alpha))) + 0 * base  # NaN^0 must stay NaN
+
+    def variable_power(self, base: Any, exponent: Any, node: Power) -> Any:
+        base = base if self.is_whole(node) else np.where(base < 0, np.nan, base)
+        return finite(np.power(base, exponent, dtype=float)) + 0 * base + 0 * exponent
+
+    def curve(self, function: Function, value: Any) -> Any:
+        """By NumPy's function of that name, if it has one."""
+        assert function.curve is not None
+        by_element = np.vectorize(functools.partial(function.curve.value, 1.0), otypes=[float])
+        first, last = function.curve.domain(1.0)
+        inside = (first <= value) & (value <= last)
+        return finite(np.where(inside, getattr(np, function.name, by_element)(value), np.nan))
+
+    def _truth(self, condition: Expr) -> Any:
+        """1, 0, or NaN where it is undefined."""
+        assert isinstance(condition, Call)
+        if condition.function in ("and", "or"):
+            goes_on, (truth, *others) = condition.function == "and", map(self._truth, condition.args)
+            return functools.reduce(lambda so_far, other: np.where(so_far == goes_on, other, so_far), others, truth)
+        difference = self.sum([ONE, -ONE], [*map(self, condition.args)])
+        return np.isin(np.sign(difference), COMPARISONS[condition.function]) + 0.0 * difference
+
+    def choose(self, condition: Expr, branches: Sequence[Expr]) -> Any:
+        truth = self._truth(condition)
+        return np.select([truth == 1, truth == 0][: len(branches)], [*map(self, branches)], np.nan)
+
+    def least_excess(self, alternatives: Sequence[Expr]) -> Any:
+        return functools.reduce(np.fmin, map(self.excess, alternatives))
+
+    def extreme(self, values: list[Any], side: int) -> Any:
+        return functools.reduce(np.maximum if side > 0 else np.minimum, values)
+
+
+def finite(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)

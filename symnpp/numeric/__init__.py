@@ -1,0 +1,1 @@
+"""Floating-point machinery that knows no search: LP engines, estimators, and the tape."""

@@ -1,0 +1,1 @@
+"""What goes beyond one solve: conflicts, prices, every optimum, standard errors."""
