@@ -1,5 +1,9 @@
 """The limits on input. docs/language.md states them; the size of constants is limited in model/numbers.py."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
+
 MAX_BYTES = 32_000_000
 #: Lexemes, with a run of linear terms counted once.
 MAX_TOKENS = 2_000_000
@@ -10,3 +14,15 @@ MAX_PARTS = 5_000_000
 MAX_EXPONENT = 10**6
 MAX_NUMBER_LENGTH = 1000
 MAX_NAME_LENGTH = 1000
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Reading makes many objects and no cycles; the collector would only walk them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

@@ -54,8 +54,6 @@ class Departures:
     functions: Sequence[Recorded]
     extended: Extended
     build: Build
-    #: They name the formulas' shared parts.
-    numbers: Iterator[int]
     options: dict[str, Any]
     _deadline: float = math.inf
 
@@ -72,14 +70,15 @@ class Departures:
             return _unproved(result, -math.inf, Status.PRECISION_LIMIT, f"{_NOT_RULED_OUT} {error}")
 
     def _confirmed(self, result: Result) -> Result:
-        whole = self._with_branches(self.extended)
         best, allowed = math.inf, 0.0
         if result.objective is not None and result.x is not None:
             best, allowed = result.objective, result._options.allowed_gap(result.objective)
             points = [result.x, *(optimum.x for optimum in result.optima or ())]
-            for seen in (assess(whole, x, result._options.largest_violation) for x in points):
+            for x in points:
+                formulas = [each.exact_at([x[name.name] for name in self.extended.box]) for each in self.functions]
+                seen = assess(self.build(self.extended, formulas, None), x, result._options.largest_violation)
                 if seen is None or abs(seen.objective - best) > 2 * allowed:
-                    return self._again(whole, None)
+                    return self._again(None)
         is_proved, bound = result.status in _PROVED, _bound(result)
         # Any point that is about as good belongs in a list of all optima.
         enough = best + allowed if result.optima is not None else bound
@@ -87,7 +86,7 @@ class Departures:
             found = self._apart(model, enough, _NODE_LIMITS if is_proved else _NODE_LIMITS[:1])
             bound = min(bound, _bound(found))
             if found.objective is not None and found.objective < best - allowed:
-                again = self._again(whole, found.x)
+                again = self._again(found.x)
                 if again.objective is not None or again.status is Status.UNBOUNDED:
                     return again
                 kept = dataclasses.replace(found, problem=again.problem, status=again.status, message=again.message)
@@ -95,14 +94,14 @@ class Departures:
             if _bound(found) < enough and (result.optima is not None or (is_proved and bound < best - allowed)):
                 if found.status in (Status.INTERRUPTED, Status.TIME_LIMIT):
                     return _unproved(result, -math.inf, found.status, _NOT_RULED_OUT)
-                again = self._again(whole, result.x)
+                again = self._again(result.x)
                 if again.status in (*_PROVED, Status.UNBOUNDED) or (again.x and (again.objective or 0.0) < best):
                     return again
                 return _unproved(result, _bound(again), again.status, _NOT_RULED_OUT)
         return _with_bound(result, bound)
 
     def _with_branches(self, within: Extended, flag: Expr | None = None) -> Model:
-        return self.build(within, [each.with_branches(within, self.numbers) for each in self.functions], flag)
+        return self.build(within, [each.with_branches(within) for each in self.functions], flag)
 
     def _parts(self) -> Iterator[Model]:
         """Problems that cover the departures. Mostly these lie on faces, where some variable is 0 or whole.
@@ -123,14 +122,14 @@ class Departures:
                     boxes.append(face)
                     if test.whole:  # a negative base is then no departure
                         inner = Extended(face, self.extended.meanings)
-                        yield self.build(inner, [each.written(inner, self.numbers) for each in self.functions], None)
+                        yield self.build(inner, [each.written(inner) for each in self.functions], None)
                 if all(_narrowed(box, test) != box for test in tests):
                     continue
             if condition is not False:
                 flag = None
                 if isinstance(departs, Condition) and _fixed(box) == _fixed(self.extended.box):
                     indicator = Call("if", (departs.node, Num(ONE), Num(ZERO)))
-                    (flag,) = self.functions[0].finished([indicator], within, self.numbers)
+                    (flag,) = self.functions[0].finished([indicator], within)
                 yield self._with_branches(within, flag)
 
     def _apart(self, model: Model, enough: float, node_limits: tuple[int, ...]) -> Result:
@@ -143,7 +142,8 @@ class Departures:
                 break
         return found
 
-    def _again(self, whole: Model, start: Mapping[str, float] | None) -> Result:
+    def _again(self, start: Mapping[str, float] | None) -> Result:
+        whole = self._with_branches(self.extended)
         options = self.options | {"time_limit": self._seconds_left(), "start": start}
         if options.get("checkpoint") is not None:  # that file holds the search of the written problem
             options["checkpoint"] = f"{os.fspath(self.options['checkpoint'])}.branches"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import math
 import warnings
@@ -72,8 +73,9 @@ def fitted(
         warning = f"This is the best fit found, but it is not proved best: {message}"
         warnings.warn(warning, optimize.OptimizeWarning, stacklevel=3)
     values, covariance = _covariance(result, residuals(model.formulas), absolute_sigma)
-    if np.isnan(values).any() and model.exact:
-        values, covariance = _covariance(result, residuals(model.exact), absolute_sigma)
+    if np.isnan(values).any() and model.departs:
+        with contextlib.suppress(InputError):
+            values, covariance = _covariance(result, residuals(model.exact_at(best.tolist())), absolute_sigma)
     if not np.isfinite(covariance).all():
         warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=3)
     details = {"fvec": values, "nfev": model.calls, "result": result}

@@ -88,7 +88,7 @@ class Builder:
     def record(self, callables: Sequence[Any], call: Callable[[np.ndarray], Any], what: str) -> Recorded:
         if not callable(callables[0]):
             raise InputError(f"{what} must be a function, not {callables[0]!r:.60}")
-        self.functions.append(Recorded(callables, call, self._extended).record(self._points, self._numbers))
+        self.functions.append(Recorded(callables, call, self._extended, self._numbers).record(self._points))
         return self.functions[-1]
 
     def _limit(
@@ -145,7 +145,7 @@ class Builder:
         if not any(each.departs for each in self.functions):
             result = solve_model(model, options)
         else:
-            result = Departures(self.functions, extended, build, self._numbers, options).solved(model)
+            result = Departures(self.functions, extended, build, options).solved(model)
         points = [self.vector(x) for x in (result.x, *(optimum.x for optimum in result.optima or ())) if x]
         centre = points[0] if points else self._points[0]
         for point in [*points, *itertools.islice(self._refuting(result, objective, centre), _MOST_REFUTING)]:

@@ -15,11 +15,11 @@ from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.typed import Model
 from symnpp.read.indexed.printing import template_text
 from symnpp.read.indexed.statements import Expansion
-from symnpp.read.limits import MAX_DEPTH
+from symnpp.read.limits import MAX_DEPTH, collector_paused
 from symnpp.read.objects import exact_number, to_formula
 from symnpp.read.tables import sources
 from symnpp.read.tables.cells import Table, TableError
-from symnpp.read.text.parse import collector_paused, notes_of, parse_value
+from symnpp.read.text.parse import notes_of, parse_value
 from symnpp.read.text.templates import Definition, Template
 from symnpp.read.text.tokens.indices import LOOKS_INDEXED
 

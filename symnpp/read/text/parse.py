@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import functools
-import gc
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Param, variables_in
 from symnpp.model.typed import Model
 from symnpp.read.check import with_domain_notes
-from symnpp.read.limits import MAX_BYTES
+from symnpp.read.limits import MAX_BYTES, collector_paused
 from symnpp.read.text.advice import SYMBOLS
 from symnpp.read.text.grammar import Grammar, Unexpected
 from symnpp.read.text.numbered import review_numbered
@@ -128,18 +127,6 @@ def is_formula(text: str) -> bool:
 @functools.cache
 def _grammar() -> Grammar:
     return Grammar()
-
-
-@contextlib.contextmanager
-def collector_paused() -> Iterator[None]:
-    """Reading makes many objects and no cycles; the collector would only walk them again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _parse(builder: StatementBuilder, tokens: list[Token], start: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -47,6 +48,8 @@ def no(truth: Truth) -> Truth:
 class Conditions:
     def __init__(self) -> None:
         self._known: dict[Hashable, Condition] = {}
+        # The rows of a fit ask the same questions again and again.
+        self.all, self.any = functools.cache(self._all), functools.cache(self._any)
 
     def _pair(self, first: Condition, second: Condition) -> Condition:
         first.opposite, second.opposite = second, first
@@ -64,7 +67,7 @@ class Conditions:
             return bool(signs)
         return self._known.get((subject, level, signs)) or self._pair(made(signs), made(ANYWHERE - signs))
 
-    def all(self, *truths: Truth) -> Truth:
+    def _all(self, *truths: Truth) -> Truth:
         if False in truths:
             return False
         found: dict[Hashable, Condition] = {}
@@ -88,7 +91,7 @@ class Conditions:
         opposites = tuple(part.opposite for part in parts)
         return self._known.get(("and", parts)) or self._pair(_joined("and", parts), _joined("or", opposites))
 
-    def any(self, *truths: Truth) -> Truth:
+    def _any(self, *truths: Truth) -> Truth:
         return no(self.all(*map(no, truths)))
 
     def pick(self, test: Truth, yes: Truth, otherwise: Truth) -> Truth:

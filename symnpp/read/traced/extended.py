@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from scipy import special
 
 from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, Var, bottom_up, children
 from symnpp.model.logic import COMPARISONS
-from symnpp.model.numbers import ONE, ZERO
+from symnpp.model.numbers import ONE, ZERO, sign
 from symnpp.read.traced.conditions import ABOVE, AT, BELOW, Conditions, Signs, Truth, no
 
 INF = math.inf
@@ -111,6 +111,22 @@ def _hull(ends: Iterable[float]) -> tuple[float, float]:
     return (-INF, INF) if any(map(math.isnan, ends)) else (min(ends), max(ends))
 
 
+def _hazards(node: Expr, signs: Mapping[Expr, int]) -> tuple[Sequence[Expr], bool]:
+    """The parts of whose infinity or NaN it could make a number, and whether it could make one of finite parts."""
+    match node:
+        case Product(_, under):
+            return under, not all(signs[part] for part in under)
+        case Power(base, exponent) if signs[base] > 0:
+            return [exponent], False
+        case Power(base, Num(alpha)):
+            return [base] * (alpha <= 0), alpha < 0 or alpha.denominator > 1
+        case Call(name, (argument,)) if name in _CURVES and _CURVES[name][1] > -INF:
+            return [], signs[argument] <= 0 or _CURVES[name][2] < INF
+        case Call(name, args) if name not in ("if", "abs", "sin", "cos"):
+            return args, False
+    return [], False
+
+
 class Extended(Conditions):
     """Calling it on a node gives a `Value`, or for a condition a `Comparison`.
 
@@ -138,30 +154,39 @@ class Extended(Conditions):
                     done[node] = self._value(meant, [done[part] for part in parts])
         return done[root]
 
-    def may_depart(self, roots: Iterable[Expr]) -> bool:
-        """A quick test: whether anything that could make a number of an infinity or a NaN could be given one."""
+    def suspects(self, roots: Sequence[Expr]) -> list[Expr]:
+        """A quick test: the roots in which anything that could make a number of an infinity or a NaN could get one."""
         risky: set[Expr] = set()
+        found: set[Expr] = set()
+        signs: dict[Expr, int] = {}
         for node in bottom_up(Call("", tuple(roots))):
-            if node in self.meanings:
-                return True
-            if type(node) is Sum or type(node) is Var or type(node) is Num:
-                parts, is_risky = tuple[Expr, ...](), False
-            elif type(node) is Product:
-                parts, is_risky = node.under, bool(node.under)
-            elif type(node) is Power:
-                if type(node.exponent) is not Num:
-                    return True
-                alpha = node.exponent.value
-                parts, is_risky = (node.base,) * (alpha <= 0), alpha < 0 or alpha.denominator > 1
-            else:
-                name = getattr(node, "function", "")
-                is_risky = name in _CURVES and _CURVES[name][1] > -INF
-                parts = () if is_risky or name in ("", "if", "abs", "sin", "cos") else children(node)
-            if not risky.isdisjoint(parts):
-                return True
-            if is_risky or not risky.isdisjoint(children(node)):
+            parts = children(node)
+            absorbed, is_risky = _hazards(node, signs)
+            is_general_power = type(node) is Power and type(node.exponent) is not Num and signs[node.base] <= 0
+            is_suspect = is_general_power or node in self.meanings or not risky.isdisjoint(absorbed)
+            if is_suspect or not found.isdisjoint(parts):
+                found.add(node)
+            if is_risky or not risky.isdisjoint(parts):
                 risky.add(node)
-        return False
+            signs[node] = 0 if node in risky else self._sign(node, [signs[part] for part in parts])
+        return [root for root in roots if root in found]
+
+    def _sign(self, node: Expr, signs: list[int]) -> int:
+        """1 or -1 if a finite node plainly has that sign all over the box, given those of its parts; otherwise 0."""
+        match node:
+            case Num(number):
+                return sign(number)
+            case Var():
+                low, high, _ = self.box.get(node, Range())
+                return (low > 0) - (high < 0)
+            case Sum(weights):
+                terms = {sign(weight) * each for weight, each in zip(weights, signs, strict=True)}
+                return terms.pop() if len(terms) == 1 else 0
+            case Product():
+                return math.prod(signs)
+            case Power():
+                return int(signs[0] > 0)
+        return int(isinstance(node, Call) and node.function in _NEVER_ZERO)
 
     def _value(self, node: Expr, parts: list[Any]) -> Value | Comparison:
         match node:

@@ -22,6 +22,7 @@ from symnpp.model.expr import Call, Expr
 from symnpp.model.numbers import Undefined
 from symnpp.model.typed import Declaration, Model, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
+from symnpp.read.limits import collector_paused
 from symnpp.read.traced import blame, nodes, trees
 from symnpp.read.traced.conditions import Truth, no
 from symnpp.read.traced.extended import Extended, Range
@@ -45,17 +46,22 @@ class Recorded:
     call: Callable[[np.ndarray], Any]
     #: It has the variables and their ranges.
     extended: Extended
-    #: As they are written, and with a branch wherever NumPy departs from that. If these are too long, they are None.
+    #: They name the formulas' shared parts.
+    numbers: Iterator[int]
+    #: As they are written, and whether NumPy may depart from that.
     formulas: list[Expr] = dataclasses.field(default_factory=list)
-    exact: list[Expr] | None = None
     departs: bool = False
     #: Whether a point needs all its results to be finite, which it does unless one has no limits.
     is_binding: bool = True
     shape: tuple[int, ...] = ()
     calls: int = 0
     _roots: list[Expr] = dataclasses.field(default_factory=list)
+    #: The roots that may depart, by a quick test.
+    _suspects: list[Expr] = dataclasses.field(default_factory=list)
+    #: Each root with a branch wherever NumPy departs. That is slow, so it is made when it is first needed.
+    _branched: dict[Expr, Expr] = dataclasses.field(default_factory=dict)
 
-    def record(self, points: Sequence[np.ndarray], numbers: Iterator[int]) -> Recorded:
+    def record(self, points: Sequence[np.ndarray]) -> Recorded:
         """An error that the function raises at all the `points` is its own, and is passed on as it is."""
         self._try(points)
         token = blame.current.set(recording := blame.Recording(extended=self.extended))
@@ -70,7 +76,8 @@ class Recorded:
             blame.current.reset(token)
         if recording.refusal is not None:
             raise recording.refusal from None
-        self._finish(numbers, recording.hole)
+        with collector_paused():
+            self._finish(recording.hole)
         for point in points:
             self.compare(point, _MOST_COMPARED)
         return self
@@ -119,23 +126,39 @@ class Recorded:
         self.shape = (result := objects(result)).shape
         return [nodes.numeric(node_of(entry)) for entry in result.flat]
 
-    def _finish(self, numbers: Iterator[int], hole: InputError | None) -> None:
-        self.formulas = self.exact = trees.finished(self._roots, numbers)
-        if hole or self.extended.may_depart(self._roots):
-            if hole and any(self.extended(root).lost is True for root in self._roots):
-                raise hole
-            if self.departures(self.extended) is not False:
-                self.departs, self.exact = True, None
-                with contextlib.suppress(InputError):
-                    self.exact = self.with_branches(self.extended, numbers)
-                if self.exact is None and self._never_departs():
-                    self.departs, self.exact = False, self.formulas
+    def _finish(self, hole: InputError | None) -> None:
+        self.formulas = trees.finished(self._roots, self.numbers)
+        if hole and any(self.extended(root).lost is True for root in self._roots):
+            raise hole
+        self._suspects = self._roots if hole else self.extended.suspects(self._roots)
+        self.departs = any(self.extended(root).departs is not False for root in reversed(self._suspects))
+        if self.departs:
+            try:
+                self._branch(self._suspects[-1:])  # of a recurrence, it is the longest
+            except InputError:
+                self.departs = not self._never_departs()
         try:
             self._checked(self.formulas, self.extended)
         except InputError as error:
-            if self.exact is None or self.exact is self.formulas:
-                raise (hole if hole and TOO_DEEP not in error.message else error) from None
-            self.formulas, self.departs = self.exact, False
+            if self.departs:
+                with contextlib.suppress(InputError):
+                    self.formulas, self.departs = self.with_branches(self.extended), False
+                    return
+            raise (hole if hole and TOO_DEEP not in error.message else error) from None
+
+    def _branch(self, roots: Sequence[Expr]) -> None:
+        new = [root for root in roots if root not in self._branched]
+        formulas = self.finished([self.extended(root).formula for root in new], self.extended)
+        self._branched.update(zip(new, formulas, strict=True))
+
+    def exact_at(self, point: Sequence[float], places: Sequence[int] | None = None) -> list[Expr]:
+        """Formulas that have NumPy's values at the point, at least in those places. Raises if they are too long."""
+        if not self.departs:
+            return self.formulas
+        box = {variable: Range(x, x) for variable, x in zip(self.extended.box, point, strict=True)}
+        roots = self._roots if places is None else [self._roots[place] for place in places]
+        self._branch(Extended(box, self.extended.meanings).suspects(roots))
+        return [self._branched.get(root, formula) for root, formula in zip(self._roots, self.formulas, strict=True)]
 
     def _never_departs(self) -> bool:
         """By bisection, as a recurrence's ranges on the whole box are far too wide."""
@@ -149,25 +172,25 @@ class Recorded:
         return True
 
     def departures(self, extended: Extended) -> Truth:
-        return extended.any(*(extended(root).departs for root in self._roots))
+        return extended.any(*(extended(root).departs for root in self._suspects))
 
     def has_values(self, extended: Extended) -> Truth:
         return extended.all(*(no(extended(root).lost) for root in self._roots))
 
-    def written(self, extended: Extended, numbers: Iterator[int]) -> list[Expr]:
-        return self._checked(trees.finished(self._roots, numbers), extended)
+    def written(self, extended: Extended) -> list[Expr]:
+        return self._checked(trees.finished(self._roots, self.numbers), extended)
 
-    def with_branches(self, extended: Extended, numbers: Iterator[int]) -> list[Expr]:
+    def with_branches(self, extended: Extended) -> list[Expr]:
         """The formulas that have NumPy's values on that box."""
-        if extended is self.extended and self.exact is not None:
-            return self.exact
-        return self.finished([extended(root).formula for root in self._roots], extended, numbers)
+        if extended is self.extended and not self.departs:
+            return self.formulas
+        return self.finished([extended(root).formula for root in self._roots], extended)
 
-    def finished(self, roots: list[Expr], extended: Extended, numbers: Iterator[int]) -> list[Expr]:
+    def finished(self, roots: list[Expr], extended: Extended) -> list[Expr]:
         if trees.branching(roots) > _MOST_BRANCHING:
             remedy = "Add bounds that keep its divisors from 0, and its roots and logarithms defined."
             raise self._error("may pass through an infinity or a NaN in too many ways", remedy)
-        return self._checked(trees.finished(roots, numbers), extended)
+        return self._checked(trees.finished(roots, self.numbers), extended)
 
     def _checked(self, formulas: list[Expr], extended: Extended) -> list[Expr]:
         try:
@@ -211,12 +234,16 @@ class Recorded:
             raise self._error(f"does not give the same result each time, {at}", remedy)
         named = {variable.name: value for variable, value in zip(self.extended.box, point.tolist(), strict=True)}
         balls = BallEvaluator(named, {})
-        for place in np.unique(np.linspace(0, len(real) - 1, int(min(len(real), most))).round().astype(int)):
-            formula, theirs = (self.exact or self.formulas)[place], real.item(place)
+        places = np.unique(np.linspace(0, len(real) - 1, int(min(len(real), most))).round().astype(int)).tolist()
+        exact = None
+        with contextlib.suppress(InputError):
+            exact = self.exact_at(point.tolist(), places)
+        for place in places:
+            formula, theirs = (exact or self.formulas)[place], real.item(place)
             try:
                 ours, error = balls(formula)
             except ArithmeticError:
-                if self.exact is None or not math.isfinite(theirs):
+                if exact is None or not math.isfinite(theirs):
                     continue
                 if (found := _beside_an_edge(formula, named, theirs)) is None:
                     remedy = "It turns a NaN or an infinity into a number. Add bounds that keep it defined."

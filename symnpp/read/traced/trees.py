@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
@@ -18,9 +17,8 @@ _CHAINED = ("max", "min", "and", "or")
 Part = tuple[Fraction, Expr]
 
 
-def finished(roots: Sequence[Expr], numbers: Iterator[int] | None = None) -> list[Expr]:
+def finished(roots: Sequence[Expr], numbers: Iterator[int]) -> list[Expr]:
     """`numbers` give the shared parts their names."""
-    numbers = numbers or itertools.count(1)
     uses = Counter(child for node in bottom_up(Call("", tuple(roots))) for child in children(node))
     done: dict[Expr, tuple[Expr, int]] = {}
     stack: list[tuple[Expr, list[Part] | None]] = [(root, None) for root in reversed(roots)]

@@ -26,7 +26,7 @@ POINTS = np.random.default_rng(1).uniform(0.1, 0.9, (4, 3))
 
 def assert_recorded(function, points=POINTS):
     extended = Extended({Var(name): Range() for name in "abc"})
-    formulas = Recorded([function], function, extended).record(points[:1], itertools.count()).formulas
+    formulas = Recorded([function], function, extended, itertools.count()).record(points[:1]).formulas
     for point in points:
         values = FloatEvaluator(dict(zip("abc", point.tolist(), strict=True)), {})
         assert [*map(values, formulas)] == pytest.approx(np.ravel(function(point.copy())).astype(float), abs=1e-12)

@@ -22,8 +22,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 def differences(function, box, points):
     """The points at which the formulas and the function are not both without a finite value, or both the same."""
     variables = [Var(f"x{k}") for k in range(len(box))]
-    recorded = Recorded([function], function, Extended(dict(zip(variables, box, strict=True))))
-    formulas = recorded.record([np.array(points[0], float)], itertools.count()).exact
+    recorded = Recorded([function], function, Extended(dict(zip(variables, box, strict=True))), itertools.count())
+    formulas = recorded.record([np.array(points[0], float)]).with_branches(recorded.extended)
     for point in points:
         values = Values({each.name: float(x) for each, x in zip(variables, point, strict=True)}, {})
         for place, (formula, theirs) in enumerate(zip(formulas, recorded.values(np.array(point, float)), strict=True)):
@@ -179,6 +179,37 @@ def test_a_fit_keeps_its_form_if_no_departure_is_as_good(bounds):
     y = 2 * np.exp(-t / 1.5) + 0.01 * np.cos(40 * t)
     best, _, details, *_ = symnpp.curve_fit(lambda t, a, k: a * np.exp(-t / k), t, y, bounds=bounds, full_output=True)
     assert best == pytest.approx([2, 1.5], abs=0.05) and "if(" not in details["result"].problem.to_text()
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda t, a, k: a * np.exp(-t / k),
+        lambda t, a, k: 1 / (1 + (t / k) ** a),
+        lambda t, a, k: np.exp(-(t**k)) + np.arctan(np.log(a + t)),
+        lambda t, a, k: 1 / (1 + 1 / (a * t + k)) + np.exp(-1 / np.sqrt(k - t)),
+    ],
+)
+def test_the_rows_that_get_no_branch_at_a_point_need_none(model):
+    t, variables = np.array([0, 0.5, 1, 2]), [Var("a"), Var("k")]
+    for point in itertools.product([-2.0, -0.5, 0.0, 1.0, 2.0], repeat=2):
+        extended = Extended(dict.fromkeys(variables, Range()))
+        recorded = Recorded([model], lambda p: model(t, *p), extended, itertools.count()).record([np.array([3.0, 3.0])])
+        values = Values(dict(zip("ak", point, strict=True)), {})
+        for formula, theirs in zip(recorded.exact_at(point), recorded.values(np.array(point)), strict=True):
+            if math.isfinite(theirs):
+                assert values.nearest(formula, 1e-12) == pytest.approx(theirs, rel=1e-9)
+            else:
+                with pytest.raises(Undefined):
+                    values.nearest(formula, 1e-12)
+
+
+@pytest.mark.parametrize("least", [0, 0.1])
+def test_a_long_fit_is_recorded_without_following_each_row_through_infinities(least):
+    t, extended = np.arange(400.0), Extended({Var("k"): Range(least, 9), Var("n"): Range(1, 4)})
+    recorded = Recorded([np.exp], lambda p: 1 / (1 + (t / p[0]) ** p[1]), extended, itertools.count())
+    recorded.record([np.array([2.0, 2.0])])
+    assert recorded.departs == (least == 0) and len(extended._done) < 40
 
 
 def test_a_dose_of_zero_as_a_divisor():
