@@ -1,8 +1,14 @@
-"""Builds the package with its kernels compiled and its parser's tables made. Everything else is in pyproject.toml."""
+"""Builds the package with its kernels compiled and its parser's tables made. Everything else is in pyproject.toml.
 
+The kernels are for this processor. With SYMNPP_PORTABLE=1 they are for all of its kind, as a wheel to publish needs.
+"""
+
+import os
+import platform
 import shutil
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 
 from setuptools import find_packages, setup
@@ -15,9 +21,17 @@ class WithKernels(build_py):
         root = Path.cwd() if self.editable_mode else Path(self.build_lib).resolve()
         built = root / "symnpp" / "runtime" / "built"
         shutil.rmtree(built, ignore_errors=True)
-        for maker in ("symnpp.read.text.grammar", "symnpp.runtime.compiler"):
-            if subprocess.run([sys.executable, "-B", "-m", maker, built], cwd=root).returncode:
-                self.warn(f"{maker} failed, so the first solve that needs its files will try again")
+        portable = ["--portable"] if os.environ.get("SYMNPP_PORTABLE") == "1" else []
+        python = [sys.executable, "-B", "-m"]
+        with subprocess.Popen([*python, "symnpp.read.text.grammar", built], cwd=root) as tables:
+            subprocess.run([*python, "symnpp.runtime.compiler", built, *portable], cwd=root, check=True)
+        if tables.returncode:
+            raise subprocess.CalledProcessError(tables.returncode, tables.args)
 
 
-setup(packages=[*find_packages(include=["symnpp*"]), "symnpp.grammar"], cmdclass={"build_py": WithKernels})
+setup(
+    packages=[*find_packages(include=["symnpp*"]), "symnpp.grammar"],
+    cmdclass={"build_py": WithKernels},
+    # The machine code suits any Python, but one system and one architecture, even if this Python is made for two.
+    options={"bdist_wheel": {"plat_name": sysconfig.get_platform().replace("universal2", platform.machine())}},
+)

@@ -19,14 +19,13 @@ import subprocess
 import sys
 import tempfile
 import time
-import venv
 from pathlib import Path
 
 from harness import peers
 from harness.runner import describe_machine
 from harness.summary import figure, markdown
+from install import ROOT, prepare
 
-ROOT = Path(__file__).resolve().parent.parent
 SCIP = """
 import pyscipopt
 solver = pyscipopt.Model()
@@ -40,13 +39,7 @@ assert solver.getStatus() in ("optimal", "gaplimit")
 
 def install(folder: Path) -> Path:
     """Install a wheel built from a copy of the sources, and return the environment's folder of programs."""
-    source = folder / "source"
-    for name in ("symnpp", "grammar"):
-        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", "built"))
-    for name in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    venv.create(folder / "venv", with_pip=True)
-    programs = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    programs, source = prepare(folder), folder / "source"
     pip = [programs / "python", "-m", "pip", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", folder, source], check=True)
     peer = f"pyscipopt=={importlib.metadata.version('pyscipopt')}"

@@ -30,6 +30,7 @@ _LEVEL_3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 
 #: All that machine code may call. Adding to it is safe only for functions of the C library.
 C_FUNCTIONS = """exp exp2 log log10 pow sqrt sin cos sincos asin atan sinh cosh tanh erf erfc
 fmod floor ceil rint trunc round ldexp memset memcpy memmove""".split()
+C_FUNCTIONS += "memset_pattern16 bzero __bzero __sincos_stret __exp10".split()  # LLVM calls these on macOS
 _CODES = {"int": "q", "float": "d", "bool": "?"}
 _C_TYPES: dict[str, Any] = {"int": ctypes.c_int64, "float": ctypes.c_double, "bool": ctypes.c_bool}
 
@@ -69,7 +70,8 @@ def _source(path: str) -> str:
 
 @functools.cache
 def symbol(function: Function) -> str:
-    files, words = {str(HERE / name) for name in ("kernel.py", "native.py", "compiler.py")}, [_layout(function)]
+    files = {str(HERE / name) for name in ("kernel.py", "native.py", "translation.py", "emission.py")}
+    words = [_layout(function)]
     for name, value in reached(function):
         if isinstance(value, int | float | tuple):
             words.append(f"{name}={value!r}")
@@ -82,6 +84,12 @@ def symbol(function: Function) -> str:
 def processors() -> list[str]:
     """The processors that are built for on this kind of machine, the fastest last."""
     return ["x86-64", "x86-64-v3"] if _llvm().get_process_triple().startswith("x86_64") else ["generic"]
+
+
+def this_processor() -> str:
+    """The fastest of them that this one can stand in for."""
+    features = _llvm().get_host_cpu_features() if processors()[1:] else {}
+    return processors()[-1 if all(map(features.get, _LEVEL_3)) else 0]
 
 
 def file_name(function: Function, processor: str) -> str:
@@ -104,15 +112,14 @@ def machine(processor: str) -> Any:
 
 @functools.cache
 def _engine() -> tuple[Any, str]:
-    """The linker, and the fastest processor that this one can stand in for. Raises where no code may be loaded."""
+    """The linker, and the processor whose code it takes. Raises where no code may be loaded."""
     llvm = _llvm()
     llvm.check_jit_execution()
-    features = llvm.get_host_cpu_features() if processors()[1:] else {}
-    processor = processors()[-1 if all(map(features.get, _LEVEL_3)) else 0]
+    processor = this_processor()
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine(processor))
     library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
     for name in C_FUNCTIONS:  # LLVM ends the process if it cannot find one
-        if not llvm.address_of_symbol(name) and hasattr(library, name):  # it uses sincos only where there is one
+        if not llvm.address_of_symbol(name) and hasattr(library, name):  # it calls only those that the system has
             llvm.add_symbol(name, ctypes.cast(getattr(library, name), ctypes.c_void_p).value)
     return engine, processor
 
@@ -127,7 +134,7 @@ def load(functions: list[Function], builder: Clock | None) -> list[Function | No
     if builder and not all(store.read(name, folders) for name in names):
         start = time.perf_counter()
         try:
-            folders.append(_build(processor, builder))
+            folders.append(_build(builder))
         finally:
             builder.leave_out(time.perf_counter() - start)
     codes = [store.read(name, folders) for name in names]
@@ -138,7 +145,7 @@ def load(functions: list[Function], builder: Clock | None) -> list[Function | No
     return [_bound(each, engine.get_function_address(symbol(each))) if code else None for each, code in pairs]
 
 
-def _build(processor: str, running: Clock) -> Path:
+def _build(running: Clock) -> Path:
     """Compiles in another process, which keeps Numba and its settings apart from the caller's, and can be stopped."""
     import shutil
     import subprocess
@@ -152,7 +159,7 @@ def _build(processor: str, running: Clock) -> Path:
         atexit.register(shutil.rmtree, folder := Path(tempfile.mkdtemp()), ignore_errors=True)
     if running.announce:
         running.announce()
-    command = [sys.executable, "-m", "symnpp.runtime.compiler", str(folder), processor]
+    command = [sys.executable, "-m", "symnpp.runtime.compiler", str(folder)]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(HERE.parents[1]), *sys.path]), "PYTHONSAFEPATH": "1"}
     quiet = subprocess.DEVNULL
     with contextlib.suppress(OSError), subprocess.Popen(command, env=environment, stdin=quiet, stdout=quiet) as child:

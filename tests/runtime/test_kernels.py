@@ -6,7 +6,9 @@ import re
 import shutil
 import subprocess
 import sys
+import sysconfig
 import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -16,6 +18,7 @@ from generate import generate
 from symnpp.runtime import kernel, native, store
 from symnpp.search.box.propagate import propagate
 
+ROOT = Path(__file__).parents[2]
 TOY = """
 from __future__ import annotations
 from symnpp.runtime.kernel import Floats, Kernel, Record
@@ -78,15 +81,72 @@ def test_code_for_another_processor_is_not_taken_for_this_ones(tmp_path):
     assert store.read(ours, [tmp_path]) is None
 
 
+FOR_MACOS = """
+import llvmlite.binding as llvm, symnpp.toy as toy, sys
+from symnpp.runtime import emission, native, translation
+bitcode = translation.translated(toy.fill.function)
+triple = llvm.get_process_triple().partition("-")[0] + "-apple-macosx13.0.0"
+llvm.get_process_triple = lambda: triple
+sys.stdout.buffer.write(emission.machine_code(bitcode, native.this_processor()))
+"""
+FILL = """
+@Kernel
+def fill(numbers: Numbers) -> None:
+    for k in range(len(numbers.values)):
+        numbers.values[k] = 1.5
+"""
+
+
+def test_a_loop_that_fills_an_array_is_built_for_macos(toy, tmp_path):
+    """The LLVM of llvmlite up to 0.45 makes it a call of `memset_pattern16` there."""
+    (tmp_path / "symnpp" / "toy.py").write_text(TOY.format(1) + FILL)
+    code = subprocess.check_output([sys.executable, "-B", "-c", FOR_MACOS], cwd=tmp_path)
+    assert code.startswith(bytes.fromhex("cffaedfe"))  # Mach-O
+
+
+@pytest.fixture
+def build_wheel(toy, tmp_path):
+    """Returns a function that runs the project's setup.py on the toy package."""
+    pytest.importorskip("setuptools", "70.1")
+    shutil.copy(ROOT / "setup.py", tmp_path)
+    for folder in ("read/text", "grammar"):
+        (tmp_path / "symnpp" / folder).mkdir(parents=True)
+    for name in ("read/__init__.py", "read/text/__init__.py", "read/text/grammar.py"):
+        (tmp_path / "symnpp" / name).touch()
+    command = [sys.executable, "-c", "from setuptools import build_meta; build_meta.build_wheel('.')"]
+    return lambda **variables: subprocess.run(
+        command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True
+    )
+
+
+@pytest.mark.parametrize("portable", ["", "1"])
+def test_a_wheel_holds_its_kernels_and_names_its_platform(build_wheel, tmp_path, portable):
+    assert build_wheel(SYMNPP_PORTABLE=portable).returncode == 0
+    (wheel,) = tmp_path.glob("*.whl")
+    assert f"-py3-none-{sysconfig.get_platform().partition('-')[0]}" in wheel.name
+    with zipfile.ZipFile(wheel) as archive:
+        built_for = {name.partition(f"-{sys.platform}-")[2] for name in archive.namelist() if name.endswith(".o")}
+    assert built_for == {f"{each}.o" for each in (native.processors() if portable else [native.this_processor()])}
+
+
+@pytest.mark.parametrize(
+    ("step", "complaint"), [("unknown", "TypingError"), ("math.lgamma(scale)", "a process without Numba lacks")]
+)
+def test_a_kernel_that_cannot_be_built_fails_the_wheel(build_wheel, tmp_path, step, complaint):
+    (tmp_path / "symnpp" / "toy.py").write_text(TOY.format(1).replace("+ STEP", f"+ {step}") + "import math")
+    done = build_wheel()
+    assert done.returncode and complaint in done.stderr and not list(tmp_path.glob("*.whl"))
+
+
 def test_where_no_code_can_be_loaded_the_solver_still_works():
     code = "import sys; sys.modules['llvmlite'] = None; import symnpp.runtime.kernel as k; k.state.patience = 0\n"
     code += "import symnpp, pathlib; print(symnpp.solve(pathlib.Path(sys.argv[1])).objective)"
-    example = Path(__file__).parents[2] / "examples" / "ex3.txt"
+    example = ROOT / "examples" / "ex3.txt"
     assert float(subprocess.check_output([sys.executable, "-c", code, example])) == symnpp.solve(example).objective
 
 
 def test_the_kernels_import_only_what_is_there_when_a_wheel_is_built():
-    settings = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text(encoding="utf-8"))
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     needed, there = (
         {re.match(r"\w+", each)[0] for each in listed}
         for listed in (settings["project"]["dependencies"], settings["build-system"]["requires"])
