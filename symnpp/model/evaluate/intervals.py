@@ -11,8 +11,8 @@ from typing import NamedTuple
 from symnpp.model.evaluate.walk import Evaluator
 from symnpp.model.expr import Expr, Power
 from symnpp.model.functions.definition import Function
-from symnpp.model.functions.ranges import image, piece_at, repeats_on, slope_at, value_at
-from symnpp.model.functions.rounding import INF, TINY, times
+from symnpp.model.functions.ranges import image, slopes_on
+from symnpp.model.functions.rounding import INF, times
 from symnpp.model.functions.table import CURVES, KINDS
 from symnpp.model.numbers import ONE, Number, OutOfReach, float_above, float_below
 
@@ -20,8 +20,6 @@ Interval = tuple[float, float]
 ANYTHING: Interval = (-INF, INF)
 _UNIT: Interval = (1.0, 1.0)
 _POWER = KINDS["power"]
-#: Far more than the relative error of any curve's slope.
-_SLOPE_ERROR = 1e-9
 
 
 def around(number: Number) -> Interval:
@@ -166,10 +164,13 @@ class Gradients(Evaluator[Sloped]):
         result = _image(kind, 1.0, value.value)
         if CURVES[kind].is_stairs and result[0] < result[1]:
             raise OutOfReach("a formula may jump")
-        return self._chained(result, [(_slopes(kind, low, high), value)])
+        least, most = (0.0, 0.0) if CURVES[kind].is_stairs else slopes_on(kind, 1.0, low, high)
+        return self._chained(result, [((float(least), float(most)), value)])
 
     def absolute(self, value: Sloped) -> Sloped:
-        return self._chained(self._plain.absolute(value.value), [(_slopes(KINDS["abs"], *value.value), value)])
+        low, high = value.value
+        slope = (1.0 if low >= 0 else -1.0), (-1.0 if high <= 0 > low else 1.0)
+        return self._chained(self._plain.absolute(value.value), [(slope, value)])
 
     def extreme(self, values: list[Sloped], side: int) -> Sloped:
         low, high = self._plain.extreme([each.value for each in values], side)
@@ -179,22 +180,3 @@ class Gradients(Evaluator[Sloped]):
 
     def sign(self, value: Sloped) -> int:
         return self._plain.sign(value.value)
-
-
-def _slopes(kind: int, low: float, high: float) -> Interval:
-    """A slope is monotone on each piece, so it is extreme at the pieces' ends."""
-    if CURVES[kind].is_stairs:
-        return 0.0, 0.0
-    if repeats_on(kind, low, high, 1.0) or not high - low < INF:
-        return ANYTHING
-    if kind == KINDS["abs"]:
-        return (1.0 if low >= 0 else -1.0), (-1.0 if high <= 0 > low else 1.0)
-    ends = [low]
-    while ends[-1] < high:
-        ends.append(min(piece_at(kind, 1.0, ends[-1]).end, high))
-    slopes = [float(slope_at(kind, 1.0, y, value_at(kind, 1.0, y))) for y in ends]
-    if not all(map(math.isfinite, slopes)):
-        return ANYTHING
-    doubt = _SLOPE_ERROR * max(map(abs, slopes)) + (_SLOPE_ERROR if CURVES[kind].name == "xlogx" else TINY)
-    doubt += 2.5e-31 * max(-low, high) ** 2 if CURVES[kind].period else 0.0
-    return min(slopes) - doubt, max(slopes) + doubt

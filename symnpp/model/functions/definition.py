@@ -70,6 +70,10 @@ def _few_roundings(alpha: float, back: bool) -> float:
     return FEW_ROUNDINGS
 
 
+def _slope_roundings(alpha: float, y: float, slope: float) -> float:
+    return 2 * FEW_ROUNDINGS * abs(slope)
+
+
 def _no_strength(alpha: float) -> float:
     return 0.01
 
@@ -102,6 +106,8 @@ class Curve:
     is_exact: Callable[[float, float], bool] = _never
     #: The relative error of any other value, or with `back` of the inverse.
     error: Callable[[float, bool], float] = _few_roundings
+    #: Given y and the computed f'(y): a bound on its error. By default, that of two library functions and a division.
+    slope_error: Callable[[float, float, float], float] = _slope_roundings
     #: How firmly it bends: tangents need over 1e-6, and chords between whole numbers over 0.05.
     strength: Callable[[float], float] = _no_strength
     #: For local solves, what stands in for an infinite slope.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symnpp.model.functions.definition import NOT_NEGATIVE, POSITIVE, SMOOTH, Curve, Function, Piece
-from symnpp.model.functions.rounding import INF
+from symnpp.model.functions.rounding import FEW_ROUNDINGS, INF
 
 #: Where y·ln y is least.
 _VALLEY = 1 / math.e
@@ -125,6 +125,7 @@ XLOG = Curve(
     lambda alpha, y: Piece(_VALLEY, -1.0, 1.0, SMOOTH) if y < _VALLEY else Piece(INF, 1.0, 1.0, SMOOTH),
     domain=lambda alpha: (0.0, INF),
     is_exact=lambda alpha, y: y == 1 or y == 0,
+    slope_error=lambda alpha, y, slope: FEW_ROUNDINGS * (abs(slope) + 1),
     strength=lambda alpha: 1.0,
     edge_slope=lambda alpha: math.log(1e-12) + 1,
     cutting_point=lambda alpha, y, w: max(y, min(-0.1 * w, 0.1)),

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from symnpp.model.functions.definition import POLE, SMOOTH, Curve, Function, Piece, by_its_ends, s_shaped
-from symnpp.model.functions.rounding import FEW_ROUNDINGS, INF, ROUNDED_POWER
+from symnpp.model.functions.rounding import FEW_ROUNDINGS, INF, ROUNDED_POWER, TINY
 
 _ONE = Fraction(1)
 
@@ -34,6 +34,13 @@ def _slope(alpha: float, y: float, w: float) -> float:
     if y == 0:
         return 0.0 if alpha > 1 else alpha * INF
     return alpha * w / y
+
+
+def _slope_error(alpha: float, y: float, slope: float) -> float:
+    """That of α·w/y, where w may have underflowed."""
+    if abs(y) < 1e-290:
+        return INF if y else 0.0
+    return 2 * (FEW_ROUNDINGS if _is_whole(alpha) else ROUNDED_POWER) * abs(slope) + (abs(alpha) + 1) * TINY / abs(y)
 
 
 def _piece(alpha: float, y: float) -> Piece:
@@ -63,6 +70,7 @@ POWER = Curve(
     inverse=_inverse,
     is_exact=lambda alpha, y: y == 0 or abs(y) == 1,
     error=lambda alpha, back: FEW_ROUNDINGS if alpha == 2 or (_is_whole(alpha) and not back) else ROUNDED_POWER,
+    slope_error=_slope_error,
     strength=lambda alpha: min(abs(alpha), abs(alpha - 1)),
     edge_slope=lambda alpha: alpha * 1e6,
     cutting_point=_cutting_point,
@@ -98,5 +106,6 @@ CBRT = Function(
         lambda alpha, y: s_shaped(y, -1.0),
         is_exact=lambda alpha, y: y == 0 or abs(y) == 1,
         error=lambda alpha, back: ROUNDED_POWER,
+        slope_error=lambda alpha, y, slope: 2 * ROUNDED_POWER * slope,
     ),
 )

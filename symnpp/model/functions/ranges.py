@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from symnpp.model.functions.definition import CORNER, POLE, SMOOTH
-from symnpp.model.functions.rounding import INF, LARGEST, outward
+from symnpp.model.functions.rounding import INF, LARGEST, TINY, outward
 from symnpp.model.functions.table import CURVES
 from symnpp.runtime.kernel import dispatch
 
@@ -22,6 +22,7 @@ domain_of = dispatch([curve.domain for curve in CURVES])
 inverse_at = dispatch([curve.inverse for curve in CURVES])
 is_exact_at = dispatch([curve.is_exact for curve in CURVES])
 error_of = dispatch([curve.error for curve in CURVES])
+slope_error_of = dispatch([curve.slope_error for curve in CURVES])
 strength_of = dispatch([curve.strength for curve in CURVES])
 edge_slope_of = dispatch([curve.edge_slope for curve in CURVES])
 cutting_point = dispatch([curve.cutting_point for curve in CURVES])
@@ -92,6 +93,25 @@ def image(kind: int, alpha: float, low: float, high: float, least: float, most: 
             break
         left = piece.end
     return bottom, top
+
+
+def slopes_on(kind: int, alpha: float, low: float, high: float) -> tuple[float, float]:
+    """Encloses f' on a range of the domain that has no corner, pole or jump.
+
+    A piece bends one way, so its slope is monotone, and is extreme at its ends.
+    """
+    if repeats_on(kind, low, high, 1.0):
+        return -1.0, 1.0
+    y, least, most = low, INF, -INF
+    while True:
+        slope = slope_at(kind, alpha, y, value_at(kind, alpha, y))
+        doubt = slope_error_of(kind, alpha, y, slope) + doubt_at(kind, y) + TINY
+        if not abs(y) + abs(slope) + doubt < INF:
+            return -INF, INF
+        least, most = min(least, slope - doubt), max(most, slope + doubt)
+        if not y < high:
+            return least, most
+        y = min(piece_at(kind, alpha, y).end, high)
 
 
 def _crossing(kind: int, alpha: float, left: float, right: float, rise: float, w: float, direction: float) -> float:

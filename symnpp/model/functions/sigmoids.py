@@ -88,6 +88,12 @@ TANH = Function(
     ),
 )
 
+
+def _bell_error(alpha: float, y: float, slope: float) -> float:
+    """Rounding y² changes exp(-y²) by y² roundings, and beyond 745 that is zero."""
+    return 1e-13 * abs(slope)
+
+
 ERF = Function(
     "erf",
     sympy="erf",
@@ -101,6 +107,7 @@ ERF = Function(
         lambda alpha, y, w: -4 / math.sqrt(math.pi) * y * exp_of(alpha, -y * y),
         lambda alpha, y: s_shaped(y, -1.0),
         is_exact=lambda alpha, y: y == 0,
+        slope_error=_bell_error,
         span=(-1.0, 1.0),
     ),
 )
@@ -128,6 +135,7 @@ ERFC = Function(
         lambda alpha, y: Piece(0.0, -1.0, -1.0, SMOOTH) if y < 0 else Piece(INF, -1.0, 1.0, SMOOTH),
         is_exact=lambda alpha, y: y == 0,
         error=lambda alpha, back: 2 * FEW_ROUNDINGS,
+        slope_error=_bell_error,
         span=(0.0, 2.0),
     ),
 )

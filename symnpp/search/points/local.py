@@ -14,10 +14,10 @@ import numpy as np
 
 from symnpp.canonical.lifting.arrays import LOW
 from symnpp.model.functions.ranges import inverse_at
+from symnpp.numeric.tape.derivatives import Tangents, differentiate
 from symnpp.runtime.clock import warming_up
 from symnpp.runtime.kernel import Floats, Ints
 from symnpp.search.points.probe import Probe
-from symnpp.search.points.values import Differentiation, differentiate
 
 
 @functools.cache
@@ -65,7 +65,7 @@ class LocalModel:
         place[free] = np.arange(len(free))
         self.derived = program.column_count - probe.count
         self.gradients = np.zeros((self.derived + len(self.rows), len(free)))
-        self._work = Differentiation(probe.evaluation, self.point, place, self.gradients)
+        self._work = Tangents(probe.steps, self.point, place, self.gradients)
         #: Sums that the domain keeps non-negative count as constraints.
         self.edges = probe.restricted[(probe.restricted >= probe.count) & (probe.limits[LOW, probe.restricted] == 0)]
         self.low, self.high = probe.limits[:, np.concatenate([program.column_count + self.rows, self.edges])]

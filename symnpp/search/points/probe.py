@@ -19,6 +19,7 @@ from symnpp.model.functions.ranges import PERIODS, STAIRS, inverse_at, value_at
 from symnpp.model.logic import choice_of
 from symnpp.model.numbers import Number, enclosure
 from symnpp.model.typed import Model
+from symnpp.numeric.tape.steps import Steps, lifted_steps
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
 from symnpp.search.points.incumbent import SMALL, Incumbent
 from symnpp.search.points.values import Evaluation, evaluate
@@ -64,6 +65,10 @@ class Probe:
         self.effort = 0.0
         if incumbent.measure is None:
             incumbent.measure = self._objective_size
+
+    @functools.cached_property
+    def steps(self) -> Steps:
+        return lifted_steps(self.program)
 
     @functools.cached_property
     def objective(self) -> Objective:

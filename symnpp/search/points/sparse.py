@@ -11,8 +11,8 @@ from scipy import sparse
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW, Program
 from symnpp.model.functions.table import PRODUCT, QUOTIENT
+from symnpp.numeric.tape.derivatives import Derivatives, derive
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
-from symnpp.search.points.derivatives import Derivatives, derive
 
 
 class SparseProblem:

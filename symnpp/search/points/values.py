@@ -1,4 +1,4 @@
-"""Every column's value and gradient at a point."""
+"""Every column's value at a point."""
 
 from __future__ import annotations
 
@@ -34,15 +34,6 @@ class Evaluation(Record):
     given: Floats
     point: Floats
     sizes: Floats
-
-
-class Differentiation(Record):
-    at: Evaluation
-    point: Floats
-    #: Variable j is coordinate place[j] of a gradient, or is held fixed if that is -1.
-    place: Ints
-    #: One line for each column after the variables, then for each constraint.
-    gradients: FloatTable
 
 
 def _sum(work: Evaluation, row: int) -> float:
@@ -162,35 +153,3 @@ def fill(
 
 
 evaluate = Kernel(fill)
-
-
-@Kernel
-def differentiate(work: Differentiation) -> None:
-    columns, relations, wanted = work.at.columns, work.at.relations, work.at.checked
-    start, index, value = work.at.rows.start, work.at.rows.index, work.at.rows.value
-    point, place, gradients = work.point, work.place, work.gradients
-    variables, n, width = len(place), columns.count, gradients.shape[1]
-    for j in range(variables, n + len(wanted)):
-        line = j - variables
-        for i in range(width):
-            gradients[line, i] = 0.0
-        row = columns.definition[j] if j < n else wanted[j - n]
-        r = -1 - row
-        count = start[row + 1] - start[row] - (j < n) if row >= 0 else 2 if relations.kind[r] >= PRODUCT else 1
-        for e in range(count):
-            if row >= 0:
-                part, slope = index[start[row] + e], value[start[row] + e]
-            elif relations.kind[r] == QUOTIENT:
-                part = relations.second[r] if e else relations.result[r]
-                slope = (-point[j] if e else 1.0) / point[relations.second[r]]
-            elif relations.kind[r] == PRODUCT:
-                a, b = relations.first[r], relations.second[r]
-                part, slope = (b, point[a]) if e else (a, point[b])
-            else:
-                part = relations.first[r]
-                slope = finite_slope(relations.kind[r], relations.alpha[r], point[part], point[j])
-            if part >= variables:
-                for i in range(width):
-                    gradients[line, i] += slope * gradients[part - variables, i]
-            elif place[part] >= 0:
-                gradients[line, place[part]] += slope

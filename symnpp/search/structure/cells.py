@@ -11,7 +11,8 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.parts import Parts
 from symnpp.model.functions.rounding import EPSILON, INF, TINY
-from symnpp.numeric.gradients import Steps, enclose_rates, enclose_steps, steps_of
+from symnpp.numeric.tape.enclosures import INSIDE, UNBOUNDED, Enclosure, enclose_rates, enclose_steps, enclosure_of
+from symnpp.numeric.tape.steps import typed_steps
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
 
 #: What is known of a part on a cell: its range, its least value at the middle, and each variable's slopes.
@@ -20,7 +21,7 @@ _MOST_CELLS, _MOST_PAIRS = 400, 4e6
 
 
 class _Requests(Record):
-    steps: Steps
+    steps: Enclosure
     #: For each request: the part's first and last steps, and its two variables, which may be the same.
     first: Ints
     last: Ints
@@ -39,18 +40,18 @@ def _enclose(work: _Requests) -> None:
         for side in range(2):
             value[side, a], value[side, b] = work.ends[side, r], work.ends[2 + side, r]
         state = enclose_steps(steps, first, last + 1)
-        facts[LEAST, r], facts[MOST, r] = (value[LOW, last], value[HIGH, last]) if state else (-INF, INF)
+        facts[LEAST, r], facts[MOST, r] = (-INF, INF) if state == UNBOUNDED else (value[LOW, last], value[HIGH, last])
         for side in range(2):
             for j in range(first, last + 1):
                 steps.rate[side, j] = 1.0 if j == last else 0.0
             steps.rate[side, a] = steps.rate[side, b] = 0.0
-        is_smooth = state == 2 and enclose_rates(steps, first, last + 1)
+        is_smooth = state == INSIDE and enclose_rates(steps, first, last + 1)
         for side in range(2):
             facts[SLOPES + side, r] = steps.rate[side, a] if is_smooth else 0.0
             facts[SLOPES + 2 + side, r] = steps.rate[side, b] if is_smooth else 0.0
             value[side, a] = work.ends[0, r] / 2 + work.ends[1, r] / 2
             value[side, b] = work.ends[2, r] / 2 + work.ends[3, r] / 2
-        facts[MIDDLE, r] = value[LOW, last] if is_smooth and enclose_steps(steps, first, last + 1) == 2 else -INF
+        facts[MIDDLE, r] = value[LOW, last] if is_smooth and enclose_steps(steps, first, last + 1) == INSIDE else -INF
 
 
 class Cells:
@@ -63,7 +64,7 @@ class Cells:
         self.ends[:, :, 0] = box
         self.child, self.parent = np.array([link.variables for link in parts.links], np.int64).reshape(-1, 2).T
         self.singles, self.pairs = np.zeros((FACTS, count, self.room)), np.zeros((FACTS, links, self.room, self.room))
-        self._steps = steps_of(parts.steps, count)
+        self._steps = enclosure_of(typed_steps(parts.steps), count)
         self._spans = np.array([part[1:] for part in parts.singles + parts.links], np.int64)
         #: The share of a term's size that covers the rounding of any sum that it is in.
         self.slack = (count + links + 20) * EPSILON

@@ -7,10 +7,15 @@ from collections.abc import Callable
 import numpy as np
 
 from symnpp.canonical.shapes.convexity import Tape
-from symnpp.numeric.gradients import backward, forward, steps_of
+from symnpp.numeric.tape.derivatives import Hessian, Tangents, differentiate, differentiate_rates
+from symnpp.numeric.tape.enclosures import backward, enclosure_of, forward
+from symnpp.numeric.tape.steps import typed_steps
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
 
 _MOST_ROUNDS, _MOST_STEPS = 14, 150
+#: Each direction takes two floats for every step.
+_AT_ONCE = 16
 
 
 class Failed(ArithmeticError):
@@ -34,7 +39,11 @@ def _groups(tape: Tape) -> Ints:
 
 class Lagrangian:
     def __init__(self, tape: Tape, box: FloatTable, seconds_left: Callable[[], float]) -> None:
-        self.work, self.box, self.seconds_left = steps_of(tape.steps, len(tape.is_log)), box, seconds_left
+        self.work, self.box, self.seconds_left = (
+            enclosure_of(typed_steps(tape.steps), len(tape.is_log)),
+            box,
+            seconds_left,
+        )
         #: The objective's step, then each row's.
         self.ends = np.array([tape.objective, *(step for step, _ in tape.rows)], np.int64)
         self.least = np.array([-np.inf if is_equal else 0.0 for _, is_equal in tape.rows])
@@ -56,20 +65,22 @@ class Lagrangian:
         return self.work.rate[:, : len(self.work.point)].copy()
 
     def hessian(self, x: Floats, multipliers: Floats, free: Ints) -> FloatTable:
-        """By differences of gradients, each towards the further bound. One coordinate of every group moves at once."""
+        """One coordinate of every group moves in each direction, and `_AT_ONCE` directions share a pass."""
         self.values(x)
-        here, (low, high), groups = self.slopes(multipliers).mean(axis=0)[free], self.box[:, free], self.groups[free]
-        reach = 1e-6 * np.maximum(np.abs(x[free]), 1e-3 * np.minimum(high - low, 1.0))
-        reach *= np.where(high - x[free] >= x[free] - low, 1.0, -1.0)
-        together = groups[:, None] == groups
+        self.slopes(multipliers)
+        steps, at, rate = self.work.steps, self.work.value.mean(axis=0), self.work.rate.mean(axis=0)
+        together = self.groups[free, None] == self.groups[free]
         turns, matrix = np.tril(together, -1).sum(axis=1), np.zeros(together.shape)
-        for turn in range(turns.max(initial=-1) + 1):
-            moved, chosen = x.copy(), np.flatnonzero(turns == turn)
-            moved[free[chosen]] += reach[chosen]
-            self.values(moved)
-            matrix[chosen] = (
-                together[chosen] * (self.slopes(multipliers).mean(axis=0)[free] - here) / reach[chosen, None]
-            )
+        for first in range(0, turns.max(initial=-1) + 1, _AT_ONCE):
+            if clock.seconds_left() <= 0:
+                raise Failed
+            chosen, place = np.flatnonzero(turns // _AT_ONCE == first // _AT_ONCE), np.full(len(x), -1, np.int64)
+            place[free[chosen]] = turns[chosen] - first
+            tangents, lines = np.zeros((2, len(at), place.max() + 1))
+            differentiate.run(work := Tangents(steps, at, place, tangents[len(x) :]))
+            differentiate_rates.run(Hessian(work, rate, lines))
+            matrix[chosen] = together[chosen] * lines[free].T[turns[chosen] - first]
+            self.passes += lines.shape[1]
         return (matrix + matrix.T) / 2
 
     def _normals(self, rows: Ints) -> FloatTable:

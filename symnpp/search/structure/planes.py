@@ -51,8 +51,8 @@ def _plane(
 ) -> tuple[float, FloatTable]:
     """Its least value while the `spanned` coordinates stay at the centre, and its slopes."""
     values, slopes = function.values(point), function.slopes(function.multipliers)
-    work = function.work
-    low, high = work.value[:, work.part[work.start[:-1][work.kind == KINDS["abs"]]]]
+    steps = function.work.steps
+    low, high = function.work.value[:, steps.part[steps.start[:-1][steps.kind == KINDS["abs"]]]]
     if ((low <= 0) & (high >= 0)).any():  # at a corner, the checker's balls are wider than these intervals
         raise Failed
     box = outer.copy()

@@ -89,6 +89,21 @@ def test_ranges_and_estimators_lose_no_point(name, alpha):
     assert rows > 40
 
 
+@pytest.mark.parametrize(("name", "alpha"), [each for each in SHAPES if each[0] not in ("abs", "floor", "step")])
+def test_a_range_of_slopes_loses_none(name, alpha):
+    kind, true, finite = KINDS[name], reference(name, alpha), 0
+    for _, low, high, points in ranges_with_points(name, alpha):
+        if alpha < 0 and low <= 0 <= high:
+            continue
+        for y in points[::3]:
+            if abs(y) < 100 and y not in CURVES[kind].domain(alpha):
+                slope, noise = mpmath.diff(true, y, h=mpmath.mpf(min(abs(y), 1)) / 10**15), 1e-40
+                for least, most in (ranges.slopes_on(kind, alpha, *span) for span in ((low, high), (y, y))):
+                    assert least - noise <= slope <= most + noise
+                finite += most - least <= 1e-11 * (abs(slope) + 1e-3)
+    assert finite > 50
+
+
 @pytest.mark.parametrize(("alpha", "point", "envelope"), [(3, 0.0, -0.25), (3, -0.5, -0.625), (3, 0.8, 0.512)])
 def test_an_estimator_across_an_inflection_is_the_envelope(alpha, point, envelope):
     slope, constant = estimate_curve(KINDS["power"], float(alpha), False, -1.0, 1.0, 1.0, point)
