@@ -26,7 +26,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from symnpp.api import solve, verify
-    from symnpp.frontends.dropin.calls import curve_fit, minimize
+    from symnpp.frontends.dropin.fitting import curve_fit
+    from symnpp.frontends.dropin.minimizing import minimize
     from symnpp.model.errors import InputError
     from symnpp.model.outcome import Status
     from symnpp.problem import Problem, canonicalize, formula, load, parse
@@ -40,12 +41,12 @@ else:
         "Result": "result",
         "Status": "model.outcome",
         "canonicalize": "problem",
-        "curve_fit": "frontends.dropin.calls",
+        "curve_fit": "frontends.dropin.fitting",
         "formula": "problem",
         "linear_lower_bound": "search.paper.estimate",
         "load": "problem",
         "load_ipython_extension": "frontends.magic",
-        "minimize": "frontends.dropin.calls",
+        "minimize": "frontends.dropin.minimizing",
         "parse": "problem",
         "solve": "api",
         "verify": "api",

@@ -80,7 +80,7 @@ class Result(Answer):
 
     def plot(self) -> Figure:
         """A Matplotlib figure of any fit, the objective around the best point, and the search. Needs `report`."""
-        from symnpp.show.extra import require
+        from symnpp.show.page import require
 
         require()
         from symnpp.show.figures import overview

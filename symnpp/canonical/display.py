@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from symnpp.canonical.terms import Auxiliary, CanonicalProblem, Condition, Form, Function, Monomial, Row
+from symnpp.canonical.terms import CanonicalProblem, Condition, Form, Function, Monomial, Row
+from symnpp.canonical.writing import FormulaWriter, Parts, between, numerators_first
 from symnpp.model import printing
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
+from symnpp.model.expr import Expr, Named, Num, Var
 from symnpp.model.numbers import ONE, ZERO, Number, to_expr
 from symnpp.model.symbolic import Converter, to_sympy
 
 if TYPE_CHECKING:
     import sympy
 
-#: A line is formulas and the signs between them; a section is a heading and its lines.
-_Line = Sequence[Expr | str]
-_Section = tuple[str, list[_Line]]
+#: A heading and its lines.
+_Section = tuple[str, list[Parts]]
+
+_PLAIN = FormulaWriter()
 _DERIVED = "(derived, to 7 digits)"
 _LATEX_SIGNS = {"<=": r"\leq", ">=": r"\geq", "!=": r"\neq", _DERIVED: rf"\quad \text{{{_DERIVED}}}"}
 
@@ -60,7 +62,7 @@ class Factor(_Shown):
         self.alpha = _exact(alpha)
 
     def _sections(self) -> list[_Section]:
-        return [("", [[_monomial(((self._form, self._alpha),), Var)]])]
+        return [("", [[_PLAIN.monomial(((self._form, self._alpha),))]])]
 
 
 class Term(_Shown):
@@ -69,10 +71,10 @@ class Term(_Shown):
     def __init__(self, t: Number, monomial: Monomial) -> None:
         self._function = Function(terms={monomial: t}) if monomial else Function(t)
         self.t = _exact(t)
-        self.factors = tuple(Factor(form, alpha) for form, alpha in _ordered(monomial))
+        self.factors = tuple(Factor(form, alpha) for form, alpha in numerators_first(monomial))
 
     def _sections(self) -> list[_Section]:
-        return [("", [[_function(self._function)]])]
+        return [("", [[_PLAIN.function(self._function)]])]
 
 
 class _Context(_Shown):
@@ -84,7 +86,7 @@ class _Context(_Shown):
     @property
     def auxiliaries(self) -> dict[str, sympy.Expr]:
         """Each auxiliary variable's definition, in terms of the variables and earlier auxiliaries."""
-        return {name: to_sympy(_definition(each, Var)) for name, each in self._problem.auxiliaries.items()}
+        return {name: to_sympy(_PLAIN.definition(each)) for name, each in self._problem.auxiliaries.items()}
 
     @property
     def domain(self) -> tuple[sympy.Rel, ...]:
@@ -116,9 +118,9 @@ class _Context(_Shown):
             each for each in self._conditions(problem.domain) if each.relation != "!=" or each.form not in positive
         ]
         return [
-            ("where", [[Var(name), "=", _definition(each, Var)] for name, each in problem.auxiliaries.items()]),
-            ("defined for", [[_form(each.form, Var), each.relation, Num(ZERO)] for each in domain]),
-            (signs, [[_form(each.form, Var), each.relation, Num(ZERO)] for each in assumed]),
+            ("where", [[Var(name), "=", _PLAIN.definition(each)] for name, each in problem.auxiliaries.items()]),
+            ("defined for", [[_PLAIN.form(each.form), each.relation, Num(ZERO)] for each in domain]),
+            (signs, [[_PLAIN.form(each.form), each.relation, Num(ZERO)] for each in assumed]),
         ]
 
 
@@ -144,19 +146,14 @@ class CanonicalForm(_Context):
 
     def to_sympy(self) -> sympy.Expr:
         """The sum of the terms, with each auxiliary variable's definition in its place."""
-        convert = Converter({})
-        named: dict[str, Expr] = {}
-
-        def variable(name: str) -> Expr:
-            return named.get(name) or Var(name)
-
+        convert, writer = Converter({}), FormulaWriter()
         for name, auxiliary in self._problem.auxiliaries.items():
-            named[name] = Named(name, _definition(auxiliary, variable))
-            convert(named[name])  # one at a time, so that the recursion stays shallow
-        return convert(_function(self._function, variable))
+            writer.meanings[name] = Named(name, writer.definition(auxiliary))
+            convert(writer.meanings[name])  # one at a time, so that the recursion stays shallow
+        return convert(writer.function(self._function))
 
     def _sections(self) -> list[_Section]:
-        return [("", _term_by_term(self._function)), *(self._context("assuming") if self._alone else [])]
+        return [("", _PLAIN.term_by_term(self._function)), *(self._context("assuming") if self._alone else [])]
 
 
 class CanonicalConstraint(_Shown):
@@ -187,24 +184,24 @@ class CanonicalView(_Context):
         problem = self._problem
         integers = [part for name in problem.variables if name in problem.integers for part in (Var(name), ",")]
         return [
-            (self.sense, [] if self.objective is None else _term_by_term(problem.objective)),
+            (self.sense, [] if self.objective is None else _PLAIN.term_by_term(problem.objective)),
             ("subject to", [_row(row) for row in problem.rows]),
             ("bounds", [line for name in problem.variables for line in self._bound(name)]),
             ("integer", [integers[:-1]] if integers else []),
             *self._context("using the proved signs"),
         ]
 
-    def _bound(self, name: str) -> Iterator[_Line]:
+    def _bound(self, name: str) -> Iterator[Parts]:
         """The typed bounds, and the derived ones where they say more."""
         typed = self._problem.lower.get(name), self._problem.upper.get(name)
         low, high = (None if end is None else to_expr(end) for end in typed)
         if low or high:
-            yield _between(low, Var(name), high)
+            yield between(low, Var(name), high)
         low, high = (
             _tighter(found, end, side) for found, end, side in zip(self.bounds[name], typed, (-1, 1), strict=True)
         )
         if low or high:
-            yield [*_between(low, Var(name), high), _DERIVED]
+            yield [*between(low, Var(name), high), _DERIVED]
 
 
 def _spaced(part: str) -> str:
@@ -229,62 +226,9 @@ def _exact(number: Number) -> Any:
 def _relations(conditions: Iterable[Condition]) -> tuple[sympy.Rel, ...]:
     import sympy
 
-    return tuple(sympy.Rel(to_sympy(_form(each.form, Var)), 0, each.relation, evaluate=False) for each in conditions)
+    return tuple(sympy.Rel(to_sympy(_PLAIN.form(each.form)), 0, each.relation, evaluate=False) for each in conditions)
 
 
-def _sum(terms: Iterable[tuple[Number, Expr]], constant: Number = ZERO) -> Expr:
-    parts = [(t, arg) if isinstance(t, Fraction) else (ONE, Product((t.expr, arg))) for t, arg in terms]
-    if constant or not parts:
-        parts.append((ONE, to_expr(constant)))
-    return Sum(tuple(weight for weight, _ in parts), tuple(arg for _, arg in parts))
-
-
-def _form(form: Form, variable: Callable[[str], Expr]) -> Expr:
-    return _sum(((c, variable(name)) for name, c in form.c.items()), form.d)
-
-
-def _ordered(monomial: Monomial) -> list[tuple[Form, Number]]:
-    """Numerators first."""
-    return sorted(monomial, key=lambda factor: factor[1] < 0)
-
-
-def _monomial(monomial: Monomial, variable: Callable[[str], Expr]) -> Expr:
-    bases = [(_form(form, variable), alpha) for form, alpha in _ordered(monomial)]
-    factors = tuple(base if alpha == 1 else Power(base, to_expr(alpha)) for base, alpha in bases)
-    return Product(factors) if len(factors) > 1 else factors[0]
-
-
-def _function(function: Function, variable: Callable[[str], Expr] = Var) -> Expr:
-    terms = [(t, _monomial(monomial, variable)) for monomial, t in function.terms.items()]
-    return _sum(terms + [(c, variable(name)) for name, c in function.linear.items()], function.constant)
-
-
-def _definition(auxiliary: Auxiliary, variable: Callable[[str], Expr]) -> Expr:
-    if auxiliary.value is not None:
-        return _function(auxiliary.value, variable)
-    return Call(auxiliary.kind, tuple(_function(arg, variable) for arg in auxiliary.args))
-
-
-def _term_by_term(function: Function) -> list[_Line]:
-    lines: list[_Line] = []
-    for monomial, t in function.terms.items():
-        sign = ["-" if t < 0 else "+"] if lines else []
-        lines.append([*sign, _function(Function(terms={monomial: abs(t) if lines else t}))])
-    if function.linear or function.constant or not lines:
-        affine = _function(Function(function.constant, function.linear))
-        starts_with_minus = printing.text(affine).startswith("-")
-        lines.append(["+", affine] if lines and not starts_with_minus else [affine])
-    return lines
-
-
-def _between(low: Expr | None, middle: Expr, high: Expr | None) -> _Line:
-    if low is not None and high is not None:
-        return [low, "<=", middle, "<=", high]
-    return [middle, ">=", low] if low is not None else [middle, "<=", high or Num(ZERO)]
-
-
-def _row(row: Row) -> _Line:
-    low, high = (None if end is None else to_expr(end) for end in (row.low, row.high))
-    body, label = _function(row.function), row.source.statement.label
-    line = [body, "=", high] if high is not None and row.low == row.high else _between(low, body, high)
-    return [Var(label), ":", *line] if label else line
+def _row(row: Row) -> Parts:
+    label = row.source.statement.label
+    return [Var(label), ":", *_PLAIN.row(row)] if label else _PLAIN.row(row)

@@ -83,6 +83,15 @@ class Call:
 Expr = Num | Pi | Var | Param | Named | Sum | Product | Power | Call
 
 
+def summed(terms: list[tuple[Fraction, Expr]], constant: Fraction) -> Expr:
+    """Σ weight·arg + constant, as it would be typed."""
+    if not terms:
+        return Num(constant)
+    if constant:
+        terms = [*terms, (Fraction(1 if constant > 0 else -1), Num(abs(constant)))]
+    return terms[0][1] if len(terms) == 1 and terms[0][0] == 1 else Sum(*zip(*terms, strict=True))
+
+
 def children(expr: Expr) -> tuple[Expr, ...]:
     if isinstance(expr, Sum | Call):
         return expr.args
@@ -130,6 +139,11 @@ def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
         elif node not in seen and node not in known:
             seen.add(node)
             stack += [(node, True), *((child, False) for child in reversed(children(node)))]
+
+
+def in_order(roots: Iterable[Expr]) -> list[Expr]:
+    """Each node of several formulas once, after its children."""
+    return [*bottom_up(Call("", tuple(roots)))][:-1]
 
 
 def height(root: Expr) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any
 
-from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, bottom_up, children, flattened
+from symnpp.model.expr import Call, Expr, Named, Num, Pi, Power, Product, Sum, bottom_up, children, flattened, height
 from symnpp.model.functions.definition import Function
 from symnpp.model.functions.exponentials import EXP, LOG
 from symnpp.model.identities import constant_equals
@@ -62,11 +62,9 @@ class Irrational:
         """
         flat = flattened(self.tree)
         sizes: dict[Expr, int] = {}
-        depths: dict[Expr, int] = {}
         for node in bottom_up(flat):
             sizes[node] = 1 + sum(sizes[child] for child in children(node))
-            depths[node] = 1 + max((depths[child] for child in children(node)), default=0)
-        return flat if sizes[flat] <= _MOST_SHOWN and depths[flat] <= _DEEPEST else Named(f"about {float(self)}", flat)
+        return flat if sizes[flat] <= _MOST_SHOWN and height(flat) < _DEEPEST else Named(f"about {float(self)}", flat)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _restored, (list(bottom_up(self.tree)), self.ends, self.key)  # children first, so pickle stays shallow
@@ -184,11 +182,8 @@ def _directed(exact: Fraction, direction: int) -> float:
     except OverflowError:
         return math.nextafter(math.inf if top > 0 else -math.inf, direction * math.inf)
     numerator, denominator = value.as_integer_ratio()
-    return (
-        math.nextafter(value, direction * math.inf)
-        if direction * (top * denominator - numerator * bottom) > 0
-        else value
-    )
+    is_short = direction * (top * denominator - numerator * bottom) > 0
+    return math.nextafter(value, direction * math.inf) if is_short else value
 
 
 def checked(number: Number) -> Number:

@@ -8,7 +8,20 @@ from decimal import Decimal
 from fractions import Fraction
 
 from symnpp.model import names
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, variables_in
+from symnpp.model.expr import (
+    Call,
+    Expr,
+    Named,
+    Num,
+    Param,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Var,
+    in_order,
+    variables_in,
+)
 from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.logic import COMPARISONS, choice_of, step_as_condition
 from symnpp.model.typed import Constraint, Model, Statement
@@ -285,26 +298,11 @@ def _fresh(name: str, taken: set[str]) -> str:
     return candidate
 
 
-def _roots(model: Model) -> list[Expr]:
-    sides = [side for constraint in model.constraints for side in (constraint.left, constraint.right)]
-    return [*model.params.values(), *([] if model.objective is None else [model.objective]), *sides]
-
-
 def _let_names(model: Model) -> dict[Named, str]:
     """Each `let`, after those that it uses, with a name that nothing else has."""
     taken = {*model.variables, *model.params}
-    lets: dict[Named, str] = {}
-    stack = [(root, False) for root in reversed(_roots(model))]
-    while stack:
-        expr, finished = stack.pop()
-        if isinstance(expr, Named):
-            if finished:
-                lets[expr] = _fresh(expr.name, taken)
-            if expr in lets:
-                continue
-            stack.append((expr, True))
-        stack += [(child, False) for child in reversed(children(expr)) if not isinstance(child, Var)]
-    return lets
+    nodes = in_order([*model.params.values(), *model.formulas])
+    return {node: _fresh(node.name, taken) for node in nodes if isinstance(node, Named)}
 
 
 def _definitions(model: Model, printer: TextPrinter) -> Iterator[tuple[str, str, str]]:
@@ -318,16 +316,13 @@ def _declarations(model: Model, printer: TextPrinter) -> Iterator[tuple[Statemen
     for each in model.declarations:
         if each.names:
             yield each.statement, "binary" if each.binary else "integer", ", ".join(map(printer.name, each.names))
-    mentioned = model.integers.union(variables_in(_roots(model)))
+    mentioned = model.integers.union(variables_in(model.formulas))
     if unused := [name for name in model.variables if name not in mentioned]:
         yield None, "free", ", ".join(map(printer.name, unused))
 
 
 def _rows(model: Model, printer: TextPrinter) -> Iterator[tuple[Statement, str]]:
-    groups: dict[Statement, list[Constraint]] = {}
-    for constraint in model.constraints:
-        groups.setdefault(constraint.statement, []).append(constraint)
-    for statement, group in groups.items():
+    for statement, group in model.statements.items():
         if choice_of(group[0]):
             yield from ((statement, printer.show(each.left)) for each in group)
             continue

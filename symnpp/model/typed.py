@@ -65,5 +65,13 @@ class Model:
         return sides if self.objective is None else [self.objective, *sides]
 
     @property
+    def statements(self) -> dict[Statement, list[Constraint]]:
+        """The constraints, by the statement that they came from."""
+        groups: dict[Statement, list[Constraint]] = {}
+        for constraint in self.constraints:
+            groups.setdefault(constraint.statement, []).append(constraint)
+        return groups
+
+    @property
     def integers(self) -> frozenset[str]:
         return frozenset(name for declaration in self.declarations for name in declaration.names)

@@ -13,14 +13,13 @@ FilePath = str | os.PathLike[str]
 
 def files_of(problem: FilePath | None, tables: Iterable[Path] = ()) -> dict[object, str]:
     """What a problem is read from, by identity, each with its description."""
-    if problem is None or tables:
-        return {_identity(table): "a table of the problem's" for table in tables} | (
-            files_of(problem) if problem else {}
-        )
-    path = Path(problem)
-    suffixes = (".col", ".row") if path.suffix.lower() == ".nl" else ()
-    beside = {_identity(path.with_suffix(suffix)): "a file of the problem's" for suffix in suffixes}
-    return beside | {_identity(path): "the problem's file"}
+    found = {_identity(table): "a table of the problem's" for table in tables}
+    if problem is not None:
+        path = Path(problem)
+        for suffix in (".col", ".row") if path.suffix.lower() == ".nl" else ():
+            found[_identity(path.with_suffix(suffix))] = "a file of the problem's"
+        found[_identity(path)] = "the problem's file"
+    return found
 
 
 def refuse_overwriting(inputs: Mapping[object, str], outputs: Mapping[str, FilePath | None]) -> None:

@@ -15,12 +15,8 @@ from symnpp.read.files import parse_formula
 from symnpp.read.objects import to_formula
 
 
-def override(model: Model, params: Mapping[str, Any] | None) -> Model:
+def override(model: Model, params: Mapping[str, Any]) -> Model:
     """A value is a number, or a constant formula that may use the params defined before it."""
-    if params is not None and not isinstance(params, Mapping):
-        raise InputError(f"params must map names to values, not be a {type(params).__name__}")
-    if not params:
-        return model
     given = {_known_name(model, str(name)): value for name, value in params.items()}
     values: dict[str, Expr] = {}
     for name, value in model.params.items():

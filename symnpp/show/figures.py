@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
 from symnpp.answer import Answer
-from symnpp.model.outcome import Progress
+from symnpp.model.outcome import Progress, Status
 from symnpp.show import fit, landscape, style, summary
 
 _WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
@@ -28,34 +31,41 @@ def png(figure: Figure, dpi: int = 170) -> bytes:
     return output.getvalue()
 
 
+class Panel(NamedTuple):
+    heading: str
+    caption: str
+    #: In inches.
+    height: float
+    draw: Callable[[FigureBase], None]
+
+
+def panels(result: Answer) -> list[Panel]:
+    """The pictures that a result has."""
+    found = []
+    if curve := fit.curve(result):
+        found.append(Panel("The fit", fit.CAPTION, fit.HEIGHT, partial(fit.draw, found=curve)))
+    if result.x:
+        draw = partial(landscape.draw, result=result)
+        found.append(Panel("Around the answer", landscape.caption(result), landscape.height(result), draw))
+    if len(result.optima or ()) > 1 and len(result.x or ()) > 2:  # with fewer variables, the last picture marks them
+        caption = "Each line is one optimum, across the variables."
+        found.append(Panel("The optima", caption, _SEARCH_HEIGHT, partial(_draw_optima, result=result)))
+    if result.problem._model.objective is not None and _history(result):
+        found.append(_search(result))
+    return found
+
+
+def stacked(parts: Sequence[Panel]) -> Figure:
+    heights = [part.height for part in parts]
+    figure = Picture(figsize=(_WIDTH, sum(heights)), layout="constrained")
+    grid = figure.add_gridspec(len(parts), 1, height_ratios=heights) if parts[1:] else None
+    for place, part in enumerate(parts):
+        part.draw(figure if grid is None else figure.add_subfigure(grid[place]))
+    return figure
+
+
 def overview(result: Answer) -> Figure:
-    """The objective around the best point, above the course of the search. A fit's own picture is drawn on top."""
-    if not result.x:
-        return search(result)
-    curve = fit.curve(result)
-    panels = [(landscape.height(result), landscape.draw)]
-    panels += [(_SEARCH_HEIGHT, _draw_optima)] * has_optima_apart(result)
-    panels += [(_SEARCH_HEIGHT, _draw_search)] * bool(curve or has_history(result))
-    if len(panels) == 1:
-        return surroundings(result)
-    heights = [fit.HEIGHT] * bool(curve) + [height for height, _ in panels]
-    figure = _figure(sum(heights))
-    grid = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    for place, (_, draw) in enumerate(panels, bool(curve)):
-        draw(figure.add_subfigure(grid[place]), result)
-    if curve:
-        fit.draw(figure.add_subfigure(grid[0]), curve)
-    return figure
-
-
-def has_optima_apart(result: Answer) -> bool:
-    """With one or two variables, they are marked on the objective's own picture."""
-    return len(result.optima or ()) > 1 and len(result.x or ()) > 2
-
-
-def of_optima(result: Answer) -> Figure:
-    _draw_optima(figure := _figure(_SEARCH_HEIGHT), result)
-    return figure
+    return stacked(panels(result) or [_search(result)])
 
 
 def _draw_optima(figure: FigureBase, result: Answer) -> None:
@@ -71,31 +81,11 @@ def _draw_optima(figure: FigureBase, result: Answer) -> None:
         style.legend(figure, legend)
 
 
-def of_fit(result: Answer) -> Figure | None:
-    if (curve := fit.curve(result)) is None:
-        return None
-    fit.draw(figure := _figure(fit.HEIGHT), curve)
-    return figure
-
-
-def surroundings(result: Answer) -> Figure:
-    figure = _figure(landscape.height(result))
-    landscape.draw(figure, result)
-    return figure
-
-
-def search(result: Answer) -> Figure:
-    figure = _figure(_SEARCH_HEIGHT)
-    _draw_search(figure, result)
-    return figure
-
-
-def has_history(result: Answer) -> bool:
-    return result.problem._model.objective is not None and bool(_history(result))
-
-
-def _figure(height: float) -> Figure:
-    return Picture(figsize=(_WIDTH, height), layout="constrained")
+def _search(result: Answer) -> Panel:
+    caption = "The best value and the proved bound over time. The optimum lies between them."
+    if result.nodes <= 1 and result.status is Status.OPTIMAL:
+        caption += " Here they met at the first node."
+    return Panel("The search", caption, _SEARCH_HEIGHT, partial(_draw_search, result=result))
 
 
 def _history(result: Answer) -> list[Progress]:

@@ -16,7 +16,7 @@ _MOST_LINES = 60
 _MOST_NAMES = 40
 
 
-class Line(NamedTuple):
+class MathsLine(NamedTuple):
     keyword: str
     maths: Markup
     statement: Statement | None = None
@@ -26,34 +26,30 @@ class Line(NamedTuple):
 Draft = tuple[Sequence[Expr | str], Statement | None]
 
 
-def as_read(model: Model, conflict: Sequence[Statement] = ()) -> list[Line]:
+def as_read(model: Model, conflict: Sequence[Statement] = ()) -> list[MathsLine]:
     """Long lists are cut short, except for the statements of `conflict`."""
-    statements: dict[Statement, list[Constraint]] = {}
-    for constraint in model.constraints:
-        statements.setdefault(constraint.statement, []).append(constraint)
-    roots = [side for constraint in model.constraints for side in (constraint.left, constraint.right)]
     objective = [] if model.objective is None else [model.objective]
-    lets = [node for node in walk(objective + roots) if isinstance(node, Named)]
+    lets = [node for node in walk(model.formulas) if isinstance(node, Named)]
     lines = block("param", [((Param(name), "=", value), None) for name, value in model.params.items()])
     lines += block("let", [((named, "=", named.body), None) for named in lets])
     lines += block(
         "maximize" if model.maximize else "minimize", [([formula], model.objective_statement) for formula in objective]
     )
-    lines += block("subject to", [(_chain(each), statement) for statement, each in statements.items()], conflict)
+    lines += block("subject to", [(_chain(each), statement) for statement, each in model.statements.items()], conflict)
     for keyword, binary in (("integer", False), ("binary", True)):
         drafts = [(_names(each), each.statement) for each in model.declarations if each.binary == binary]
         lines += block(keyword, drafts, conflict)
     return lines
 
 
-def block(keyword: str, drafts: Sequence[Draft], always: Sequence[Statement] = ()) -> list[Line]:
+def block(keyword: str, drafts: Sequence[Draft], always: Sequence[Statement] = ()) -> list[MathsLine]:
     shown = [draft for place, draft in enumerate(drafts) if place < _MOST_LINES or draft[1] in always]
     lines = [
-        Line("" if place else keyword, Markup(mathml.typeset(*parts)), statement)
+        MathsLine("" if place else keyword, Markup(mathml.typeset(*parts)), statement)
         for place, (parts, statement) in enumerate(shown)
     ]
     if hidden := len(drafts) - len(shown):
-        lines.append(Line("", Markup('<span class="omitted">({:,} more not shown)</span>').format(hidden)))
+        lines.append(MathsLine("", Markup('<span class="omitted">({:,} more not shown)</span>').format(hidden)))
     return lines
 
 

@@ -21,7 +21,7 @@ _WIDEST = 22
 #: A longer sum or product shows its first terms and its last.
 _MOST_TERMS = 30
 _SUBSCRIPTED = re.compile(r"([^\W\d_]+)_?([0-9]+)")
-_SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠"}
+_SYMBOLS = {"<=": "≤", ">=": "≥", "!=": "≠", "-": "−"}
 _FENCES = {"abs": "||", "floor": "⌊⌋", "ceil": "⌈⌉"}
 _DOT = '<mo form="infix" lspace="0.15em" rspace="0.15em">·</mo>'
 _THIN = '<mspace width="0.12em"></mspace>'

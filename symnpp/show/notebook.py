@@ -11,7 +11,7 @@ _MOST_ROWS = 30
 
 
 def fragment(result: Answer) -> str:
-    facts = summary.Table("", (), list(summary.facts(result)), (1,))
+    facts = summary.Listing("", (), list(summary.facts(result)), (1,))
     parts = [f"<p><strong>{result.status.value}</strong> ({summary.meaning(result)})</p>", _table(facts)]
     parts += [_element("p", line) for line in result.message.splitlines()]
     tables = [summary.point_table(result, whole=False), *summary.explanation_tables(result, _MOST_ROWS)]
@@ -26,7 +26,7 @@ def _element(tag: str, text: str, align: str = "left") -> str:
     return f'<{tag} style="text-align:{align}">{escape(summary.printable(text))}</{tag}>'
 
 
-def _table(table: summary.Table) -> str:
+def _table(table: summary.Listing) -> str:
     def row(tag: str, cells: tuple[str, ...]) -> str:
         aligned = [(cell, "right" if column in table.numeric else "left") for column, cell in enumerate(cells)]
         return f"<tr>{''.join(_element(tag, *cell) for cell in aligned)}</tr>" if cells else ""

@@ -3,30 +3,30 @@
 from __future__ import annotations
 
 import base64
+import importlib.util
 import os
 from importlib import resources
 from pathlib import Path
-from typing import NamedTuple
 
 from symnpp._version import __version__
 from symnpp.answer import Answer
 from symnpp.model.errors import InputError
 from symnpp.model.outcome import Status
 from symnpp.show import summary
-from symnpp.show.extra import require
-
-__all__ = ["html", "require", "write"]
 
 _MOST_ROWS = 25
 #: More variables than this are set in columns, and more than the second figure are folded away.
 _ONE_COLUMN, _UNFOLDED = 8, 120
 
 
-class _Picture(NamedTuple):
-    heading: str
-    caption: str
-    #: A PNG file in base 64.
-    data: str
+def require() -> None:
+    """Raise `InputError` unless the extra `report` is installed."""
+    missing = [name for name in ("matplotlib", "jinja2") if importlib.util.find_spec(name) is None]
+    if missing:
+        raise InputError(
+            f"reports and plots need {' and '.join(missing)}, from symnpp's extra 'report'",
+            remedy='In symnpp\'s folder run: pip install ".[report]"   (or anywhere: pip install matplotlib jinja2)',
+        )
 
 
 def write(result: Answer, path: str | os.PathLike[str], title: str) -> None:
@@ -42,7 +42,7 @@ def html(result: Answer, title: str) -> str:
     import jinja2
     from markupsafe import Markup
 
-    from symnpp.show import formulas, terms
+    from symnpp.show import figures, formulas, terms
 
     def clean(value: object) -> object:
         return summary.printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
@@ -51,7 +51,7 @@ def html(result: Answer, title: str) -> str:
         autoescape=True, finalize=clean, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    count = len(result.x or ())
+    count, panels = len(result.x or ()), figures.panels(result)
     return environment.from_string(source).render(
         title=title,
         version=__version__,
@@ -66,21 +66,5 @@ def html(result: Answer, title: str) -> str:
         conflict=result.conflict or [],
         problem=formulas.as_read(result.problem._model, result.conflict or ()),
         canonical=terms.canonical_terms(result.problem._model),
-        pictures=_pictures(result),
+        pictures=[(each, base64.b64encode(figures.png(figures.stacked([each]))).decode()) for each in panels],
     )
-
-
-def _pictures(result: Answer) -> list[_Picture]:
-    from symnpp.show import figures, fit, landscape
-
-    drawn = [("The fit", fit.CAPTION, picture)] if (picture := figures.of_fit(result)) else []
-    if result.x:
-        drawn.append(("Around the answer", landscape.caption(result), figures.surroundings(result)))
-    if figures.has_optima_apart(result):
-        drawn.append(("The optima", "Each line is one optimum, across the variables.", figures.of_optima(result)))
-    if figures.has_history(result):
-        caption = "The best value and the proved bound over time. The optimum lies between them."
-        if result.nodes <= 1 and result.status is Status.OPTIMAL:
-            caption += " Here they met at the first node."
-        drawn.append(("The search", caption, figures.search(result)))
-    return [_Picture(heading, text, base64.b64encode(figures.png(figure)).decode()) for heading, text, figure in drawn]

@@ -30,7 +30,7 @@ Row = tuple[str, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Table:
+class Listing:
     title: str
     headings: tuple[str, ...]
     rows: list[Row]
@@ -98,7 +98,7 @@ def facts(result: Answer) -> list[tuple[str, str]]:
     return rows
 
 
-def point_table(result: Answer, whole: bool = True) -> Table | None:
+def point_table(result: Answer, whole: bool = True) -> Listing | None:
     """Unless it is `whole`, a long family of indexed variables shows its first members, its last, and their range."""
     if not result.x:
         return None
@@ -114,13 +114,13 @@ def point_table(result: Answer, whole: bool = True) -> Table | None:
     title = "Solution" if result.status is Status.OPTIMAL else "Best point found"
     caption = _ALL_MEMBERS if len(rows) < len(result.x) else ""
     if not (errors := shown_errors(result)):
-        return Table(title, ("variable", "value"), rows, (1,), caption)
+        return Listing(title, ("variable", "value"), rows, (1,), caption)
     texts = {name: "undetermined" if error is None else number(error, 4) for name, error in errors.items()}
     rows = [(*row, texts.get(row[0], "")) for row in rows]
-    return Table(title, ("variable", "value", "standard error"), rows, (1, 2), caption)
+    return Listing(title, ("variable", "value", "standard error"), rows, (1, 2), caption)
 
 
-def optima_table(result: Answer) -> Table | None:
+def optima_table(result: Answer) -> Listing | None:
     """With many variables, it has those in which the optima differ."""
     if not result.optima:
         return None
@@ -140,7 +140,7 @@ def optima_table(result: Answer) -> Table | None:
     sentences += ["--json and the Result have every variable."] * (len(shown) < len(names))
     rows = rows if has_objective else [(*row[:-2], "", row[-1]) for row in rows]
     headings = ("", *shown, "objective", "within")
-    return _without_empty_columns(Table(title, headings, rows, (*range(1, len(shown) + 2),), " ".join(sentences)))
+    return _without_empty_columns(Listing(title, headings, rows, (*range(1, len(shown) + 2),), " ".join(sentences)))
 
 
 def is_wide(optimum: Optimum, name: str) -> bool:
@@ -161,7 +161,7 @@ def shown_errors(result: Answer) -> dict[str, float | None]:
     return errors if any(error and error > 1e-7 * abs(point[name]) + 1e-12 for name, error in errors.items()) else {}
 
 
-def explanation_tables(result: Answer, most_rows: int, whole: bool = False) -> list[Table]:
+def explanation_tables(result: Answer, most_rows: int, whole: bool = False) -> list[Listing]:
     """A conflict has each of its lines. The other tables keep their largest figures when they have too many rows."""
     rates = [_prices(result, most_rows), _sensitivities(result), _contributions(result, most_rows)]
     tables = [_conflict(result, whole), *rates]
@@ -169,14 +169,14 @@ def explanation_tables(result: Answer, most_rows: int, whole: bool = False) -> l
     return [_without_empty_columns(table) for table in shown]
 
 
-def cut(table: Table, most_rows: int) -> Table:
+def cut(table: Listing, most_rows: int) -> Listing:
     if len(table.rows) <= most_rows:
         return table
     caption = f"{most_rows} of {len(table.rows):,} rows are shown; --json and the Result have them all. {table.caption}"
     return replace(table, rows=table.rows[:most_rows], caption=caption.strip())
 
 
-def _conflict(result: Answer, whole: bool) -> Table | None:
+def _conflict(result: Answer, whole: bool) -> Listing | None:
     if not result.conflict:
         return None
     rows: list[Row] = []
@@ -191,17 +191,17 @@ def _conflict(result: Answer, whole: bool) -> Table | None:
     sentences += [_ALL_MEMBERS] * (len(rows) < len(result.conflict))
     if result.conflict_is_minimal and len(rows) > 1:
         sentences.append("Drop any one of these statements and the others can hold.")
-    return Table(title, ("line", "label", "statement"), rows, (0,), " ".join(sentences))
+    return Listing(title, ("line", "label", "statement"), rows, (0,), " ".join(sentences))
 
 
-def _prices(result: Answer, most_rows: int) -> Table | None:
+def _prices(result: Answer, most_rows: int) -> Listing | None:
     prices, tight = result.shadow_prices, result._explanation.tight_rows
     if not prices:
         return None
     binding = set(result.binding or ())
     limits = [limit for limit in result._explanation.limits if limit.key in binding or prices[limit.key] != 0]
     if not limits:
-        return Table("Binding constraints", (), [], caption="None binds, so every shadow price is 0.")
+        return Listing("Binding constraints", (), [], caption="None binds, so every shadow price is 0.")
     if len(limits) > most_rows:
         limits.sort(key=lambda limit: -abs(prices[limit.key] or 0.0))
     rows: list[Row] = [
@@ -219,7 +219,7 @@ def _prices(result: Answer, most_rows: int) -> Table | None:
         caption += " One other constraint has slack" if slack == 1 else f" {slack:,} other constraints have slack"
         caption += " and a price of 0."
     headings = ("line", "label", "constraint", "held at", "local shadow price")
-    return Table("Binding constraints", headings, rows, (0, 4), caption)
+    return Listing("Binding constraints", headings, rows, (0, 4), caption)
 
 
 def _state(limit: Limit, tight: frozenset[int]) -> str:
@@ -232,7 +232,7 @@ def _state(limit: Limit, tight: frozenset[int]) -> str:
     return "upper limit" if ends.pop() else "lower limit"
 
 
-def _sensitivities(result: Answer) -> Table | None:
+def _sensitivities(result: Answer) -> Listing | None:
     if not result.sensitivities:
         return None
     rows: list[Row] = []
@@ -240,10 +240,10 @@ def _sensitivities(result: Answer) -> Table | None:
         value = result._explanation.param_values[name]
         rows.append((name, number(value, 7), _rate(rate), "" if rate is None else number(rate * abs(value) / 100, 4)))
     caption = "The optimum's change per unit rise in each param, and for a 1% rise, for small changes."
-    return Table("Sensitivity to params", ("param", "value", "local rate", "per +1%"), rows, (1, 2, 3), caption)
+    return Listing("Sensitivity to params", ("param", "value", "local rate", "per +1%"), rows, (1, 2, 3), caption)
 
 
-def _contributions(result: Answer, most_rows: int) -> Table | None:
+def _contributions(result: Answer, most_rows: int) -> Listing | None:
     terms = list((result.contributions or {}).items())
     if len(terms) < 2:
         return None
@@ -251,16 +251,16 @@ def _contributions(result: Answer, most_rows: int) -> Table | None:
         terms.sort(key=lambda term: -abs(term[1]))
     noise = 1e-12 * max(abs(value) for _, value in terms)
     rows: list[Row] = [(shortened(term), number(value if abs(value) > noise else 0.0, 7)) for term, value in terms]
-    return Table("Terms of the objective", ("term", "contribution"), rows, (1,))
+    return Listing("Terms of the objective", ("term", "contribution"), rows, (1,))
 
 
 def _rate(rate: float | None) -> str:
     return _NO_RATE if rate is None else number(rate, 6)
 
 
-def _without_empty_columns(table: Table) -> Table:
+def _without_empty_columns(table: Listing) -> Listing:
     kept = [column for column in range(len(table.headings)) if any(row[column] for row in table.rows)]
-    return Table(
+    return Listing(
         table.title,
         tuple(table.headings[column] for column in kept),
         [tuple(row[column] for column in kept) for row in table.rows],

@@ -56,7 +56,7 @@ def _cells(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
-def _grid(table: summary.Table, width: int) -> list[str]:
+def _grid(table: summary.Listing, width: int) -> list[str]:
     """Where the columns do not fit, the widest of those that hold words are wrapped."""
     if not table.rows:
         return []

@@ -85,7 +85,7 @@ def test_markup_in_names_labels_and_titles_stays_text(feasible):
 )
 def test_each_shape_of_problem_is_drawn_with_its_point_in_view(text, panels):
     result = symnpp.solve(text)
-    figure = figures.surroundings(result)
+    figure = figures.stacked([each for each in figures.panels(result) if each.heading == "Around the answer"])
     assert len(figure.axes) == panels
     axes = figure.axes[0]
     (star,) = [line for line in axes.lines if line.get_marker() == "*"]

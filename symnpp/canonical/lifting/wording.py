@@ -9,8 +9,9 @@ from symnpp.canonical.branches import HAIRS
 from symnpp.canonical.lifting.arrays import Program
 from symnpp.canonical.lifting.quantities import Quantities
 from symnpp.canonical.terms import Form
+from symnpp.canonical.writing import product_of
 from symnpp.model import printing
-from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var
+from symnpp.model.expr import Call, Expr, Num, Product, Sum, Var
 from symnpp.model.numbers import ONE, ZERO, Number, to_expr
 
 _MAX_LENGTH, _MAX_NODES = 80, 200
@@ -53,5 +54,4 @@ class _Formulas:
             return sum_formula(parts, quantity.constant)
         if quantity.kind != "term":
             return Call(quantity.kind, (parts[0][1],))
-        factors = tuple(part if alpha == 1 else Power(part, to_expr(alpha)) for alpha, part in parts)
-        return Product(factors) if len(factors) > 1 else factors[0]
+        return product_of(parts)

@@ -27,7 +27,7 @@ def _hull(ranges: Iterable[Range], within: Range) -> Range:
     return least, most
 
 
-class Product:
+class Bilinear:
     """w = a·b."""
 
     def __init__(self, w: int, a: int, b: int) -> None:

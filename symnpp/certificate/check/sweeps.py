@@ -15,7 +15,7 @@ from flint import arb
 from symnpp.certificate.check.archive import place
 from symnpp.certificate.check.balls import INF, Ball
 from symnpp.certificate.check.box import Box, Inequality
-from symnpp.certificate.check.relations import Product
+from symnpp.certificate.check.relations import Bilinear
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import Rejected
 from symnpp.runtime.clock import heed
@@ -55,7 +55,7 @@ class Sweep:
         """Of the relation's result, by each argument."""
         if reason not in self._slopes:
             relation, box = self._relation(reason), self._first
-            if isinstance(relation, Product):
+            if isinstance(relation, Bilinear):
                 a0, b0 = (box.low[member] / 2 + box.high[member] / 2 for member in relation.members[1:])
                 self._slopes[reason] = b0, a0
             else:

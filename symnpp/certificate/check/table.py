@@ -10,13 +10,13 @@ from symnpp.certificate.check.balls import INF, Ball, ball
 from symnpp.certificate.check.box import Box, Inequality
 from symnpp.certificate.check.facts import Facts
 from symnpp.certificate.check.formulas import Formula
-from symnpp.certificate.check.relations import Curve, Product
+from symnpp.certificate.check.relations import Bilinear, Curve
 from symnpp.certificate.check.waves import SHAPES, Stairs, Wave
 from symnpp.certificate.layout import Rejected
 from symnpp.model.numbers import ONE, Number, enclosure, float_above, float_below, is_integer
 
 Json = dict[str, Any]
-Relation = Curve | Product | Wave | Stairs
+Relation = Curve | Bilinear | Wave | Stairs
 _STAIRS = ("floor", "step")
 _OTHER_PROBLEM = "so the certificate is for another problem"
 
@@ -194,7 +194,7 @@ class Table:
         relation: Relation
         formula: Formula
         if kind == "product":
-            relation = Product(w, y, self.quantity(last))
+            relation = Bilinear(w, y, self.quantity(last))
             formula = {atoms.monomial((self.names[member], 1) for member in relation.members[1:]): ONE}
         elif kind == "power" and self.number(last):
             relation, formula = Curve(kind, w, y, self.number(last)), self._term({y: self.number(last)})

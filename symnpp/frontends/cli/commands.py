@@ -36,9 +36,9 @@ def solve(
     outputs = {f"--{name}": options.get(name) for name in ("certificate", "checkpoint")}
     inputs.check_outputs(file, {"--report": report} | outputs)
     if report is not None:
-        from symnpp.show.extra import require
+        from symnpp.show import page
 
-        require()
+        page.require()
     from symnpp import api
 
     problem = inputs.read_problem(file, *given)
@@ -49,7 +49,8 @@ def solve(
         show(_json(result) if json else _table(result, problem._model.notes, written_out))
     finally:
         if report is not None:
-            _write_report(result, report, "standard input" if file == inputs.STANDARD_INPUT else Path(file).name)
+            page.write(result, report, "standard input" if file == inputs.STANDARD_INPUT else Path(file).name)
+            tell(f"wrote {report}")
     return Exit.SUCCESS if result.status == Status.OPTIMAL else Exit.__members__.get(result.status.name, Exit.LIMIT)
 
 
@@ -73,16 +74,6 @@ def _table(result: Result, already_told: tuple[str, ...], whole: bool) -> str:
 
     result = dataclasses.replace(result, notes=[note for note in result.notes if note not in already_told])
     return plain_text(result, terminal_width(sys.stdout), whole)
-
-
-def _write_report(result: Result, path: str, title: str) -> None:
-    from symnpp.show import page
-
-    try:
-        page.write(result, path, title)
-    except OSError as error:
-        raise InputError(f"cannot write --report {path}: {error.strerror}") from None
-    tell(f"wrote {path}")
 
 
 def canon(file_or_formula: str, set: list[str], data: list[str], written_out: bool = False) -> Exit:

@@ -23,7 +23,7 @@ from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.outcome import Status
 from symnpp.model.typed import Model
 from symnpp.problem import Problem
-from symnpp.read.traced.conditions import Condition, Truth, covering
+from symnpp.read.traced.conditions import Predicate, Truth, covering
 from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.recorded import Recorded
 from symnpp.result import Result
@@ -113,7 +113,7 @@ class Departures:
             within = self.extended if box is self.extended.box else Extended(box, self.extended.meanings)
             departs = within.any(*(each.departures(within) for each in self.functions))
             condition = within.all(*(each.has_values(within) for each in self.functions if each.is_binding), departs)
-            tests = covering(condition) if isinstance(condition, Condition) else None
+            tests = covering(condition) if isinstance(condition, Predicate) else None
             if tests is not None and len(boxes) + len(tests) <= _MOST_FACES:
                 for test in tests:
                     face = _narrowed(_around(box, condition) if test.whole else box, test)
@@ -127,7 +127,7 @@ class Departures:
                     continue
             if condition is not False:
                 flag = None
-                if isinstance(departs, Condition) and _fixed(box) == _fixed(self.extended.box):
+                if isinstance(departs, Predicate) and _fixed(box) == _fixed(self.extended.box):
                     indicator = Call("if", (departs.node, Num(ONE), Num(ZERO)))
                     (flag,) = self.functions[0].finished([indicator], within)
                 yield self._with_branches(within, flag)
@@ -176,7 +176,7 @@ def _bound(result: Result) -> float:
 
 def _around(box: Box, condition: Truth) -> Box:
     """A part of the box that holds every point at which the condition does."""
-    if not isinstance(condition, Condition) or not (tests := covering(condition, only_ranges=True)):
+    if not isinstance(condition, Predicate) or not (tests := covering(condition, only_ranges=True)):
         return box
     parts = [_narrowed(box, test) for test in tests]
     return {
@@ -185,7 +185,7 @@ def _around(box: Box, condition: Truth) -> Box:
     }
 
 
-def _narrowed(box: Box, test: Condition) -> Box:
+def _narrowed(box: Box, test: Predicate) -> Box:
     """A strict test leaves out the level itself, so the formulas need not tell that case."""
     if test.whole:
         return {**box, test.whole: Range.of(*box[test.whole][:2], True)}

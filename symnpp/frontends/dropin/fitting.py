@@ -1,4 +1,4 @@
-"""From the arguments of `curve_fit` to its full output."""
+"""`curve_fit`, with SciPy's arguments and results."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, optimize
 
-from symnpp.frontends.dropin.models import Builder, Objective, numbers
+from symnpp.frontends.dropin.models import Builder, Cost, numbers
 from symnpp.frontends.dropin.settings import own_options
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Power, Sum
@@ -27,16 +27,30 @@ from symnpp.studies.fits.errors import inverse_information, linearised
 _SECONDS = 30.0
 
 
-def fitted(
+def curve_fit(
     f: Callable[..., Any],
     xdata: Any,
-    ydata: np.ndarray,
-    sigma: np.ndarray | None,
-    p0: Any,
-    bounds: Any,
-    absolute_sigma: bool,
-    options: dict[str, Any],
+    ydata: Any,
+    p0: Any = None,
+    sigma: Any = None,
+    bounds: Any = (-math.inf, math.inf),
+    *,
+    absolute_sigma: bool = False,
+    full_output: bool = False,
+    nan_policy: str | None = None,
+    **options: Any,
 ) -> tuple[Any, ...]:
+    """Fit `f(xdata, *params)` to `ydata` by least squares, with no need for starting values.
+
+    The arguments are those of SciPy's `curve_fit`, and the options of `symnpp.solve`. The `time_limit` is 30 s unless
+    it is given. It returns `popt` and `pcov`, and warns with `OptimizeWarning` unless no other fit can be better.
+    With `full_output`, the third value is a dict that has the `result`.
+
+    Raises:
+        InputError: `f` cannot be recorded faithfully, or an argument is not acceptable.
+        RuntimeError: No parameters were found at which `f` has a value.
+    """
+    xdata, ydata, sigma = _data(xdata, ydata, sigma, nan_policy)
     if options.get("loss", "linear") != "linear":
         raise InputError("curve_fit takes only loss='linear'", remedy="Write the robust loss out, for symnpp.minimize.")
     if isinstance(bounds, optimize.Bounds):
@@ -65,24 +79,24 @@ def fitted(
         return math.prod([math.hypot(*misses)] * 2)
 
     options = {"time_limit": _SECONDS} | own_options(options, optimize.least_squares)
-    result, best = builder.solve(Objective(squares, cost), options)
+    result, best = builder.solve(Cost(squares, cost), options)
     message = " ".join([f"{result.status} ({meaning(result)}).", *result.message.splitlines(), *result.notes])
     if best is None:
         raise RuntimeError(f"Optimal parameters not found: {message}")
     if result.status is not Status.OPTIMAL:
         warning = f"This is the best fit found, but it is not proved best: {message}"
-        warnings.warn(warning, optimize.OptimizeWarning, stacklevel=3)
+        warnings.warn(warning, optimize.OptimizeWarning, stacklevel=2)
     values, covariance = _covariance(result, residuals(model.formulas), absolute_sigma)
     if np.isnan(values).any() and model.departs:
         with contextlib.suppress(InputError):
             values, covariance = _covariance(result, residuals(model.exact_at(best.tolist())), absolute_sigma)
     if not np.isfinite(covariance).all():
-        warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=3)
+        warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=2)
     details = {"fvec": values, "nfev": model.calls, "result": result}
-    return best, covariance, details, message, 1
+    return (best, covariance, details, message, 1) if full_output else (best, covariance)
 
 
-def data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> tuple[Any, np.ndarray, np.ndarray | None]:
+def _data(xdata: Any, ydata: Any, sigma: Any, nan_policy: str | None) -> tuple[Any, np.ndarray, np.ndarray | None]:
     """`xdata` may be any object, which only `f` has to understand."""
     if nan_policy not in (None, "raise", "omit"):
         raise InputError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")

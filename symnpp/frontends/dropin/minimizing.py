@@ -1,4 +1,4 @@
-"""From the arguments of `minimize` to SciPy's kind of result."""
+"""`minimize`, with SciPy's arguments and its kind of result."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from symnpp.frontends.dropin.models import Builder, Objective, numbers
+from symnpp.frontends.dropin.models import Builder, Cost, numbers
 from symnpp.frontends.dropin.settings import own_options
 from symnpp.model.errors import InputError
 from symnpp.model.outcome import Status
@@ -29,15 +29,32 @@ _PEERS = (
 _CODES = {Status.OPTIMAL: 0, Status.INFEASIBLE: 2, Status.UNBOUNDED: 3, Status.PRECISION_LIMIT: 4}
 
 
-def minimized(
+def minimize(
     fun: Callable[..., Any],
-    x0: Any,
-    args: Any,
-    bounds: Any,
-    constraints: Any,
-    integrality: Any,
-    options: dict[str, Any],
+    x0: Any = None,
+    args: Any = (),
+    bounds: Any = None,
+    constraints: Any = (),
+    integrality: Any = None,
+    **options: Any,
 ) -> optimize.OptimizeResult:
+    """Find the global minimum of a NumPy function, and prove it. It can be the `method` of SciPy's `minimize`.
+
+    Args:
+        fun: Called as `fun(x, *args)`: once with symbols, to record its formula, and at a few points, to check that.
+        x0: A point to try first. It may be left out if `bounds` tell the number of variables.
+        args: Further arguments of `fun`.
+        bounds: A `Bounds`, or a (low, high) pair for each variable, with None for no limit.
+        constraints: One or several of SciPy's dicts, `LinearConstraint`s and `NonlinearConstraint`s.
+        integrality: For each variable, whether it is a whole number.
+        options: Those of `symnpp.solve`, such as `time_limit` and `all_optima`. SciPy's own are left unused.
+
+    Returns:
+        `x`, `fun`, `success` (true only if the minimum is proved), `status`, `message`, `bound`, and the full `result`.
+
+    Raises:
+        InputError: A function cannot be recorded faithfully, or an argument is not acceptable.
+    """
     has_gradient = options.get("jac") is True
     if type(fun).__name__ == "MemoizeJac":  # SciPy's wrapper for jac=True
         fun, has_gradient = fun.fun, True  # type: ignore[attr-defined]
@@ -52,7 +69,7 @@ def minimized(
         remedy = "For residuals, return np.sum(r**2). If it also returns a gradient, add jac=True."
         raise InputError(f"{objective.name} must return one number, not {len(objective.formulas)}", remedy=remedy)
     builder.constrain(constraints)
-    result, x = builder.solve(Objective(itemgetter(0), itemgetter(0)), own_options(options, *_PEERS))
+    result, x = builder.solve(Cost(itemgetter(0), itemgetter(0)), own_options(options, *_PEERS))
     found = optimize.OptimizeResult(
         x=x,
         fun=result.objective,

@@ -58,7 +58,7 @@ def _between(formula: Expr, least: float, most: float, label: str | None) -> lis
     return [Constraint(formula, relation, Num(exact_number(end)), statement) for relation, end in ends]
 
 
-class Objective(NamedTuple):
+class Cost(NamedTuple):
     """It is made from the first function's results: from their formulas, or from their values."""
 
     formula: Callable[[list[Expr]], Expr]
@@ -138,7 +138,7 @@ class Builder:
             weights = tuple(map(exact_number, matrix.data[start:end]))
             yield Sum(weights, tuple(self.variables[j] for j in matrix.indices[start:end])) if weights else Num(ZERO)
 
-    def solve(self, objective: Objective, options: dict[str, Any]) -> tuple[Result, np.ndarray | None]:
+    def solve(self, objective: Cost, options: dict[str, Any]) -> tuple[Result, np.ndarray | None]:
         """The result and its point, at which every function has been compared with its formulas."""
         build, extended = functools.partial(self._model, objective), self._extended
         model = build(extended, [each.formulas for each in self.functions], None)
@@ -153,7 +153,7 @@ class Builder:
                 function.compare(point)
         return result, points[0] if points else None
 
-    def _model(self, objective: Objective, within: Extended, formulas: list[list[Expr]], flag: Expr | None) -> Model:
+    def _model(self, objective: Cost, within: Extended, formulas: list[list[Expr]], flag: Expr | None) -> Model:
         """On that box, with these formulas for the functions, and only where any `flag` is 1."""
         swaps: dict[Expr, Expr] = {}
         for function, others in zip(self.functions[1:], formulas[1:], strict=True):
@@ -179,7 +179,7 @@ class Builder:
             doubt=rounded.ROUNDING if len(self.constraints) > self._bound_count else 0.0,
         )
 
-    def _refuting(self, result: Result, objective: Objective, centre: np.ndarray) -> Iterator[np.ndarray]:
+    def _refuting(self, result: Result, objective: Cost, centre: np.ndarray) -> Iterator[np.ndarray]:
         """The probes at which the real functions are feasible and below the bound."""
         bound = math.inf if result.status is Status.INFEASIBLE else result.bound
         if bound is None or any(each.low > each.high for each in self._extended.box.values()):

@@ -106,7 +106,7 @@ class Writer(Loops):
             raise Mistake("this cannot stand here", "A key and its value go between braces, as in {oak: 3}.")
         parts = [self.value(arg, scope) for arg in args]
         if word in ("min", "max") and len(parts) == 1:
-            return values.reduced(word, [scalar(leaf) for _, leaf in values.leaves(parts[0])])
+            return values.reduced(word, [scalar(leaf) for leaf in values.leaves(parts[0])])
         return values.each_entry(lambda *entries: Call(word, entries), *parts)
 
     def _reduced(self, word: str, terms: list[Value]) -> Value:
@@ -137,7 +137,7 @@ class Writer(Loops):
             if isinstance(part, Var) and isinstance(self._name(part.name, scope), Var):
                 note = f"{part.name} is one number here; for a vector, declare '{part.name} in R^n'"
                 self.template.source.note(self.template.places.get(part, 0), note)
-        return values.reduced(name, [scalar(leaf) for _, leaf in values.leaves(whole)], order)
+        return values.reduced(name, [scalar(leaf) for leaf in values.leaves(whole)], order)
 
     def _applied(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
         definition = self.template.definitions.get(name)

@@ -18,7 +18,9 @@ def counting_steps(names: Names) -> set[Expr]:
     """The steps whose index is used as a whole number: in a subscript, a label, a range or a negative base's power."""
     template, uses = names.template, _Uses(names)
     lines = [*template.lines, *filter(None, [template.objective])]
-    loops = [(line.steps, [*sum(line.layers, line.members), *line.steps], line.label or "") for line in lines]
+    loops = [
+        (line.steps, [*sum(line.layers, [*line.members]), *line.steps], line.statement.label or "") for line in lines
+    ]
     for node in template.places:
         if isinstance(node, Call) and node.function == "@over":
             loops.append((node.args[2:], list(node.args[1:]), ""))

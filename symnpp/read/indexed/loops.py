@@ -13,7 +13,7 @@ from symnpp.read.indexed.intervals import counting_steps
 from symnpp.read.indexed.names import Names, Scope, name_of
 from symnpp.read.indexed.values import Array, Key, Mistake, Value, scalar
 from symnpp.read.limits import MAX_DEPTH
-from symnpp.read.tables.cells import Cell, Table
+from symnpp.read.tables.cells import Cell, DataTable
 from symnpp.read.text.advice import SYMBOLS
 
 
@@ -30,10 +30,10 @@ class Loops(Names):
         found = self._name(node.name, scope) if isinstance(node, Var) else self.value(node, scope)
         if isinstance(found, range):
             return found
-        if isinstance(found, Table) or (
+        if isinstance(found, DataTable) or (
             isinstance(found, Array) and (found.has_keys or str in map(type, found.entries))
         ):
-            keys = found.keys if isinstance(found, Table) else found.entries
+            keys = found.keys if isinstance(found, DataTable) else found.entries
             return [key if isinstance(key, str) else Num(Fraction(key)) for key in keys]
         if not isinstance(found, Array):
             raise Mistake("an index runs over a range, a set, a list or a table", "Write, say, 'for i in 1..n'.")

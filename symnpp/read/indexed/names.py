@@ -15,7 +15,7 @@ from symnpp.read.check import TOO_DEEP, Checker, Fault
 from symnpp.read.indexed import values
 from symnpp.read.indexed.values import Array, Key, Mistake, Value, scalar
 from symnpp.read.limits import MAX_DEPTH, MAX_PARTS
-from symnpp.read.tables.cells import Table, TableError
+from symnpp.read.tables.cells import DataTable, TableError
 from symnpp.read.text.templates import Line, Template
 
 Scope = dict[str, Value]
@@ -43,7 +43,7 @@ class Names(ABC):
         """Within it a mistake leaves no trace."""
 
     @abstractmethod
-    def defined(self, name: str) -> Value | Table | range | None: ...
+    def defined(self, name: str) -> Value | DataTable | range | None: ...
 
     @abstractmethod
     def variable(self, stem: str, keys: Sequence[Key], below: bool = False) -> Expr: ...
@@ -91,7 +91,7 @@ class Names(ABC):
             raise Mistake(fault.message, fault.remedy) from None
         return expr
 
-    def _name(self, name: str, scope: Scope) -> Value | Table | range:
+    def _name(self, name: str, scope: Scope) -> Value | DataTable | range:
         if name in scope:
             return scope[name]
         if (found := self.defined(name)) is not None:
@@ -112,16 +112,16 @@ class Names(ABC):
         whole = scope.get(below[0]) or self.defined(below[0])
         return isinstance(whole, Array) and whole.is_matrix and len(below[1]) == 1 and below[1][0].isdecimal()
 
-    def _as_value(self, found: Value | Table | range, name: str) -> Value:
-        if isinstance(found, Table):
+    def _as_value(self, found: Value | DataTable | range, name: str) -> Value:
+        if isinstance(found, DataTable):
             raise Mistake(f"{name} is a table", f"Name a column, as in {name}.y[i].")
         if isinstance(found, range):
             self.spend(found.stop - found.start)
             return Array.of(Num(Fraction(k)) for k in found)
         return found
 
-    def _column(self, node: Call) -> tuple[Table, str]:
-        if not isinstance(table := self.defined(name_of(node.args[0])), Table):
+    def _column(self, node: Call) -> tuple[DataTable, str]:
+        if not isinstance(table := self.defined(name_of(node.args[0])), DataTable):
             raise Mistake(f"{name_of(node.args[0])} is not a table", 'Declare it, as in: table obs from "data.csv"')
         return table, name_of(node.args[1])
 

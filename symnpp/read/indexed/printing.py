@@ -73,7 +73,7 @@ class _Printer(TextPrinter):
         return f"{head}{arguments} = {self.show(each.value)}{self.steps(each.steps)}"
 
     def line(self, line: Line) -> str:
-        layers, label = [*map(self.listed, line.layers)], line.label
+        layers, label = [*map(self.listed, line.layers)], line.statement.label
         shape = "^{" + " × ".join(map(self.show, line.shape)) + "}" if line.shape else ""
         if line.kind in ("minimize", "maximize"):
             return f"{line.kind} {names.spell(label) + ': ' if label else ''}{layers[0]}"

@@ -14,11 +14,11 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.typed import Model
 from symnpp.read.indexed.printing import template_text
-from symnpp.read.indexed.statements import Expansion
+from symnpp.read.indexed.statements import ModelWriter
 from symnpp.read.limits import MAX_DEPTH, collector_paused
 from symnpp.read.objects import exact_number, to_formula
 from symnpp.read.tables import sources
-from symnpp.read.tables.cells import Table, TableError
+from symnpp.read.tables.cells import DataTable, TableError
 from symnpp.read.text.parse import notes_of, parse_value
 from symnpp.read.text.templates import Definition, Template
 from symnpp.read.text.tokens.indices import LOOKS_INDEXED
@@ -33,7 +33,7 @@ class Indexed:
     #: The folder that its tables may come from, if it has a file.
     folder: Path | None = None
     given: Mapping[str, Expr] = dataclasses.field(default_factory=dict)
-    tables: Mapping[str, Table] = dataclasses.field(default_factory=dict)
+    tables: Mapping[str, DataTable] = dataclasses.field(default_factory=dict)
 
     def with_values(self, params: Mapping[str, Any], data: Mapping[str, Any]) -> Indexed:
         given, tables = dict(self.given), dict(self.tables)
@@ -70,7 +70,7 @@ class Indexed:
                 return self.template.source.error(each.start, f"the {each.keyword} {name} has no value", remedy)
         return None
 
-    def _table(self, definition: Definition) -> Table:
+    def _table(self, definition: Definition) -> DataTable:
         if definition.name not in self.tables:
             assert self.folder is not None and definition.file is not None and isinstance(self.tables, dict)
             self.tables[definition.name] = sources.table_beside(self.folder, definition.file, *self._wanted(definition))
@@ -80,7 +80,7 @@ class Indexed:
         if error := self.missing:
             raise error
         with collector_paused():
-            expansion = Expansion(self.template, self.given, self._table, rated)
+            expansion = ModelWriter(self.template, self.given, self._table, rated)
             model = expansion.model()
         on_tables = (note for table in self.tables.values() for note in table.notes)
         model = dataclasses.replace(model, notes=(*notes_of(self.template.source), *on_tables, *model.notes))

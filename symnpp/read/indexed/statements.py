@@ -22,7 +22,7 @@ from symnpp.read.indexed.names import TOO_LARGE, Scope
 from symnpp.read.indexed.size import Estimate
 from symnpp.read.indexed.values import Array, Key, Mistake, Value
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_PARTS
-from symnpp.read.tables.cells import Table, TableError, matching
+from symnpp.read.tables.cells import DataTable, TableError, matching
 from symnpp.read.text.templates import Definition, Line, Template
 
 #: What a variable and a constraint count for, beside their formulas' parts.
@@ -33,7 +33,7 @@ def member_name(stem: str, keys: Sequence[Key]) -> str:
     return f"{stem}[{','.join(map(str, keys))}]" if keys else stem
 
 
-class Expansion(Writer):
+class ModelWriter(Writer):
     """`given` has the values that replace the template's, by name or by entry.
 
     With `rated`, every entry of a list is a param of the model, and the params named there are only numbers.
@@ -43,12 +43,12 @@ class Expansion(Writer):
         self,
         template: Template,
         given: Mapping[str, Expr],
-        table: Callable[[Definition], Table],
+        table: Callable[[Definition], DataTable],
         rated: set[str] | None,
     ) -> None:
         super().__init__(template)
         self._given, self._table, self._rated = given, table, rated
-        self._values: dict[str, Value | Table | range] = {}
+        self._values: dict[str, Value | DataTable | range] = {}
         self._defining: list[str] = []
         self._unused = {name for name in given if name not in template.definitions}
         #: Each stem's variables, by their keys.
@@ -95,7 +95,7 @@ class Expansion(Writer):
             if each in self.template.definitions and each not in self._defining
         )
         return (name in self.template.keys and name not in self.template.definitions) or any(
-            isinstance(each, Table)
+            isinstance(each, DataTable)
             and name.casefold() in each.folded_keys
             or isinstance(each, Array)
             and (name in each.entries or name in each.entries.values())
@@ -106,7 +106,7 @@ class Expansion(Writer):
     def _spellings(self) -> dict[str, list[Key]]:
         found: dict[str, list[Key]] = {}
         for table in (self.defined(each.name) for each in self.template.definitions.values() if each.key):
-            for key in cast(Table, table).keys:
+            for key in cast(DataTable, table).keys:
                 if key not in (alike := found.setdefault(_folded(key), [])):
                     alike.append(key)
         return found
@@ -133,7 +133,7 @@ class Expansion(Writer):
             found = family[tuple(keys)] = Var(name)
         return found
 
-    def defined(self, name: str) -> Value | Table | range | None:
+    def defined(self, name: str) -> Value | DataTable | range | None:
         if name in self._values:
             return self._values[name]
         if name not in self.template.definitions and name not in self.vectors:
@@ -161,7 +161,7 @@ class Expansion(Writer):
             _put(whole, keys, self.variable(name, keys))
         return whole
 
-    def _definition(self, definition: Definition) -> Value | Table | range:
+    def _definition(self, definition: Definition) -> Value | DataTable | range:
         name, formula = definition.name, self._given.get(definition.name, definition.value)
         if definition.keyword == "table":
             return self._table(definition)
@@ -223,10 +223,7 @@ class Expansion(Writer):
         for line in lines:
             with self.at(line.start):
                 if line is template.objective:
-                    objective, statement = (
-                        self.checked(self.value(line.layers[0][0], {})),
-                        self._statement(line, {}, ()),
-                    )
+                    objective, statement = self.checked(self.value(line.layers[0][0], {})), self._statement(line)
                     continue
                 scope = None
                 for scope in self.steps(line.steps, {}):
@@ -255,22 +252,20 @@ class Expansion(Writer):
                 message = f"{other} and {name} are two variables, but may be meant as one"
                 raise source.error(places.get(name, places.get(other, 0)), message, "Use one spelling, or rename one.")
             seen[plain] = name
+        stems = [stem for stem, family in self.families.items() if () not in family]
         for name, table in self._values.items():
-            for stem in (
-                stem for stem, family in self.families.items() if isinstance(table, Table) and () not in family
-            ):
-                if matching(stem, cast(Table, table).headings) and not matching(
-                    stem, self.template.columns.get(name, [])
-                ):
+            for stem in stems if isinstance(table, DataTable) else ():
+                is_column = matching(stem, cast(DataTable, table).headings)
+                if is_column and not matching(stem, self.template.columns.get(name, [])):
                     source.note(places.get(stem, 0), f"{stem} is a variable; the column is {name}.{stem}[i]")
 
-    def _statement(self, line: Line, scope: Scope, row: tuple[Key, ...]) -> Statement:
+    def _statement(self, line: Line, row: tuple[Key, ...] = ()) -> Statement:
         """With each index's value in its place."""
-        shown, text, label = dict(self.loops), line.text, line.label
+        shown, text, label = dict(self.loops), line.statement.text, line.statement.label
         if shown:
             text = re.sub(r"(?<![^\W_])(?<!\\)[^\W_]+", lambda word: str(shown.get(word[0], word[0])), text)
-            if text == line.text or "\\" in text:
-                text = f"{line.text} for {', '.join(f'{name} = {key}' for name, key in shown.items())}"
+            if text == line.statement.text or "\\" in text:
+                text = f"{line.statement.text} for {', '.join(f'{name} = {key}' for name, key in shown.items())}"
         if label is not None and (shown or row):
             stem, _, named = label.removesuffix("]").partition("[")
             label = member_name(
@@ -288,35 +283,33 @@ class Expansion(Writer):
             if condition is not True:
                 parts = [Call("=", (Num(ZERO), Num(Fraction(1))))] if condition is False else [condition]
                 parts = list(condition.args) if isinstance(condition, Call) and condition.function == "or" else parts
-                self.constraints.append(logic.either(parts, self._statement(line, scope, ())))
+                self.constraints.append(logic.either(parts, self._statement(line)))
                 self.checked(self.constraints[-1].left)
             return
         layers = [[self.value(formula, scope) for formula in layer] for layer in line.layers]
         flat = [value for layer in layers for value in layer]
         if line.kind:
-            self._declare(line, scope, [self.checked(leaf) for value in flat for _, leaf in values.leaves(value)])
+            self._declare(line, scope, [self.checked(leaf) for value in flat for leaf in values.leaves(value)])
             return
         is_list = max(map(len, layers)) > 1 and any(isinstance(value, Array) for value in flat)
         for chain in itertools.product(*layers) if is_list else [flat]:
             sizes = [1] * len(layers) if is_list else [*map(len, layers)]
             for row, entries in _rows(chain, ()):
                 self.spend(_PER_CONSTRAINT)
-                statement, sides = self._statement(line, scope, row), map(self.checked, entries)
+                statement, sides = self._statement(line, row), map(self.checked, entries)
                 grouped = [list(itertools.islice(sides, size)) for size in sizes]
                 for lefts, relation, rights in zip(grouped, line.relations, grouped[1:], strict=False):
                     pairs = itertools.product(lefts, rights)
                     self.constraints += [Constraint(a, cast(Relation, relation), b, statement) for a, b in pairs]
 
     def _declare(self, line: Line, scope: Scope, subjects: list[Expr]) -> None:
-        statement, kind = self._statement(line, scope, ()), line.kind or ""
+        statement, kind = self._statement(line), line.kind or ""
         self.spend(_PER_CONSTRAINT * len(subjects))
         for name in variables_in(_subjects(line)) if line.shape else ():
             if self._sizes(line) != self._sizes(self.vectors[name]):
                 raise Mistake(f"{name} is declared with two sizes", "Remove one declaration.")
         if kind == "among":
-            members = [
-                self.checked(leaf) for each in line.members for _, leaf in values.leaves(self.value(each, scope))
-            ]
+            members = [self.checked(leaf) for each in line.members for leaf in values.leaves(self.value(each, scope))]
             if not members or not all(map(self.checker.is_constant, members)):
                 raise Mistake("the values of a set must be constants", "For formulas, write 'x = a or x = b'.")
             self.spend(len(members) * len(subjects))

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from symnpp.model import numbers
-from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, summed
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.tables.cells import Cell
 
@@ -64,12 +64,12 @@ def rows_of(matrix: Array) -> list[Array]:
     return [row if isinstance(row, Array) else Array.of([row]) for row in matrix.entries.values()]
 
 
-def leaves(value: Value, path: tuple[Key, ...] = ()) -> Iterator[tuple[tuple[Key, ...], Value]]:
+def leaves(value: Value) -> Iterator[Value]:
     if isinstance(value, Array):
-        for key, entry in value.entries.items():
-            yield from leaves(entry, (*path, key))
+        for entry in value.entries.values():
+            yield from leaves(entry)
     else:
-        yield path, value
+        yield value
 
 
 def aligned(values: Sequence[Value]) -> dict[Key, list[Value]]:
@@ -105,8 +105,7 @@ def _short(number: Fraction) -> Fraction | None:
 
 
 def added(weights: Iterable[Fraction], terms: Iterable[Expr]) -> Expr:
-    kept: list[Fraction] = []
-    args: list[Expr] = []
+    kept: list[tuple[Fraction, Expr]] = []
     constant = ZERO
     for weight, term in zip(weights, terms, strict=False):
         parts: Iterable[tuple[Fraction, Expr]] = [(weight, term)]
@@ -118,14 +117,8 @@ def added(weights: Iterable[Fraction], terms: Iterable[Expr]) -> Expr:
             if type(part) is Num and (total := _short(constant + scale * part.value)) is not None:
                 constant = total
             else:
-                kept.append(scale)
-                args.append(part)
-    if not args:
-        return Num(constant)
-    if constant:
-        kept.append(ONE if constant > 0 else -ONE)
-        args.append(Num(abs(constant)))
-    return args[0] if kept == [1] else Sum(tuple(kept), tuple(args))
+                kept.append((scale, part))
+    return summed(kept, constant)
 
 
 def multiplied(over: Iterable[Expr], under: Iterable[Expr] = ()) -> Expr:

@@ -11,7 +11,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.model import logic, numbers
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var
+from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, summed, weighted
 from symnpp.model.functions.table import FUNCTIONS, listed
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.limits import MAX_DEPTH
@@ -136,11 +136,9 @@ class FormulaReader:
             return logic.negated(Call("=", (self._build(raw, depth + 2), Num(ZERO))))
         word = _LOGIC[raw.code]
         parts = tuple((self._condition if word.isalpha() else self._build)(each, depth + 2) for each in raw.operands)
-        return (
-            logic.negated(parts[0] if word == "not" else Call("=", parts))
-            if word in ("not", "!=")
-            else Call(word, parts)
-        )
+        if word == "not":
+            return logic.negated(parts[0])
+        return logic.negated(Call("=", parts)) if word == "!=" else Call(word, parts)
 
     def _build_sum(self, root: _Raw, depth: int) -> Expr:
         terms: list[tuple[Fraction, Expr]] = []
@@ -197,19 +195,10 @@ class FormulaReader:
 
 def plus_linear(nonlinear: Expr, linear: Terms) -> Expr:
     """One flat sum of an expression and the linear part that the file stores apart from it."""
-    whole = nonlinear if isinstance(nonlinear, Sum) else Sum((ONE,), (nonlinear,))
-    terms = list(zip(whole.weights, whole.args, strict=True))
+    terms = weighted(nonlinear) if isinstance(nonlinear, Sum) else [(ONE, nonlinear)]
     constant = sum((weight * arg.value for weight, arg in terms if isinstance(arg, Num)), ZERO)
     return _sum([term for term in terms if not isinstance(term[1], Num)] + list(linear), constant)
 
 
 def _sum(terms: Terms, constant: Fraction) -> Expr:
-    kept = [(weight, arg) for weight, arg in terms if weight or not isinstance(arg, Var)]
-    if not kept:
-        return Num(constant)
-    if constant:
-        kept.append((ONE if constant > 0 else -ONE, Num(abs(constant))))
-    if len(kept) == 1 and kept[0][0] == 1:
-        return kept[0][1]
-    weights, args = zip(*kept, strict=True)
-    return Sum(weights, args)
+    return summed([(weight, arg) for weight, arg in terms if weight or not isinstance(arg, Var)], constant)

@@ -102,7 +102,7 @@ def _sheet_error(text: str) -> tuple[str, str]:
 
 
 @dataclass(eq=False)
-class Table:
+class DataTable:
     #: For messages, and if it is a file.
     origin: str
     path: Path | None

@@ -13,7 +13,7 @@ from typing import Any
 
 from symnpp.model.errors import InputError
 from symnpp.read.encodings import decode, read_bytes
-from symnpp.read.tables.cells import Row, Table, TableError, as_text, matching, tidy
+from symnpp.read.tables.cells import DataTable, Row, TableError, as_text, matching, tidy
 from symnpp.read.tables.workbooks import sheets
 
 #: The headings are looked for in so many rows.
@@ -23,7 +23,7 @@ _END = "\x1a"
 _REMARK = re.compile(r"#.* |```$")
 
 
-def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> Table:
+def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> DataTable:
     """A problem's own table, which may not lie outside its folder, even through a link."""
     outside = TableError(
         f"{file[:200]!r} is outside the problem's folder", f"Move it there, or use --data {name}=FILE."
@@ -45,7 +45,7 @@ def table_beside(folder: Path, file: str, name: str, columns: list[str], key: st
     return _from_file(path, file[:200], columns, key)
 
 
-def given_table(source: Any, name: str, columns: list[str], key: str | None) -> Table:
+def given_table(source: Any, name: str, columns: list[str], key: str | None) -> DataTable:
     try:
         if isinstance(source, str | os.PathLike):
             return _from_file(Path(source), os.fspath(source), columns, key)
@@ -54,7 +54,7 @@ def given_table(source: Any, name: str, columns: list[str], key: str | None) -> 
         raise InputError(error.args[0], remedy=error.args[1]) from None
 
 
-def _from_columns(source: Any, origin: str, key: str | None) -> Table:
+def _from_columns(source: Any, origin: str, key: str | None) -> DataTable:
     if names := getattr(getattr(source, "dtype", None), "names", None):
         source = {name: source[name] for name in names}
     if key is not None and getattr(getattr(source, "index", None), "name", None) == key not in source:
@@ -70,7 +70,7 @@ def _from_columns(source: Any, origin: str, key: str | None) -> Table:
         raise TableError(
             f"the columns of {origin} differ in length: {lengths[0]} and {lengths[-1]}", "Make them agree."
         )
-    return Table(
+    return DataTable(
         origin,
         None,
         [str(name) for name, _ in pairs],
@@ -80,7 +80,7 @@ def _from_columns(source: Any, origin: str, key: str | None) -> Table:
     )
 
 
-def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> Table:
+def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> DataTable:
     """Of all the sheets or separators, it takes the one whose headings have most of the columns that are used."""
     wanted = [*dict.fromkeys(columns), *filter(None, [key])]
     try:
@@ -109,7 +109,7 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
         if any(map(str.strip, cells[len(headings) :])) or (separator == "," and len(cells) > width):
             remedy = "Put quotes around a cell that has the separator in it, as a decimal comma may be."
             raise TableError(f"{origin}, row {number} has {len(cells)} cells under {len(headings)} headings", remedy)
-    return Table(origin, path, list(headings), rows, key, separator=separator)
+    return DataTable(origin, path, list(headings), rows, key, separator=separator)
 
 
 def _is_data(row: Row, headings: Sequence[str]) -> bool:

@@ -7,8 +7,8 @@ import re
 from symnpp.model import logic
 from symnpp.model.expr import Call, Expr
 from symnpp.model.names import GREEK
-from symnpp.read.text.formulas import FormulaBuilder, Infinity, Part, Piece
-from symnpp.read.text.lists import Operand
+from symnpp.read.text.formulas import FormulaBuilder, Part, Phrase
+from symnpp.read.text.lists import Operand, is_no_limit
 
 _NUMBER_THEN_MORE = re.compile(
     r"[-+]?[0-9.]+(?=(?:[ \t~]|\\[ ;:])+(?:[^\W\d]|\\([A-Za-z]+))|[ \t]*&[ \t&]*[-−]|(?<=\.)[ \t]+[-−]\S)"
@@ -17,19 +17,19 @@ _THOUSANDS = re.compile(r",0[0-9]{2}")
 
 
 class ConditionBuilder(FormulaBuilder):
-    def _joined(self, word: str, parts: list[Expr], start: int, end: int) -> Piece:
+    def _joined(self, word: str, parts: list[Expr], start: int, end: int) -> Phrase:
         return self._placed(logic.joined(word, parts), start, end)
 
-    def any_holds(self, parts: list) -> Piece:
+    def any_holds(self, parts: list) -> Phrase:
         return self._joined("or", [part.expr for part in parts], parts[0].start, parts[-1].end)
 
-    def all_hold(self, parts: list) -> Piece:
+    def all_hold(self, parts: list) -> Phrase:
         return self._joined("and", [part.expr for part in parts], parts[0].start, parts[-1].end)
 
-    def clause(self, parts: list) -> Piece:
-        return Piece(parts[1].expr, parts[0].start, parts[2].end)
+    def clause(self, parts: list) -> Phrase:
+        return Phrase(parts[1].expr, parts[0].start, parts[2].end)
 
-    def comparison(self, parts: list) -> Piece:
+    def comparison(self, parts: list) -> Phrase:
         pieces = [*map(self.finish, parts[::2])]
         for before, middle in zip(pieces, pieces[1:-1], strict=False):
             self.refuse_run_together(before, middle, pieces[-1])
@@ -45,7 +45,7 @@ class ConditionBuilder(FormulaBuilder):
         number = _NUMBER_THEN_MORE.match(source.text, middle.start, middle.end)
         if not number or (number[1] and number[1] not in GREEK):
             return
-        if isinstance(before, Piece) and not self.scope.is_constant(before.expr):
+        if isinstance(before, Phrase) and not self.scope.is_constant(before.expr):
             rest = source.excerpt(number.end(), last.end).lstrip("& ")
             second = f"'{source.excerpt(before.start, number.end())}' and '{rest}'"
             remedy = "Put * in a product, and ';' or a new line between constraints."
@@ -56,7 +56,7 @@ class ConditionBuilder(FormulaBuilder):
             if _THOUSANDS.match(self.scope.source.text, member.start - 1):
                 raise self.scope.source.error(member.start, "a number has no commas", "Write 1000, not 1,000.")
 
-    def membership(self, parts: list) -> Piece:
+    def membership(self, parts: list) -> Phrase:
         subject, opening, *members, closing = self.finish(parts[0]), *parts[1:]
         if opening.value == "{":
             self.refuse_thousands(members)
@@ -66,7 +66,7 @@ class ConditionBuilder(FormulaBuilder):
         tests = [
             Call(relation + "=" * (bracket.value in "[]"), (subject.expr, self.finish(end).expr))
             for relation, bracket, end in ((">", opening, members[0]), ("<", closing, members[1]))
-            if not (isinstance(end, Infinity) and end.negative == (relation == ">"))
+            if not is_no_limit(end, relation == ">")
         ]
         return self._joined("and", tests or [Call("=", (subject.expr,) * 2)], subject.start, closing.end)
 

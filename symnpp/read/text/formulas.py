@@ -23,7 +23,7 @@ def arity_of(word: str) -> int | None:
 
 
 @dataclass(slots=True)
-class Piece:
+class Phrase:
     """A finished formula and its place. `form` tells how it was written, where a neighbour cares."""
 
     expr: Expr
@@ -40,7 +40,7 @@ class _Term:
     under: list[Expr]
     start: int
     end: int
-    last: Piece
+    last: Phrase
     negative: bool = False
     #: Whether the last factor is a denominator.
     divided: bool = False
@@ -65,14 +65,14 @@ class Infinity:
     negative: bool = False
 
 
-Part = Piece | _Term | _Terms | Infinity
+Part = Phrase | _Term | _Terms | Infinity
 
 
 class FormulaBuilder:
     scope: Scope
 
-    def finish(self, part: Part) -> Piece:
-        if isinstance(part, Piece):
+    def finish(self, part: Part) -> Phrase:
+        if isinstance(part, Phrase):
             return part
         if isinstance(part, Infinity):
             raise self.scope.source.error(part.start, "∞ can only be a bound", "Leave it out: variables are free.")
@@ -86,10 +86,10 @@ class FormulaBuilder:
             return self._placed(number, part.start, part.end)
         return self._placed(arg if weight == 1 else Sum((weight,), (arg,)), part.start, part.end)
 
-    def _placed(self, expr: Expr, start: int, end: int, form: str = "") -> Piece:
+    def _placed(self, expr: Expr, start: int, end: int, form: str = "") -> Phrase:
         if not isinstance(expr, Var):
             self.scope.places.setdefault(expr, start)
-        return Piece(expr, start, end, form)
+        return Phrase(expr, start, end, form)
 
     def _weighted(self, part: Part) -> tuple[Fraction, Expr]:
         """A term as its sign and leading number, and the rest."""
@@ -179,7 +179,7 @@ class FormulaBuilder:
             raise source.ambiguous(last.start, whole + fraction, f"{whole}*{fraction}", f"{whole} + {fraction}")
         return self.multiply([term, factor])
 
-    def before_bracket(self, last: Piece, factor: Piece) -> None:
+    def before_bracket(self, last: Phrase, factor: Phrase) -> None:
         scope, base = self.scope, factor.expr.base if isinstance(factor.expr, Power) else factor.expr
         if not isinstance(last.expr, Var) or scope.is_constant(last.expr):
             return
@@ -198,11 +198,11 @@ class FormulaBuilder:
             if name not in scope.like_call and (isinstance(base, Var) or names.looks_like_function(name)):
                 scope.like_call[name] = self._as_product(last, factor)
 
-    def _as_product(self, left: Piece, right: Piece) -> tuple[int, str, str]:
+    def _as_product(self, left: Phrase, right: Phrase) -> tuple[int, str, str]:
         product = f"{self._typed(left.start, left.end)}*{self._typed(right.start, right.end)}"
         return left.start, self._typed(left.start, right.end), product
 
-    def _refuse_bare_argument(self, call: Piece, operator: str, factor: Piece) -> None:
+    def _refuse_bare_argument(self, call: Phrase, operator: str, factor: Phrase) -> None:
         inner = call.expr.base if isinstance(call.expr, Power) else call.expr
         assert isinstance(inner, Call)
         function, rest = inner.function, self._typed(factor.start, factor.end)
@@ -258,7 +258,7 @@ class FormulaBuilder:
     def raised_prefix(self, parts: list) -> Part:
         return self._function_power(parts[0], parts[1], self.prefix([parts[0], parts[2]]))
 
-    def _function_power(self, function: Token, exponent: Part, applied: Part) -> Piece:
+    def _function_power(self, function: Token, exponent: Part, applied: Part) -> Phrase:
         """`sin^2 x`. With a negative exponent the inverse function may be meant."""
         power, call, source = self.finish(exponent), self.finish(applied), self.scope.source
         if not (isinstance(power.expr, Num) and power.expr.value > 0):
@@ -269,26 +269,26 @@ class FormulaBuilder:
             )
         return self._placed(Power(call.expr, power.expr), call.start, call.end, call.form)
 
-    def _call(self, function: Token, arguments: list, end: int) -> Piece:
+    def _call(self, function: Token, arguments: list, end: int) -> Phrase:
         name, args = FUNCTION_NAMES[function.value], tuple(self.finish(each).expr for each in arguments)
         return self._placed(Power(*args) if name == "pow" else Call(name, args), function.start, end, "call")
 
     def number(self, parts: list) -> Part:
         (token,) = parts
-        return Piece(Num(self.scope.number(token.value, token.start)), token.start, token.end, "number")
+        return Phrase(Num(self.scope.number(token.value, token.start)), token.start, token.end, "number")
 
     def name(self, parts: list) -> Part:
         (token,) = parts
-        return Piece(self.scope.use(token.value, token.start, token.quoted), token.start, token.end, "name")
+        return Phrase(self.scope.use(token.value, token.start, token.quoted), token.start, token.end, "name")
 
     def pi(self, parts: list) -> Part:
-        return Piece(Pi(), parts[0].start, parts[0].end)
+        return Phrase(Pi(), parts[0].start, parts[0].end)
 
     def infinity(self, parts: list) -> Part:
         return Infinity(parts[0].start, parts[0].end)
 
     def group(self, parts: list) -> Part:
-        return Piece(self.finish(parts[1]).expr, parts[0].start, parts[2].end)
+        return Phrase(self.finish(parts[1]).expr, parts[0].start, parts[2].end)
 
     def absolute(self, parts: list) -> Part:
         return self._placed(Call("abs", (self.finish(parts[1]).expr,)), parts[0].start, parts[2].end)
@@ -305,7 +305,7 @@ class FormulaBuilder:
         return self._placed(Power(radicand.expr, exponent), command.start, radicand.end)
 
 
-def _runs_on(text: str, number: Piece, factor: Piece) -> bool:
+def _runs_on(text: str, number: Phrase, factor: Phrase) -> bool:
     """Whether a factor looks like more of the number before it, as in `1 000^2` or `1_000`."""
     return text[factor.start] in "0123456789." or text[number.end : factor.start + 1] == "_"
 

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from symnpp.model.expr import Call, Expr, Num, Power, Sum, Var, children, variables_in, walk
 from symnpp.read.text.advice import SYMBOLS, WORDS
-from symnpp.read.text.formulas import Infinity, Part, Piece
-from symnpp.read.text.lists import Item, Operand
+from symnpp.read.text.formulas import Infinity, Part, Phrase
+from symnpp.read.text.lists import Item, is_no_limit
 from symnpp.read.text.numbered import find_numbered, letters
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
@@ -51,10 +51,10 @@ class TemplateBuilder(StatementBuilder):
                 )
             stack += [(part, bound) for part in parts]
 
-    def checked(self, part: Part) -> Piece:
+    def checked(self, part: Part) -> Phrase:
         return self.finish(part)
 
-    def _node(self, kind: str, parts: list, start: int, end: int, form: str = "") -> Piece:
+    def _node(self, kind: str, parts: list, start: int, end: int, form: str = "") -> Phrase:
         args = (Var(part.value) if isinstance(part, Token) else self.finish(part).expr for part in parts)
         return self._placed(Call(kind, tuple(args)), start, end, form)
 
@@ -67,7 +67,7 @@ class TemplateBuilder(StatementBuilder):
             piece.expr = node
         return piece
 
-    def before_bracket(self, name: Piece, factor: Piece) -> None:
+    def before_bracket(self, name: Phrase, factor: Phrase) -> None:
         """`x(i)` is an entry where x is typed as a list, and those never get here."""
         inside, source = factor.expr.base if isinstance(factor.expr, Power) else factor.expr, self.scope.source
         if isinstance(name.expr, Var) and source.text[factor.start] == "(":
@@ -128,7 +128,7 @@ class TemplateBuilder(StatementBuilder):
         arguments = [Token("NAME", "inf", 0, 0) if isinstance(each, Infinity) else each for each in arguments]
         return self._node("@apply", [function, *arguments], function.start, closing.end, "call")
 
-    def _over(self, word: Token, body: Part, steps: list[Piece], end: int) -> Piece:
+    def _over(self, word: Token, body: Part, steps: list[Phrase], end: int) -> Phrase:
         if word.value not in ("sum", "prod", "mean", "norm", "min", "max", "list"):
             raise self.scope.source.error(word.start, f"'{word.value}' takes no 'for'", "sum, prod, min and max do.")
         body, loop = self.finish(body), tuple(step.expr for step in steps)
@@ -151,10 +151,10 @@ class TemplateBuilder(StatementBuilder):
     def big(self, parts: list) -> Part:
         return self._over(parts[0], parts[4], parts[2], parts[4].end)
 
-    def loops(self, parts: list) -> list[Piece]:
+    def loops(self, parts: list) -> list[Phrase]:
         return [step for part in parts for step in (part if isinstance(part, list) else [part])]
 
-    def binding(self, parts: list) -> list[Piece]:
+    def binding(self, parts: list) -> list[Phrase]:
         *indices, values = *parts[:-1], self.finish(parts[-1])
         source, domain = self.scope.source, values.expr.base if isinstance(values.expr, Power) else values.expr
         entries = domain.args if isinstance(domain, Call) and domain.function == "@list" else ()
@@ -168,13 +168,13 @@ class TemplateBuilder(StatementBuilder):
                 self.template.spans[step.expr] = bool(index.role)
         return steps
 
-    def when(self, parts: list) -> Piece:
+    def when(self, parts: list) -> Phrase:
         return parts[0]
 
-    def in_set(self, parts: list) -> Piece:
+    def in_set(self, parts: list) -> Phrase:
         return self._node("@in", [parts[0], self.name(parts[1:])], parts[0].start, parts[1].end)
 
-    def membership(self, parts: list) -> Piece:
+    def membership(self, parts: list) -> Phrase:
         if parts[1].value != "{":
             return super().membership(parts)
         return self._node("@in", [parts[0], self.listed(parts[1:])], parts[0].start, parts[-1].end)
@@ -218,7 +218,7 @@ class TemplateBuilder(StatementBuilder):
             raise source.error(definition.start, message, "Remove one definition, or rename it.")
         self.scope.certain.add(name)
 
-    def _define(self, keyword: str, name: Token, piece: Piece) -> None:
+    def _define(self, keyword: str, name: Token, piece: Phrase) -> None:
         self._add(Definition(keyword, name.value, name.start, piece.expr))
 
     def objective(self, parts: list) -> list[Item]:
@@ -226,9 +226,7 @@ class TemplateBuilder(StatementBuilder):
         statement, formula = self.draft.objective_statement, self.draft.objective
         assert statement is not None and formula is not None
         sense = "maximize" if self.draft.maximize else "minimize"
-        self.template.objective = Line(
-            [[formula]], [], sense, [], (), (), statement.label, statement.text, parts[1].start
-        )
+        self.template.objective = Line([[formula]], sense, statement, parts[1].start)
         return items
 
     def looped(self, parts: list) -> list[Item]:
@@ -274,7 +272,7 @@ class TemplateBuilder(StatementBuilder):
         label, subject, name = parts
         return self._one_of(label, self.finish(subject), [self.finish(self.name([name]))], name.end)
 
-    def _one_of(self, label: Token | None, subject: Piece, members: list[Piece], end: int) -> Item:
+    def _one_of(self, label: Token | None, subject: Phrase, members: list[Phrase], end: int) -> Item:
         values = [member.expr for member in members]
         kind = "binary" if [getattr(value, "value", None) for value in values] == [0, 1] else "among"
         return Item(label, [[subject]], subject.start, end, kind=kind, closed=True, members=values * (kind == "among"))
@@ -296,34 +294,19 @@ class TemplateBuilder(StatementBuilder):
             if relation.value in ("<", ">"):
                 source.note(relation.start, f"'{relation.value}' is read as '{relation.value}='")
         layers, relations = list(item.layers), [each.value[0].replace("=", "") + "=" for each in item.relations]
-        if relations and _is_no_limit(layers[0][0], relations[0] == "<=") and relations[0] != "=":
+        if relations and is_no_limit(layers[0][0], relations[0] == "<=") and relations[0] != "=":
             del layers[0], relations[0]
-        if relations and _is_no_limit(layers[-1][0], relations[-1] == ">=") and relations[-1] != "=":
+        if relations and is_no_limit(layers[-1][0], relations[-1] == ">=") and relations[-1] != "=":
             del layers[-1], relations[-1]
         formulas = [[self.finish(operand).expr for operand in layer] for layer in layers]
         kind = item.kind or (None if relations else "defined")
-        self.template.lines.append(
-            Line(
-                formulas,
-                relations,
-                kind,
-                item.members,
-                item.shape,
-                item.steps,
-                statement.label,
-                statement.text,
-                item.start,
-            )
-        )
+        line = Line(formulas, kind, statement, item.start, relations, item.members, item.shape, item.steps)
+        self.template.lines.append(line)
         self.scope.certain.update(variables_in(formulas[0]) if item.kind or item.shape else ())
 
 
-def _is_no_limit(operand: Operand, negative: bool) -> bool:
-    return isinstance(operand, Infinity) and operand.negative == negative
-
-
 def _formulas(item: Item) -> list[Expr]:
-    return [operand.expr for layer in item.layers for operand in layer if isinstance(operand, Piece)] + item.members
+    return [operand.expr for layer in item.layers for operand in layer if isinstance(operand, Phrase)] + item.members
 
 
 def bound_by(steps: tuple[Expr, ...] | list[Expr]) -> tuple[str, ...]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Named, Var, variables_in
-from symnpp.read.text.formulas import Infinity, Piece
+from symnpp.read.text.formulas import Infinity, Phrase
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
 
-Operand = Piece | Infinity
+Operand = Phrase | Infinity
 
 
 @dataclass(slots=True)
@@ -32,6 +32,10 @@ class Item:
     #: In an indexed problem: the sizes in `x in R^n`, and the steps of its loop.
     shape: tuple[Expr, ...] = ()
     steps: tuple[Expr, ...] = ()
+
+
+def is_no_limit(operand: Operand, negative: bool) -> bool:
+    return isinstance(operand, Infinity) and operand.negative == negative
 
 
 def join_lists(scope: Scope, items: list[Item]) -> Iterator[Item]:
@@ -78,12 +82,12 @@ def _take_names(scope: Scope, before: Item | None, item: Item) -> None:
 
 
 def _is_unknown(scope: Scope, operand: Operand) -> bool:
-    if not isinstance(operand, Piece) or not scope.source.indexed:
+    if not isinstance(operand, Phrase) or not scope.source.indexed:
         return isinstance(getattr(operand, "expr", None), Var)
     return _is_name(operand) and not scope.is_constant(operand.expr)
 
 
-def _spelling(scope: Scope, piece: Piece) -> object:
+def _spelling(scope: Scope, piece: Phrase) -> object:
     """In an indexed problem each use of a name is a node of its own."""
     return scope.source.excerpt(piece.start, piece.end) if scope.source.indexed else piece.expr
 
@@ -93,7 +97,7 @@ def _operands(items: list[Item]) -> list[Operand]:
 
 
 def _is_name(operand: Operand) -> bool:
-    return isinstance(operand, Piece) and operand.form == "name"
+    return isinstance(operand, Phrase) and operand.form == "name"
 
 
 def _ends_in_name(item: Item) -> bool:
@@ -109,13 +113,13 @@ def _append(scope: Scope, current: Item | None, loose: list[Item]) -> None:
 
 def _is_one_chain(scope: Scope, left: Item, loose: list[Item], right: Item) -> bool:
     """Whether `a <= x` and `y <= b`, with any loose names between them, are `a <= x, y <= b`."""
-    pieces = [each for each in left.layers[-1] + _operands(loose) + right.layers[0] if isinstance(each, Piece)]
+    pieces = [each for each in left.layers[-1] + _operands(loose) + right.layers[0] if isinstance(each, Phrase)]
     listed = [each.expr for each in pieces]
     unknown = all(isinstance(expr, Var | Named | Call) and not scope.is_constant(expr) for expr in listed)
     if right.closed or not unknown or len({_spelling(scope, each) for each in pieces}) < len(listed):
         return False
     directions = {left.relations[-1].value[0], right.relations[0].value[0]}
-    ends = [each.expr for each in left.layers[-2] + right.layers[1] if isinstance(each, Piece)]
+    ends = [each.expr for each in left.layers[-2] + right.layers[1] if isinstance(each, Phrase)]
     if directions in ({"<"}, {">"}):
         if all(scope.is_constant(expr) for expr in ends):
             return True

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Param, variables_in
-from symnpp.model.typed import Model
+from symnpp.model.typed import Model, Statement
 from symnpp.read.check import with_domain_notes
 from symnpp.read.limits import MAX_BYTES, collector_paused
 from symnpp.read.text.advice import SYMBOLS
@@ -19,7 +19,7 @@ from symnpp.read.text.numbered import review_numbered
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Source, Token, without_remarks
 from symnpp.read.text.spelling import review_bounds, review_margins, review_names, unused_lets
-from symnpp.read.text.statements import Draft, StatementBuilder
+from symnpp.read.text.statements import ModelParts, StatementBuilder
 from symnpp.read.text.templates import Line, Template
 from symnpp.read.text.tokens import layout
 from symnpp.read.text.tokens.definitions import in_reading_order
@@ -110,7 +110,7 @@ def read_formula(text: str, params: Mapping[str, Expr] | None = None) -> Model |
             scope.params[name], scope.meanings[name] = value, Param(name)
         expr = _one_formula(builder, tokens)
         if template := getattr(builder, "template", None):
-            template.objective = Line([[expr]], [], "minimize", [], (), (), None, "", 0)
+            template.objective = Line([[expr]], "minimize", Statement(""), 0)
             return template
         review_names(scope)
         return Model(variables_in([expr]), expr, notes=notes_of(scope.source))
@@ -186,7 +186,7 @@ def _remedy_for_habit(tokens: list[Token], before: Token, token: Token) -> str |
     return None
 
 
-def _model(scope: Scope, draft: Draft) -> Model:
+def _model(scope: Scope, draft: ModelParts) -> Model:
     if draft.objective is None and not draft.constraints and not draft.declared:
         remedy = "Write an objective such as 'minimize x^2', or a constraint."
         raise InputError("the problem is empty: it has no objective and no constraint", 1, 1, remedy=remedy)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import functools
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from symnpp.model.errors import InputError
@@ -38,6 +39,14 @@ class Token:
     #: Of a bracket in an indexed problem: "CALL", or the terminal that it becomes once the statements are found.
     #: Of an index: "ALL" after `for all`. Of a name after a loop's `in`: "DATA" if the problem defines it.
     role: str = ""
+
+
+def with_depths(tokens: Iterable[Token]) -> Iterator[tuple[int, Token, int]]:
+    """Each token, with its place and the number of brackets that are open after it."""
+    depth = 0
+    for place, token in enumerate(tokens):
+        depth += (token.type == "OPEN") - (token.type == "CLOSE")
+        yield place, token, depth
 
 
 def without_remarks(text: str, or_strings: bool = False) -> str:

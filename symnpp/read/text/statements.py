@@ -12,8 +12,8 @@ from symnpp.model.numbers import ZERO
 from symnpp.model.typed import Constraint, Declaration, Relation, Statement
 from symnpp.read.limits import MAX_BYTES
 from symnpp.read.text.conditions import ConditionBuilder
-from symnpp.read.text.formulas import Infinity, Part, Piece
-from symnpp.read.text.lists import Item, Operand, join_lists
+from symnpp.read.text.formulas import Infinity, Part, Phrase
+from symnpp.read.text.lists import Item, Operand, is_no_limit, join_lists
 from symnpp.read.text.scope import Scope
 from symnpp.read.text.source import Token
 
@@ -21,7 +21,7 @@ _LAYOUT = re.compile(r"`[^`\n]*`|(?:[\s$&]+|#[^\n]*|\\\\)+")
 
 
 @dataclass(slots=True)
-class Draft:
+class ModelParts:
     """The parts of a model, as they are read."""
 
     objective: Expr | None = None
@@ -35,9 +35,9 @@ class Draft:
 
 class StatementBuilder(ConditionBuilder):
     def __init__(self, scope: Scope) -> None:
-        self.scope, self.draft = scope, Draft()
+        self.scope, self.draft = scope, ModelParts()
 
-    def checked(self, part: Part) -> Piece:
+    def checked(self, part: Part) -> Phrase:
         piece = self.finish(part)
         self.scope.checked(piece.expr, piece.start)
         return piece
@@ -64,7 +64,7 @@ class StatementBuilder(ConditionBuilder):
             self._define("let", name, piece)
         return items or []
 
-    def definition(self, parts: list) -> tuple[Token, Piece]:
+    def definition(self, parts: list) -> tuple[Token, Phrase]:
         name, relation, formula = parts
         if relation.value != "=":
             raise self.scope.source.error(relation.start, "a definition needs '='", "Write, say, 'param a = 2'.")
@@ -75,7 +75,7 @@ class StatementBuilder(ConditionBuilder):
         self._define(keyword.value, name, piece)
         return []
 
-    def _define(self, keyword: str, name: Token, piece: Piece) -> None:
+    def _define(self, keyword: str, name: Token, piece: Phrase) -> None:
         scope = self.scope
         if keyword == "param":
             if not scope.is_constant(piece.expr):
@@ -120,7 +120,7 @@ class StatementBuilder(ConditionBuilder):
         relations = [Token("RELATION", "<=" if t.value in "[]" else "<", t.start, t.end) for t in (opening, closing)]
         return Item(label, [[low], [middle], [high]], middle.start, closing.end, relations, subject=1, closed=True)
 
-    def _one_of(self, label: Token | None, subject: Piece, members: list[Piece], end: int) -> Item:
+    def _one_of(self, label: Token | None, subject: Phrase, members: list[Phrase], end: int) -> Item:
         self.refuse_thousands(members)
         for member in members:
             if not self.scope.is_constant(member.expr):
@@ -134,7 +134,7 @@ class StatementBuilder(ConditionBuilder):
 
     def either(self, parts: list) -> Item:
         label, *tests = parts
-        choice = self.checked(Piece(Call("any", tuple(test.expr for test in tests)), tests[0].start, tests[-1].end))
+        choice = self.checked(Phrase(Call("any", tuple(test.expr for test in tests)), tests[0].start, tests[-1].end))
         if logic.is_strict(choice.expr):
             self.scope.source.note(choice.start, "'<' and '>' in a constraint are read as '<=' and '>='")
         return Item(label, [[choice]], choice.start, choice.end, kind="either", closed=True)
@@ -164,10 +164,7 @@ class StatementBuilder(ConditionBuilder):
     def _relate(self, left: Operand, relation: Token, right: Operand, statement: Statement) -> None:
         direction = relation.value[0]
         low, high = (left, right) if direction == "<" else (right, left)
-        no_floor, no_ceiling = (
-            isinstance(low, Infinity) and low.negative,
-            isinstance(high, Infinity) and not high.negative,
-        )
+        no_floor, no_ceiling = is_no_limit(low, True), is_no_limit(high, False)
         if direction != "=" and (no_floor or no_ceiling):
             # The relation always holds, but only where the other side is defined.
             other = self.finish(high if no_floor else low).expr
@@ -184,7 +181,7 @@ class StatementBuilder(ConditionBuilder):
     def _declare(self, kind: str, operands: list[Operand], statement: Statement) -> None:
         variables: dict[str, Var] = {}
         for operand in operands:
-            if not (isinstance(operand, Piece) and isinstance(operand.expr, Var)):
+            if not (isinstance(operand, Phrase) and isinstance(operand.expr, Var)):
                 remedy = "Declare variables by name, on a line of their own: 'integer x, y'."
                 raise self.scope.source.error(operand.start, "only a variable can be declared", remedy)
             variables[operand.expr.name] = operand.expr

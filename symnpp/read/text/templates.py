@@ -11,9 +11,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from symnpp.model.expr import Expr
+from symnpp.model.typed import Statement
 from symnpp.read.text.source import Source
 
 
@@ -41,15 +43,14 @@ class Line:
     """A chain of relations between layers of formulas; or with a `kind`, something that is said of the one layer."""
 
     layers: list[list[Expr]]
-    relations: list[str]
     kind: str | None
-    members: list[Expr]
-    #: The sizes of a vector or matrix that this declares.
-    shape: tuple[Expr, ...]
-    steps: tuple[Expr, ...]
-    label: str | None
-    text: str
+    statement: Statement
     start: int
+    relations: Sequence[str] = ()
+    members: Sequence[Expr] = ()
+    #: The sizes of a vector or matrix that this declares.
+    shape: tuple[Expr, ...] = ()
+    steps: tuple[Expr, ...] = ()
 
 
 @dataclass(slots=True, eq=False)

@@ -19,18 +19,18 @@ _MOST_OPENED = 6
 
 
 @dataclass(slots=True, eq=False)
-class Condition:
+class Predicate:
     """Either `subject - level` has one of the `signs`, or `word` joins `parts`, each of which guards the next."""
 
     node: Expr
     word: str = ""
-    parts: tuple[Condition, ...] = ()
+    parts: tuple[Predicate, ...] = ()
     subject: Expr | None = None
     level: Fraction = Fraction(0)
     signs: Signs = ANYWHERE
     #: If it says that a variable is a whole number, that variable.
     whole: Var | None = None
-    opposite: Condition = field(init=False, repr=False)
+    opposite: Predicate = field(init=False, repr=False)
 
     @property
     def key(self) -> Hashable:
@@ -38,30 +38,30 @@ class Condition:
         return self if self.word else (self.subject, self.level)
 
 
-Truth = Condition | bool
+Truth = Predicate | bool
 
 
 def no(truth: Truth) -> Truth:
     return not truth if isinstance(truth, bool) else truth.opposite
 
 
-class Conditions:
+class Predicates:
     def __init__(self) -> None:
-        self._known: dict[Hashable, Condition] = {}
+        self._known: dict[Hashable, Predicate] = {}
         # The rows of a fit ask the same questions again and again.
         self.all, self.any = functools.cache(self._all), functools.cache(self._any)
 
-    def _pair(self, first: Condition, second: Condition) -> Condition:
+    def _pair(self, first: Predicate, second: Predicate) -> Predicate:
         first.opposite, second.opposite = second, first
         for each in (first, second):
             self._known[(each.word, each.parts) if each.word else (each.subject, each.level, each.signs)] = each
         return first
 
     def test(self, subject: Expr, level: Fraction, signs: Signs) -> Truth:
-        def made(signs: Signs) -> Condition:
+        def made(signs: Signs) -> Predicate:
             sides = (subject, Num(level))
             node = Call(_RELATIONS[signs], sides) if signs in _RELATIONS else logic.negated(Call("=", sides))
-            return Condition(node, subject=subject, level=level, signs=signs)
+            return Predicate(node, subject=subject, level=level, signs=signs)
 
         if not signs or signs == ANYWHERE:
             return bool(signs)
@@ -70,8 +70,8 @@ class Conditions:
     def _all(self, *truths: Truth) -> Truth:
         if False in truths:
             return False
-        found: dict[Hashable, Condition] = {}
-        for truth in (each for each in truths if isinstance(each, Condition)):
+        found: dict[Hashable, Predicate] = {}
+        for truth in (each for each in truths if isinstance(each, Predicate)):
             for part in truth.parts if truth.word == "and" and len(truth.parts) <= _MOST_OPENED else [truth]:
                 if part.word == "or" and any(found.get(each.key) is each for each in part.parts):
                     continue
@@ -105,13 +105,13 @@ class Conditions:
         return first is not second and self.pick(first, no(second), second)
 
 
-def _joined(word: str, parts: tuple[Condition, ...]) -> Condition:
-    return Condition(Call(word, tuple(part.node for part in parts)), word, parts)
+def _joined(word: str, parts: tuple[Predicate, ...]) -> Predicate:
+    return Predicate(Call(word, tuple(part.node for part in parts)), word, parts)
 
 
-def covering(condition: Condition, only_ranges: bool = False) -> Sequence[Condition] | None:
+def covering(condition: Predicate, only_ranges: bool = False) -> Sequence[Predicate] | None:
     """Tests of single variables, one of which holds wherever the condition does. Equalities are preferred."""
-    covers: dict[Condition, Sequence[Condition] | None] = {}
+    covers: dict[Predicate, Sequence[Predicate] | None] = {}
     stack = [condition]
     while stack:
         if waiting := [part for part in stack[-1].parts if part not in covers]:

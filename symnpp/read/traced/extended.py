@@ -20,7 +20,7 @@ from scipy import special
 from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, Var, bottom_up, children
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, ZERO, sign
-from symnpp.read.traced.conditions import ABOVE, AT, BELOW, Conditions, Signs, Truth, no
+from symnpp.read.traced.conditions import ABOVE, AT, BELOW, Predicates, Signs, Truth, no
 
 INF = math.inf
 #: As a number or a weight, it is told from 0 by its identity.
@@ -127,7 +127,7 @@ def _hazards(node: Expr, signs: Mapping[Expr, int]) -> tuple[Sequence[Expr], boo
     return [], False
 
 
-class Extended(Conditions):
+class Extended(Predicates):
     """Calling it on a node gives a `Value`, or for a condition a `Comparison`.
 
     `meanings` holds what a node stands for in NumPy, where that is not what it says. They may use these calls:

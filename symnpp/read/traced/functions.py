@@ -13,7 +13,7 @@ from symnpp.read.traced import blame, ufuncs
 from symnpp.read.traced.symbols import (
     FUNCTIONS,
     UFUNCS,
-    Array,
+    SymbolArray,
     cast,
     each,
     is_traced,
@@ -86,7 +86,7 @@ def _filled(value: Any, a: Any, dtype: Any = None, *_: Any, shape: Any = None, *
     kind = {"b": bool, "i": int}.get(kind_of(next(_array(a).flat, 0.0)), float)
     result = np.empty(objects(a).shape if shape is None else shape, object if is_floats else dtype)
     result[...] = value
-    return result.view(Array).astype(dtype or kind) if is_floats else result
+    return result.view(SymbolArray).astype(dtype or kind) if is_floats else result
 
 
 def _diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
@@ -110,7 +110,7 @@ def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, n
     values = nan, _LARGEST if posinf is None else posinf, -_LARGEST if neginf is None else neginf
     for test, value in zip(tests, values, strict=True):
         result = each(ufuncs.unless, result, test, value)
-    if not copy and isinstance(x, Array):
+    if not copy and isinstance(x, SymbolArray):
         x[...] = result
     return result
 

@@ -27,7 +27,7 @@ from symnpp.read.traced import blame, nodes, trees
 from symnpp.read.traced.conditions import Truth, no
 from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.stand_ins import standing_in
-from symnpp.read.traced.symbols import Array, Symbol, node_of, objects
+from symnpp.read.traced.symbols import Symbol, SymbolArray, node_of, objects
 
 #: The most entries of a result that are compared at a trial point. At the answer, all are.
 _MOST_COMPARED = 200
@@ -122,7 +122,7 @@ class Recorded:
     def _symbolically(self) -> list[Expr]:
         self.calls += 1
         with standing_in(*self.callables), np.errstate(all="ignore"):
-            result = self.call(np.fromiter(map(Symbol, self.extended.box), object).view(Array))
+            result = self.call(np.fromiter(map(Symbol, self.extended.box), object).view(SymbolArray))
         self.shape = (result := objects(result)).shape
         return [nodes.numeric(node_of(entry)) for entry in result.flat]
 

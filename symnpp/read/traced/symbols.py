@@ -42,7 +42,7 @@ class _Traced:
             return traced(result)
         if out[0].dtype != object:
             blame.refuse(*blame.INTO_AN_ARRAY)
-        out[0].view(Array)[...] = result
+        out[0].view(SymbolArray)[...] = result
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, args: Any, settings: Any) -> Any:
@@ -95,12 +95,12 @@ class Symbol(_Traced):
             return functools.partial(apply, getattr(np, name, None) or getattr(special, name), self)
         if name[0] == "_" or name == "dtype":
             raise AttributeError(name)
-        return getattr(objects(self).view(Array), name)
+        return getattr(objects(self).view(SymbolArray), name)
 
     __index__, __complex__, __repr__ = __int__, __float__, __format__
 
 
-class Array(_Traced, np.ndarray):  # type: ignore[misc]
+class SymbolArray(_Traced, np.ndarray):  # type: ignore[misc]
     """An array of objects, each a symbol or a number."""
 
     __array_priority__ = 100.0  # so that `data.dot(x)` is one too
@@ -109,7 +109,7 @@ class Array(_Traced, np.ndarray):  # type: ignore[misc]
         return super().__getitem__(_index(key))
 
     def __setitem__(self, key: Any, value: Any) -> None:
-        if isinstance(key, Array) and key.shape == self.shape and np.ndim(value) == 0 and is_traced(key):
+        if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0 and is_traced(key):
             key, value = ..., np.where(key, value, self)
         if self.size and (kind := kind_of(self.flat[0])) != "O" and self.dtype == object:
             value = traced(each(functools.partial(cast, kind=kind), value))
@@ -151,7 +151,7 @@ def traced(result: Any) -> Any:
     """An array of no dimensions becomes its entry, as a ufunc's result does."""
     if not isinstance(result, np.ndarray) or result.dtype != object:
         return result
-    return result.view(Array) if result.ndim else result.item()
+    return result.view(SymbolArray) if result.ndim else result.item()
 
 
 def node_of(value: Any) -> Expr:
@@ -203,7 +203,7 @@ def of_one_type(array: np.ndarray) -> np.ndarray:
     kinds = set(map(kind_of, array.flat))
     if len(kinds) > 1 and "O" not in kinds:
         array = each(functools.partial(cast, kind="f" if "f" in kinds else "i"), array)
-    return array.view(Array)
+    return array.view(SymbolArray)
 
 
 def apply(ufunc: Any, *values: Any) -> Any:
@@ -291,4 +291,4 @@ for _name, _ufunc in (_ARITHMETIC | _OTHERS).items():
 for _name, _ufunc in _ARITHMETIC.items():
     setattr(Symbol, f"__r{_name}__", _operator(_ufunc, is_reflected=True))
 for _name in ("mean", "var", "std", "clip", "round", "dot"):
-    setattr(Array, _name, _as_method(getattr(np, _name)))
+    setattr(SymbolArray, _name, _as_method(getattr(np, _name)))

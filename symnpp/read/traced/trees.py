@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, bottom_up, children
+from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, bottom_up, children, summed
 from symnpp.model.logic import LAZY, is_condition
 from symnpp.model.numbers import ONE, ZERO
 
@@ -67,9 +67,7 @@ def _rebuilt(node: Expr, parts: list[Part]) -> Expr:
     if type(node) is Sum:
         terms = [(w, part) for w, part in parts if type(part) is not Num and (w or type(part) is not Var)]
         terms += [(w, part) for w, part in parts if type(part) is Num and w and part.value]
-        if len(terms) == 1 and terms[0][0] == 1:
-            return terms[0][1]
-        return Sum(*zip(*terms, strict=True)) if terms else Num(ZERO)
+        return summed(terms, ZERO)
     if type(node) is Product:
         return Product(*(tuple(part for weight, part in parts if weight == side) for side in (1, -1)))
     args = tuple(part for _, part in parts)

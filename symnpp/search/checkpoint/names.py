@@ -9,7 +9,7 @@ from fractions import Fraction
 
 from symnpp.canonical.lifting.arrays import Program
 from symnpp.canonical.lifting.quantities import Parts, Quantities
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Power, Product, Sum, Var, children
+from symnpp.model.expr import Call, Expr, Named, Num, Param, Power, Product, Sum, Var, in_order
 from symnpp.model.numbers import Number, accumulate
 from symnpp.model.typed import Model
 
@@ -88,18 +88,7 @@ class _Namer:
 
 def formulas_in_order(model: Model) -> list[Expr]:
     """Every node of the model's formulas once, after its children. Params come before their uses."""
-    roots = [*model.params.values(), *(side for row in model.constraints for side in (row.left, row.right))]
-    roots += [] if model.objective is None else [model.objective]
-    done: dict[Expr, None] = {}
-    stack = [(root, False) for root in reversed(roots)]
-    while stack:
-        expr, entered = stack.pop()
-        if entered or not (parts := children(expr)):
-            done[expr] = None
-        elif expr not in done:
-            stack.append((expr, True))
-            stack.extend((part, False) for part in parts)
-    return list(done)
+    return in_order([*model.params.values(), *model.formulas])
 
 
 def problem_name(model: Model) -> str:

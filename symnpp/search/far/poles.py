@@ -28,9 +28,8 @@ _SMALL = _S.power(-ONE)
 
 def poles_near(model: Model, point: Mapping[str, float]) -> list[tuple[Expr, float]]:
     """The formulas that must not be zero and nearly are, with their values."""
-    roots = [*filter(None, [model.objective]), *(side for row in model.constraints for side in (row.left, row.right))]
     evaluate, found = FloatEvaluator(point, model.params), []
-    for divisor in filter(has_variable, itertools.chain.from_iterable(map(_divisors, opened_nodes(roots)))):
+    for divisor in filter(has_variable, itertools.chain.from_iterable(map(_divisors, opened_nodes(model.formulas)))):
         with contextlib.suppress(ArithmeticError):
             if abs(value := evaluate(divisor)) < _NEAR:
                 found.append((divisor, value))

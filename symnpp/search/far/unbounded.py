@@ -99,8 +99,7 @@ def _line(start: Number, slope: Number) -> Series:
 class Prover:
     def __init__(self, model: Model, seconds: float) -> None:
         self.model, self._deadline = model, time.perf_counter() + seconds
-        sides = [side for each in model.constraints for side in (each.left, each.right)]
-        self._size = sum(1 for _ in walk([*sides, *filter(None, [model.objective])]))
+        self._size = sum(1 for _ in walk(model.formulas))
         self.refill()
 
     def refill(self) -> None:

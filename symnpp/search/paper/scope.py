@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.lifting.wording import form_text, shortened, sum_formula
 from symnpp.canonical.terms import CanonicalProblem, Form, Function
+from symnpp.canonical.writing import product_of
 from symnpp.model.errors import InputError
-from symnpp.model.expr import Call, Expr, Power, Product, Var
-from symnpp.model.numbers import ONE, is_integer, to_expr
+from symnpp.model.expr import Call, Expr, Var
+from symnpp.model.numbers import ONE, is_integer
 from symnpp.model.typed import Model, Statement
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search.box.polytope import Polytope
@@ -31,16 +31,12 @@ def _functions(model: Model, problem: CanonicalProblem) -> list[tuple[Function, 
     return [(problem.objective, model.objective_statement), *rows]
 
 
-def _forms(function: Function) -> Iterable[Form]:
-    return (form for monomial in function.terms for form, _ in monomial)
-
-
 def require_products_of_forms(model: Model, problem: CanonicalProblem) -> None:
     """Refuses integers, and anything that needed an auxiliary variable."""
     for declaration in model.declarations:
         raise _refusal(f"takes no integer variable such as {declaration.names[0]}", declaration.statement)
     for function, statement in _functions(model, problem) if problem.auxiliaries else ():
-        names = [*function.linear, *(name for form in _forms(function) for name in form.c)]
+        names = [*function.linear, *(name for monomial in function.terms for form, _ in monomial for name in form.c)]
         for name in filter(problem.auxiliaries.__contains__, names):
             raise _outside(problem, name, statement)
     for name in problem.auxiliaries:
@@ -65,9 +61,7 @@ def _formula(problem: CanonicalProblem, name: str, depth: int) -> Expr:
     def written(function: Function) -> Expr:
         parts = []
         for monomial, t in list(function.terms.items())[:8]:
-            bases = [(written(Function(form.d, form.c)), alpha) for form, alpha in monomial[:8]]
-            factors = tuple(base if alpha == 1 else Power(base, to_expr(alpha)) for base, alpha in bases)
-            parts.append((t, Product(factors) if len(factors) > 1 else factors[0]))
+            parts.append((t, product_of((alpha, written(Function(form.d, form.c))) for form, alpha in monomial[:8])))
         parts += [(a, _formula(problem, part, depth + 1)) for part, a in list(function.linear.items())[:40]]
         return sum_formula(parts, function.constant)
 

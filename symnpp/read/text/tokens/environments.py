@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 
 from symnpp.model import names
 from symnpp.read.limits import MAX_DEPTH
-from symnpp.read.text.source import Token
+from symnpp.read.text.source import Token, with_depths
 from symnpp.read.text.tokens import grids
 from symnpp.read.text.tokens.scan import OPERATORS, Scanner
 
@@ -18,8 +17,7 @@ _STATEMENT_STARTS = ("NEWLINE", "SUBJECT_TO", "SEMICOLON", "COLON", "STOP", "_CO
 
 def _outer_commas(tokens: list[Token]) -> list[int]:
     """The places of those outside brackets."""
-    depths = itertools.accumulate((each.type == "OPEN") - (each.type == "CLOSE") for each in tokens)
-    return [place for place, depth in enumerate(depths) if tokens[place].type == "_COMMA" and depth <= 0]
+    return [place for place, token, depth in with_depths(tokens) if token.type == "_COMMA" and depth <= 0]
 
 
 def _listed(entries: list[list[Token]]) -> list[Token]:

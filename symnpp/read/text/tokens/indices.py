@@ -6,7 +6,7 @@ import itertools
 import re
 from dataclasses import dataclass, replace
 
-from symnpp.read.text.source import OPERAND_ENDS, Source, Token
+from symnpp.read.text.source import OPERAND_ENDS, Source, Token, with_depths
 from symnpp.read.text.tokens.entries import with_entries_marked
 from symnpp.read.text.tokens.glued import named_after
 
@@ -87,10 +87,9 @@ class Marker:
         #: The names that `let` gives arguments to; those of params, sets and tables; those that could be indices.
         self.functions, self.data, self.indices = set(_REDUCERS), set[str](), set[str]()
         self.tables = named_after(self.tokens, ("table",))
-        keyword, depth, inside = "", 0, 0
-        for index, token in enumerate(self.tokens):
+        keyword, inside = "", 0
+        for index, token, depth in with_depths(self.tokens):
             before, after = self._at(index - 1), self._at(index + 1)
-            depth += (token.type == "OPEN") - (token.type == "CLOSE")
             inside = inside if inside <= depth else 0
             inside = inside or depth * (token.type == "OPEN" and self._opens_an_entry(token, before))
             keyword = "" if token.type in _STARTS and not depth and before.type != "_COMMA" else keyword
@@ -180,7 +179,7 @@ class Marker:
             token.type == "_FOR" or first > index + 1 or self._names_before_in(first) or self._is_between(first)
         ):
             frame.for_all = any(each.value.lower() in _FOR_ALL for each in self.tokens[index:first])
-            return self._bind(token, first, must=True)
+            return self._bind(token, first)
         if is_joint and (
             self._names_before_in(first) if frame.in_loop and not is_top else (is_top and self._is_bare_loop(first))
         ):
@@ -193,15 +192,14 @@ class Marker:
         if is_top and (token.gap or last.type == "NEWLINE") and self.result and self._is_bare_loop(index):
             return self._bind(token, index)
         if is_top and token.value == "(" and self._at(self._names_before_in(first) or -1).value == "=":
-            self.tokens[first - 1 + len(self._until_closed(index))].type = "SKIPPED"
+            self._closing(index).type = "SKIPPED"
             return self._bind(token, first)
         return self._in_loop(index) if frame.in_loop else 0
 
-    def _until_closed(self, index: int) -> list[Token]:
-        depth = 0
-        for end in range(index, len(self.tokens)):
-            if not (depth := depth + (self.tokens[end].type == "OPEN") - (self.tokens[end].type == "CLOSE")):
-                return self.tokens[index:end]
+    def _closing(self, index: int) -> Token:
+        for _, token, depth in with_depths(map(self._at, range(index, len(self.tokens)))):
+            if not depth:
+                return token
         raise self.source.error(self.tokens[index].start, "this '(' is never closed", "Add the closing bracket.")
 
     def _is_between(self, index: int) -> bool:
@@ -212,18 +210,14 @@ class Marker:
         found: dict[tuple[str, ...], list[Token]] = {}
         for place, token in enumerate(self.result):
             if token.type == "INDEX" and token.value == name.value:
-                rest, depth = (
-                    list(itertools.dropwhile(lambda each: each.type != "_IN", self.result[place : place + 60]))[1:],
-                    0,
-                )
-                for end, each in enumerate([*rest, self.end]):
-                    depth += (each.type == "OPEN") - (each.type == "CLOSE")
+                rest = [*itertools.dropwhile(lambda each: each.type != "_IN", self.result[place : place + 60])][1:]
+                for end, each, depth in with_depths([*rest, self.end]):
                     if depth < 0 or (not depth and each.type in ("INDEX", "_WHEN", "_COMMA", *_STARTS)):
                         found[tuple(each.value for each in rest[:end])] = rest[:end]
                         break
         return [replace(each, start=name.start, end=name.end) for each in found.popitem()[1]] if len(found) == 1 else []
 
-    def _bind(self, token: Token, first: int, must: bool = False) -> int:
+    def _bind(self, token: Token, first: int) -> int:
         frame, place = self.frames[-1], self._names_before_in(first)
         if not (place or self._is_between(first)) and (usual := self._usual_range(name := self._at(first))):
             self.tokens[first + 1 : first + 1] = [Token("_IN", "in", name.end, name.end), *usual]
@@ -257,9 +251,7 @@ class Marker:
         """Whether this loop starts its line and ends in a colon, as in `for i in I: x[i] >= 0`."""
         if self.result and self.result[-1].type not in _STARTS:
             return False
-        depth = 0
-        for token in self.tokens[index : index + 200]:
-            depth += (token.type == "OPEN") - (token.type == "CLOSE")
+        for _, token, depth in with_depths(self.tokens[index : index + 200]):
             if not depth and token.type in ("COLON", *_STARTS):
                 return token.type == "COLON"
         return False
