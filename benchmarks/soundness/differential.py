@@ -206,6 +206,7 @@ def main() -> int:
     kernel.compile_all()
     TUNING.variables_wait = -1e4  # so that it starts within the few nodes that each problem gets
     TUNING.convexity_first_columns = 0
+    TUNING.relaxing_wait = 0
     scip, verdicts = None if arguments.no_scip else Scip(), []
     for seed in range(arguments.first, arguments.first + arguments.count):
         kind, options = arguments.kind or kind_of(seed), options_of(seed)

@@ -165,5 +165,7 @@ def _refuse(power: Power, formulas: Iterable[tuple[Expr, Statement | None]]) -> 
     for root, statement in formulas:
         if power in walk([root], skipping=LAZY):
             line, text = (statement.line, statement.text) if statement else (None, None)
-            message = f"{printing.text(power)[:60]} is never defined: {_NEGATIVE_BASE}"
-            raise InputError(message, line, None, text or None, "Declare the exponent's variables `integer`.")
+            shown = printing.text(power)
+            column = (text or "").find(shown) + 1 or None
+            message = f"{shown[:60]} is never defined: {_NEGATIVE_BASE}"
+            raise InputError(message, line, column, text or None, "Declare the exponent's variables `integer`.")

@@ -25,7 +25,9 @@ class Tuning:
     #: Nodes, with the same linking integers, before subproblems are set up; and before those integers are split first.
     subproblems_wait: int = 30
     linking_splits_wait: int = 100
-    #: With more relations, a node costs as much as setting subproblems up, so they do not wait.
+    #: Work before rows are relaxed, which is a gamble where taking components apart is not.
+    relaxing_wait: float = 3e4
+    #: With more relations, or a fifth of them on infinite ranges, a node costs as much as subproblems, so none waits.
     subproblems_first_relations: int = 150
 
 

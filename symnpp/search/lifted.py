@@ -73,6 +73,10 @@ class LiftedMethod:
             observer.presolved(incumbent.reduction.steps)
         return cls(lift(searched_form(incumbent.model)), incumbent, clock, observer)
 
+    @property
+    def work(self) -> float:
+        return self.space.microseconds + self.visited * (60 + self.space.program.column_count / 2)
+
     # The root
 
     def start(self) -> list[Node]:

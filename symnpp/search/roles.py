@@ -46,6 +46,10 @@ class Search(Protocol):
     node: Node
     visited: int
 
+    @property
+    def work(self) -> float:
+        """Estimated microseconds so far, of the tree alone."""
+
     def of(self, incumbent: Incumbent, clock: Clock, observer: Observer | None = None) -> Any:
         """A search of the same kind, for the incumbent's problem."""
 

@@ -3,6 +3,7 @@
 from random import Random
 from typing import Any
 
+from kinds.composed_problems import composed_case
 from kinds.convex_problems import components_case, convex_case, groups_case, sums_case
 from kinds.extreme_problems import constants_case, exponents_case, huge_case
 from kinds.integer_problems import integers_case
@@ -35,6 +36,7 @@ _MAKERS = {
     "components": components_case,
     "integers": integers_case,
     "free_fits": free_fits_case,
+    "composed": composed_case,
 }
 KINDS = ("general", *_MAKERS)
 

@@ -31,7 +31,6 @@ from symnpp.search.structure.relaxing import Relaxer
 #: The share of the gap that is handed out, and the searches that are kept.
 _SHARE, MOST_KEPT = 0.4, 100
 _APART = "The problem falls into components that share no variable, which were solved one by one."
-_RELAXED = "The bound holds even with {} left out, or priced into the objective."
 
 
 class _Refuted(Exception):
@@ -41,10 +40,11 @@ class _Refuted(Exception):
 class Subproblems(Strategy, BranchingRule):
     def applies(self) -> bool:
         program = self.space.program
-        self._problem, self._is_large = (
+        self._problem, is_endless = (
             program.lifted.canonical,
-            program.relations.count > TUNING.subproblems_first_relations,
+            bool(np.isinf(self.space.box[:, : self.finder.count]).any()),
         )
+        self._is_large = program.relations.count > TUNING.subproblems_first_relations / (5 if is_endless else 1)
         self._plan: Partition | None = None
         self._prices: Prices = {}
         #: By the values of the linking integers. A search's gap is 0 while its components have relative gaps.
@@ -101,7 +101,9 @@ class Subproblems(Strategy, BranchingRule):
             return
         elif not self.finder.is_mostly_objective:
             self._drop_plan(math.inf)
-        elif not any(map(self._adopt, self._relaxer.untried())):
+        elif self.search.work < TUNING.relaxing_wait and not self._is_large:
+            self._drop_plan(self._now + TUNING.subproblems_wait)
+        elif not any(map(self._adopt, self._relaxer.untried(lambda prices: bool(self._plan_for(prices))))):
             self._drop_plan(4 * self._now + TUNING.subproblems_wait)
 
     def _is_one_piece(self) -> bool:
@@ -112,7 +114,7 @@ class Subproblems(Strategy, BranchingRule):
                 joined |= row.function.linear.keys() & left
         return joined == left
 
-    def _adopt(self, prices: Prices) -> bool:
+    def _plan_for(self, prices: Prices) -> Partition | None:
         pieces, problem = self._whole.relaxed(prices), self._problem
         plan = partition_of(problem, pieces.links)
         if plan is None and self.finder.is_mostly_objective and self.finder.continuous.any():
@@ -120,9 +122,14 @@ class Subproblems(Strategy, BranchingRule):
             rest = [name for name in problem.variables if name not in problem.integers]
             if (prices or unfixed) and self._are_few(unfixed) and self._is_suited(pieces):
                 plan = Partition(sorted(problem.integers), [rest])
-        if plan is None or (prices and not self._are_few(plan.linking)):
+        return plan if plan and (not prices or self._are_few(plan.linking)) else None
+
+    def _adopt(self, prices: Prices) -> bool:
+        if (plan := self._plan_for(prices)) is None:
             return False
-        self._plan, self._prices, self._pieces = plan, prices, pieces
+        self._plan, self._prices, self._pieces = plan, prices, self._whole.relaxed(prices)
+        #: Whether the tree has little chance by itself, so that nothing waits.
+        self._is_urgent = self._is_large or len(plan.groups) == 1
         self._linking, self._has_few_cases = self._columns(plan.linking), self._are_few(plan.linking)
         self._due = 0.0
         return True
@@ -148,7 +155,7 @@ class Subproblems(Strategy, BranchingRule):
     def split(self, chosen: int) -> Split | None:
         if self._plan is None or not self._has_few_cases:
             return None
-        if self._now < TUNING.linking_splits_wait and not self._is_large:
+        if self._now < TUNING.linking_splits_wait and not self._is_urgent:
             return None
         ends = zip(self._linking, *self.space.box[:, self._linking].tolist(), strict=True)
         return next(((j, (low + high) // 2) for j, low, high in ends if low < high), None)
@@ -163,7 +170,7 @@ class Subproblems(Strategy, BranchingRule):
         case, earlier = tuple(zip(self._plan.linking, map(int, low.tolist()), strict=True)), self.search.earlier
         self._visits[case] += 1
         saved_gap = earlier.gap(case) if earlier else None
-        is_at_once = not case or (self._is_large and self._has_few_cases) or saved_gap is not None
+        is_at_once = not case or (self._is_urgent and self._has_few_cases) or saved_gap is not None
         if self._visits[case] < TUNING.subproblems_wait and not is_at_once:
             return True
         if case not in self.searches:
@@ -213,7 +220,10 @@ class Subproblems(Strategy, BranchingRule):
         return not is_ready or search.bound <= self.space.bound or self._use(search, case)
 
     def _reason(self, search: Apart) -> str:
-        relaxed = _RELAXED.format(f"{len(self._prices):,} of the constraints") * bool(self._prices)
+        priced = sum(map(bool, self._prices.values()))
+        counts = {"left out": len(self._prices) - priced, "priced into the objective": priced}
+        ways = [f"{count:,} constraint{'s' * (count > 1)} {way}" for way, count in counts.items() if count]
+        relaxed = f"The bound was proved with {' and '.join(ways)}." * bool(ways)
         return " ".join(filter(None, [relaxed, _APART if len(search.components) > 1 else search.reason]))
 
     def _use(self, search: Apart, case: Case) -> bool:

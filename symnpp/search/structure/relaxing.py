@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -31,7 +31,7 @@ class Relaxer:
         self._tried: set[frozenset[Constraint]] = {frozenset()}
         self._priced_at = math.inf
 
-    def untried(self) -> Iterator[Prices]:
+    def untried(self, would_help: Callable[[Prices], bool]) -> Iterator[Prices]:
         """First the rows that have room at the best point are left out. Then the others are priced in as well."""
         point = None if self.best.x is None else self.best.named(self.best.x)
         floats = FloatEvaluator(point or {}, self.model.params)
@@ -43,6 +43,9 @@ class Relaxer:
         active = [row for row in self.rows if row not in left_out]
         has_prices = 0 < len(active) <= self.finder.count and not any(map(choice_of, active))
         if self.best.x is not None and has_prices and self.best.value < self._priced_at:
+            self._priced_at = -math.inf
+            if not would_help(left_out | {row: -ONE if row.relation == ">=" else ONE for row in active}):
+                return
             self.finder.descend(self.best.x, self.finder.limits)
             self._priced_at = self.best.cutoff
             with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
