@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
 from symnpp.model import numbers, printing
@@ -30,6 +30,8 @@ from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
 
 TOO_DEEP = f"a formula may be nested at most {MAX_DEPTH} operations deep, counting those inside each let and param"
 _NEGATIVE_BASE = "a negative base needs an exponent of integer variables and whole numbers, joined by +, - and *"
+#: From a node, a message and a remedy, the error that points at the node in a text.
+ErrorAt = Callable[[Expr, str, str], InputError]
 
 
 class Fault(Exception):
@@ -136,7 +138,7 @@ def check_model(model: Model) -> Model:
     return model
 
 
-def with_domain_notes(model: Model) -> Model:
+def with_domain_notes(model: Model, error_at: ErrorAt | None = None) -> Model:
     """Marks the exponents whose variables are all integers, and warns of those that still rule out a negative base."""
     integers, constants, notes = model.integers, ExactEvaluator({}, model.params), []
     owners = [model.objective_statement] * (model.objective is not None)
@@ -149,7 +151,7 @@ def with_domain_notes(model: Model) -> Model:
                     shown = printing.text(node)[:60]
                     notes.append(f"the exponent of {shown} need not be whole, so its base is taken not to be negative")
             elif not node.in_integers and _is_negative(node.base, constants):
-                _refuse(node, zip(model.formulas, owners, strict=True))
+                _refuse(node, zip(model.formulas, owners, strict=True), error_at)
     return dataclasses.replace(model, notes=(*model.notes, notes[0])) if notes else model
 
 
@@ -160,12 +162,13 @@ def _is_negative(constant: Expr, constants: ExactEvaluator) -> bool:
         return False
 
 
-def _refuse(power: Power, formulas: Iterable[tuple[Expr, Statement | None]]) -> None:
+def _refuse(power: Power, formulas: Iterable[tuple[Expr, Statement | None]], error_at: ErrorAt | None) -> None:
     """Unless it is only in branches, which need not be taken."""
     for root, statement in formulas:
         if power in walk([root], skipping=LAZY):
             line, text = (statement.line, statement.text) if statement else (None, None)
-            shown = printing.text(power)
-            column = (text or "").find(shown) + 1 or None
-            message = f"{shown[:60]} is never defined: {_NEGATIVE_BASE}"
-            raise InputError(message, line, column, text or None, "Declare the exponent's variables `integer`.")
+            message = f"{printing.text(power)[:60]} is never defined: {_NEGATIVE_BASE}"
+            remedy = "Declare the exponent's variables `integer`."
+            if error_at:
+                raise error_at(power, message, remedy)
+            raise InputError(message, line, None, text or None, remedy)

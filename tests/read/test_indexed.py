@@ -102,3 +102,18 @@ def test_a_thousand_variables_stay_readable():
 def test_formula():
     x = sympy.symbols("x[1] x[2]")
     assert symnpp.formula("sum(i*x[i] for i in 1..2)") == x[0] + 2 * x[1]
+
+
+@pytest.mark.parametrize(
+    ("indexed", "plain"),
+    [
+        ("x[i] <= 0 or x[i] >= i for i in 1..2", "x[1] <= 0 or x[1] >= 1; x[2] <= 0 or x[2] >= 2"),
+        ("x[i] in {1, 3*i} for i in 1..2", "x[1] in {1, 3}; x[2] in {1, 6}"),
+        ("x[i] >= 1 for i in 1..4 if i > 1 and i != 3", "x[2] >= 1; x[4] >= 1"),
+        ("min sum(if(x[i] > i, x[i], 0) for i in 1..2)", "min if(x[1] > 1, x[1], 0) + if(x[2] > 2, x[2], 0)"),
+        ("-∞ <= x[i] <= i for i in 1..2", "x[1] <= 1; x[2] <= 2"),
+    ],
+)
+def test_choices_and_conditions_are_written_out(indexed, plain):
+    problem = symnpp.parse(indexed)
+    assert problem == symnpp.parse(plain) == symnpp.parse(problem.to_text())

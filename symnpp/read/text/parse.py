@@ -83,7 +83,7 @@ def _problem(builder: StatementBuilder, tokens: list[Token]) -> Model | Template
     review_margins(scope, statements)
     review_bounds(scope, builder.draft.constraints)
     review_names(scope)
-    return template or with_domain_notes(_model(scope, builder.draft))
+    return template or with_domain_notes(_model(scope, builder.draft), scope.error_at)
 
 
 def _one_formula(builder: StatementBuilder, tokens: list[Token], start: str = "sum") -> Expr:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from symnpp.model import names, numbers
+from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Pi, Var
 from symnpp.read.check import Checker, Fault
 from symnpp.read.limits import MAX_NAME_LENGTH, MAX_NUMBER_LENGTH
@@ -88,6 +89,9 @@ class Scope:
 
     def is_constant(self, expr: Expr) -> bool:
         return self.checker.is_constant(expr)
+
+    def error_at(self, node: Expr, message: str, remedy: str) -> InputError:
+        return self.source.error(self.places[node], message, remedy)
 
     def checked(self, expr: Expr, start: int) -> Expr:
         try:
