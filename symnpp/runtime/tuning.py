@@ -10,6 +10,16 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Tuning:
+    # The root
+    #: Work for a pass of OBBT where the ranges are asked for, or the search has proved hard.
+    obbt_thorough: float = 5e4
+    #: Work for the signs of forms in a canonical form that is only shown. It is valid without them.
+    shown_signs: float = 1e7
+
+    # Far out
+    #: Work for guesses at an unbounded ray. On a large problem the first few are the only likely ones.
+    ray_guesses: float = 5e6
+
     # Strategies
     #: With more columns, one try at convexity costs less than the first LP, so it comes first.
     convexity_first_columns: int = 60

@@ -39,7 +39,7 @@ def structure_of(model: Model, problem: CanonicalProblem) -> list[str]:
         once = f", once {len(found.linking):,} of the integers are fixed" * bool(found.linking)
         lines.append(f"{len(found.groups):,} components that share no variable{once}")
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
-        space, alive = set_up(lift(problem), None, lambda: 1.0)
+        space, alive = set_up(lift(problem), None)
         if alive:
             mark_needs(space.program, space.box)
         groups = space.program.groups

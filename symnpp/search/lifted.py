@@ -94,7 +94,7 @@ class LiftedMethod:
 
     def prepare(self) -> bool:
         """Builds the program and propagates its typed box. False if that is empty."""
-        return self._adopt(*set_up(self.lifted, self.observer, self.clock.seconds_left))
+        return self._adopt(*set_up(self.lifted, self.observer))
 
     def restart(self) -> bool:
         """Changes the program if the box now allows more logarithms, as when a product of x >= 0 is maximised."""
@@ -112,7 +112,7 @@ class LiftedMethod:
         mark_needs(program, space.box)
         space.use_groups()
         self.arguments = arguments(program)
-        self.finder = PointFinder(program, self.incumbent, self.clock.seconds_left, space.box)
+        self.finder = PointFinder(program, self.incumbent, space.box)
         self._make_techniques()
         self.horizon = Horizon(space, self.incumbent, self.arguments)
         canonical, n = program.lifted.canonical, program.column_count

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from symnpp.canonical.lifting.arrays import LOW
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
 from symnpp.search.box.nodes import Node
 from symnpp.search.box.root import arguments, tighten_by_lp
@@ -38,7 +39,7 @@ class SecondStart:
         for is_alive in self._steps():
             if not is_alive:
                 return None
-            if self.space.seconds_left() <= 0:
+            if clock.seconds_left() <= 0:
                 break
         return Node(self.space.root.item(LOW, self.space.objective), 0, 0, self._state)
 

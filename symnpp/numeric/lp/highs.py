@@ -38,15 +38,7 @@ class HighsLP:
             self._highs.setOptionValue(name, setting)
         self._basis: object = None
 
-    def solve(
-        self,
-        rows: Rows,
-        box: FloatTable,
-        cost: Floats,
-        x: Floats,
-        multipliers: Floats,
-        seconds: float = np.inf,
-    ) -> int:
+    def solve(self, rows: Rows, box: FloatTable, cost: Floats, x: Floats, multipliers: Floats) -> int:
         """Minimises cost·x, and fills `x` and `multipliers` as the dense engine does."""
         api, highs, n, m = self._api, self._highs, len(cost), len(multipliers)
         ends = np.where(np.abs(box) < 1e19, box, [[-np.inf], [np.inf]])
@@ -59,7 +51,7 @@ class HighsLP:
             return FAILED
         if self._basis is not None:
             highs.setBasis(self._basis)
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(min(seconds, clock.seconds_left()), 0.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(clock.seconds_left(), 0.0))
         highs.setOptionValue("simplex_iteration_limit", 1000 + 20 * (n + m))
         if not self._run(watched=len(rows.value) > _LONG):
             self._basis = None

@@ -58,9 +58,12 @@ class Polytope:
         error = (np.diff(self.start) + 4) * 2.3e-16 * size + 1e-300
         return np.array([low - error, high + error])
 
-    def minimise(
-        self, box: FloatTable, slopes: FloatTable, limits: Floats, seconds: float = math.inf
-    ) -> tuple[float, Floats | None]:
+    @property
+    def microseconds(self) -> float:
+        """Roughly what one LP takes."""
+        return 1e3 + 20 * (len(self.ends) + len(self.value))
+
+    def minimise(self, box: FloatTable, slopes: FloatTable, limits: Floats) -> tuple[float, Floats | None]:
         """A proved lower bound on slopes[0]·x - limits[0] where slopes[j]·x <= limits[j] for j > 0, and the LP's point.
 
         The bound is infinite if the box holds no such point. The last column of the LP is the objective's value.
@@ -74,7 +77,7 @@ class Polytope:
         whole = np.ascontiguousarray(whole)
         x, multipliers = np.zeros(n + 1), np.zeros(fixed + extra)
         engine = self._engines.get(extra) or self._engines.setdefault(extra, HighsLP())
-        self._status = engine.solve(rows, whole, np.eye(1, n + 1, n)[0], x, multipliers, seconds)
+        self._status = engine.solve(rows, whole, np.eye(1, n + 1, n)[0], x, multipliers)
         self._multipliers = multipliers[:fixed].copy()
         work = Deduction.of(Region.of(rows, Columns(n + 1, *np.zeros((5, n + 1), np.int64)), whole), multipliers)
         for weights in (multipliers, -np.eye(1, fixed + extra, fixed)[0]):
@@ -85,11 +88,11 @@ class Polytope:
                 break
         return whole.item(LOW, n), x[:n] if self._status == OPTIMAL else None
 
-    def least(self, c: Vector, d: Number = ZERO, seconds: float = math.inf) -> float:
+    def least(self, c: Vector, d: Number = ZERO) -> float:
         """A proved lower bound on c·x + d. Exact arithmetic steps in at infinite ends and to tell a bound from zero."""
         slopes = np.zeros((1, len(self.ends)))
         slopes[0, list(c)] = [float(value) for value in c.values()]
-        bound, x = self.minimise(self.box, slopes, np.array([float_above(-d)]), seconds)
+        bound, x = self.minimise(self.box, slopes, np.array([float_above(-d)]))
         size = 0.0 if x is None else float(np.abs(slopes[0]) @ np.abs(x)) + abs(float(d)) + 1.0
         if self._status == FAILED or not (bound == -math.inf or -_NEAR * size < bound < 0 or x is None):
             return bound
@@ -121,11 +124,11 @@ class Polytope:
                 d = d + weight * end
         return float_below(d)
 
-    def form_end(self, form: Form, side: int, seconds: float = math.inf) -> float:
+    def form_end(self, form: Form, side: int) -> float:
         """A proved lower bound on side·form."""
         if not self.position.keys() >= form.c.keys():
             return -math.inf
-        return self.least({self.position[name]: a * side for name, a in form.c.items()}, form.d * side, seconds)
+        return self.least({self.position[name]: a * side for name, a in form.c.items()}, form.d * side)
 
     def narrow(self, j: int, side: int, end: float) -> None:
         """Takes a proved bound on a variable, if it says more than the present one."""
@@ -133,11 +136,11 @@ class Polytope:
             self.box[side, j] = end
             self.ends[j] = (Fraction(end), self.ends[j][HIGH]) if side == LOW else (self.ends[j][LOW], Fraction(end))
 
-    def vertex(self, cost: Floats, seconds: float) -> Floats | None:
+    def vertex(self, cost: Floats) -> Floats | None:
         """Where the LP finds cost·x least; nothing is proved."""
         x, engine = np.zeros(len(cost)), self._engines.get(0) or self._engines.setdefault(0, HighsLP())
         rows, box = Rows(self.start, self.index, self.value), np.hstack([self.box, self.row_box])
-        return x if engine.solve(rows, box, cost, x, np.zeros(len(self.rows)), seconds) == OPTIMAL else None
+        return x if engine.solve(rows, box, cost, x, np.zeros(len(self.rows))) == OPTIMAL else None
 
     def snap(self, x: Floats, denominator: int, whole: Collection[int] = ()) -> Vector:
         """Simple fractions near x, moved exactly onto the bounds and rows that they touch or break, if that can be."""

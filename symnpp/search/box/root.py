@@ -12,6 +12,7 @@ from symnpp.canonical.lifting.groups import ENVELOPE
 from symnpp.canonical.lifting.lift import LiftedProblem
 from symnpp.canonical.lifting.relations import suits_logarithms
 from symnpp.model.functions.table import KINDS
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, Ints
 from symnpp.search.box.edges import settle_edges
 from symnpp.search.box.observers import Observer
@@ -21,14 +22,12 @@ from symnpp.search.box.workspace import Workspace
 _SIGN_BUDGET = 3e4
 
 
-def set_up(
-    lifted: LiftedProblem, observer: Observer | None, seconds_left: Callable[[], float]
-) -> tuple[Workspace, bool]:
+def set_up(lifted: LiftedProblem, observer: Observer | None) -> tuple[Workspace, bool]:
     """A workspace with logarithms for the terms whose factors prove positive, and False if its box is empty."""
     factors = sorted({part for index in _suited_terms(lifted) for part in lifted.table[index].parts})
     if not factors or lifted.plainly_positive(factors):
-        return _begin(Workspace(Program(lifted, frozenset(factors).__contains__), observer, seconds_left))
-    space, alive = _begin(Workspace(Program(lifted), observer, seconds_left))
+        return _begin(Workspace(Program(lifted, frozenset(factors).__contains__), observer))
+    space, alive = _begin(Workspace(Program(lifted), observer))
     columns = space.program.column_of[factors]
     unsure = columns[(space.box[LOW, columns] <= 0) & (space.box[HIGH, columns] > 0)]
     if alive and len(unsure):
@@ -46,7 +45,7 @@ def with_more_logarithms(space: Workspace) -> tuple[Workspace, bool]:
 
     if not any(all(map(is_positive, lifted.table[index].parts)) for index in terms_without_logarithms(earlier)):
         return space, True
-    later = Workspace(Program(lifted, is_positive), space.observer, space.seconds_left)
+    later = Workspace(Program(lifted, is_positive), space.observer)
     columns = later.program.column_of[earlier.quantities]
     later.box[:, columns[columns >= 0]] = space.box[:, np.flatnonzero(columns >= 0)]
     return _begin(later)
@@ -97,7 +96,7 @@ def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Calla
     space.clear_trail()
     space.relax()
     first, distance = True, np.zeros(len(pending))
-    while np.count_nonzero(pending) and budget >= 0 and space.seconds_left() > 0:
+    while np.count_nonzero(pending) and budget >= 0 and clock.seconds_left() > 0:
         chosen = int(np.where(pending, distance, np.inf).argmin())
         side, place = divmod(chosen, len(columns))
         spent, line = space.microseconds, space.line

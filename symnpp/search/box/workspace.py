@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from symnpp.numeric.lp.highs import HighsLP
 from symnpp.numeric.lp.simplex import FAILED, OPTIMAL
 from symnpp.numeric.relax.group_slots import GroupSlots, refresh_groups, separate_groups
 from symnpp.numeric.relax.slots import Slots, refresh, separate
-from symnpp.runtime import kernel
+from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search.box import nodes
 from symnpp.search.box.deduce import Deduction, deduce
@@ -51,12 +51,11 @@ def _engine(program: Program, box: FloatTable) -> Engine:
 
 
 class Workspace:
-    def __init__(self, program: Program, observer: Observer | None, seconds_left: Callable[[], float]) -> None:
+    def __init__(self, program: Program, observer: Observer | None) -> None:
         n, m = program.column_count, program.row_count
         if n + m > _INTERPRETED_SIZE:
             kernel.compile_all()
         self.program, self.observer, self.objective = program, observer, program.objective
-        self.seconds_left = seconds_left
         self.box = box = program.box.copy()
         self.root = box[:, :n].copy()
         self.region = region = Region.of(program.rows, program.columns, box)
@@ -199,7 +198,7 @@ class Workspace:
                 gain += separate_groups.run(self._groups, rounds > 0, max(self.precision, self.coarseness))
             if self.observer and rounds:
                 self.observer.relaxed()
-            if not (rounds and gain > share * distance and self.seconds_left() > 0):
+            if not (rounds and gain > share * distance and clock.seconds_left() > 0):
                 break
             status, rounds = self._solve(self.objective, False), rounds - 1
         if is_tilted:
@@ -225,7 +224,7 @@ class Workspace:
         self._highs, self._highs_calls = self._highs or HighsLP(), self._highs_calls + 1
         program, lp, box = self.program, self.lp, self.box.copy()
         box[LOW, self.objective] = -math.inf
-        return self._highs.solve(program.rows, box, lp.cost, lp.x, lp.multipliers, self.seconds_left())
+        return self._highs.solve(program.rows, box, lp.cost, lp.x, lp.multipliers)
 
     def _use_multipliers(self, target: int) -> bool:
         first = self.line if self.observer else 0
@@ -247,7 +246,7 @@ class Workspace:
                     return False
                 if self.solved and (attempt or target != self.objective or self._is_proved(target, direction)):
                     return True
-            if attempt == 2 or self.seconds_left() <= 0:
+            if attempt == 2 or clock.seconds_left() <= 0:
                 break
             if attempt == 0:
                 if status == FAILED:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from symnpp.numeric.relax.forms import NUMBERS, Forms
-from symnpp.runtime import kernel
+from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import FloatTable
 from symnpp.search.box.observers import Observer, Sweep, SweepPlan
 from symnpp.search.box.workspace import Workspace
@@ -78,7 +78,7 @@ class DirectSearch:
     def run(self, microseconds: float) -> None:
         work, finder, incumbent, observer = self.work, self.finder, self.finder.incumbent, self._observer
         last = work.counts[boxes.SPENT] + 1 + microseconds / self.node_cost
-        while not self.is_over and work.counts[boxes.SPENT] < last and self.space.seconds_left() > 0:
+        while not self.is_over and work.counts[boxes.SPENT] < last and clock.seconds_left() > 0:
             if work.counts[boxes.OPEN] + 3 * boxes.RESERVE > len(work.heap) and 2 * len(work.heap) <= self._most_room:
                 self.work = work = _doubled(work)
             most, self._cutoff = min(last - work.counts[boxes.SPENT], 1e4 / self.node_cost), incumbent.cutoff

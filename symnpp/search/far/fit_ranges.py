@@ -31,7 +31,7 @@ def fit_ranges(template: Template, problem: CanonicalProblem, best: Floats, cuto
     kept: dict[int, tuple[Cell, Range]] = {}
     #: Those that may be infinite go first. Each has its number, its depth and its parent's reference row.
     far, near = deque([(0, root, 0, 0)]), deque[tuple[int, Cell, int, int]]()
-    spare, reserve = 24 * len(root) ** 2, min(clock.seconds_left(), 1e9) / 2  # other ways need time if this fails
+    spare = 24 * len(root) ** 2
 
     def split(number: int, cell: Cell, depth: int, row: int, into: deque[tuple[int, Cell, int, int]]) -> None:
         j = _variable_to_split(cell, depth)
@@ -45,7 +45,7 @@ def fit_ranges(template: Template, problem: CanonicalProblem, best: Floats, cuto
         if not (far or near):
             break
         number, cell, depth, row = far.popleft() if far else near.popleft()
-        if count > _MOST_CELLS + 100 * bool(not far) or clock.seconds_left() <= reserve:
+        if count > _MOST_CELLS + 100 * bool(not far) or clock.seconds_left() <= 0:
             return None
         tree[number] = (row := _reference(profiles, cell, row),)
         if (offsets := profiles.judge(cell, row)) is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +13,9 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import HIGH, LOW, Program
 from symnpp.canonical.terms import CanonicalProblem, Function
 from symnpp.model.numbers import ONE, ZERO, sign
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.polytope import Ends, Polytope, Vector
 from symnpp.search.points.finder import PointFinder
 from symnpp.search.points.incumbent import Incumbent
@@ -22,10 +24,8 @@ _MAX_DIRECTIONS, _MAX_COSTS = 80, 24
 
 
 class Guesses:
-    def __init__(
-        self, program: Program, box: FloatTable | None, incumbent: Incumbent, seconds_left: Callable[[], float]
-    ) -> None:
-        self.program, self.incumbent, self.seconds_left = program, incumbent, seconds_left
+    def __init__(self, program: Program, box: FloatTable | None, incumbent: Incumbent) -> None:
+        self.program, self.incumbent = program, incumbent
         self.problem = problem = program.lifted.canonical
         self.polytope = Polytope.of(problem)
         self.count = count = len(problem.variables)
@@ -35,6 +35,12 @@ class Guesses:
         if box is not None:
             self.leads.append(np.clip(np.clip(0.0, box[LOW, :count], box[HIGH, :count]), -1e30, 1e30))
         self._points, self._directions = _Remembered(self._find_points()), _Remembered(self._find_directions())
+        self._steps_left = 20 + TUNING.ray_guesses / self.polytope.microseconds
+
+    def _affords_a_step(self) -> bool:
+        """An LP, or the rounding of a point."""
+        self._steps_left -= 1
+        return self._steps_left > 0 and clock.seconds_left() > 0
 
     def rays(self) -> Iterator[tuple[Vector, Vector]]:
         """Pairs of a point and a direction, the likeliest of both first."""
@@ -61,14 +67,14 @@ class Guesses:
     def _find_points(self) -> Iterator[Vector]:
         for x, denominator in self._rough_points():
             with contextlib.suppress(ArithmeticError):
-                if self.seconds_left() > 0:
+                if self._affords_a_step():
                     yield self.polytope.snap(x, denominator, self.whole)
 
     def _rough_points(self) -> Iterator[tuple[Floats, int]]:
         modest = [np.where(np.abs(x) < 1e6, x, 0.0) for x in self.leads]
         yield np.zeros(self.count), 1
         yield from ((x, 1000) for x in modest)
-        if (vertex := self.polytope.vertex(np.zeros(self.count), self.seconds_left())) is not None:
+        if (vertex := self.polytope.vertex(np.zeros(self.count))) is not None:
             yield vertex, 10**6
         yield np.ones(self.count), 1
         for x, margin in itertools.product([*modest[:1], np.ones(self.count)], (1e-3, 1e-6)):
@@ -81,7 +87,7 @@ class Guesses:
     def _inside(self, x: Floats, margin: float) -> Floats | None:
         """A feasible point near x with slack in each inequality, so that rounding keeps it feasible."""
         incumbent = Incumbent(self.incumbent.model, self.incumbent.options)
-        finder = PointFinder(self.program, incumbent, self.seconds_left)
+        finder = PointFinder(self.program, incumbent)
         rows = self.program.column_count + self.program.constraints
         low, high = finder.limits[:, rows]
         inward = np.where(high - low > 4 * margin, margin, 0.0)
@@ -130,14 +136,14 @@ class Guesses:
 
     def _vertices(self, cones: list[Polytope], costs: Iterable[Floats]) -> Iterator[Vector]:
         for cost, cone in itertools.product(costs, cones):
-            if self.seconds_left() > 0 and (x := cone.vertex(cost, self.seconds_left())) is not None and cost @ x < 0:
+            if self._affords_a_step() and (x := cone.vertex(cost)) is not None and cost @ x < 0:
                 yield from self._exact(cone, [x], 10**6)
 
     def _exact(self, cone: Polytope, directions: Iterable[Floats], denominator: int) -> Iterator[Vector]:
         """Scaled so that the integers move by whole steps, and to small whole numbers where there are such."""
         for x in directions:
             with contextlib.suppress(ArithmeticError):
-                snapped = cone.snap(x, denominator) if self.seconds_left() > 0 else {}
+                snapped = cone.snap(x, denominator) if self._affords_a_step() else {}
                 direction = {j: value for j, value in snapped.items() if sign(value)}
                 steps = {j: value.denominator for j, value in direction.items() if isinstance(value, Fraction)}
                 if (scale := math.lcm(*steps.values())) > 1000:

@@ -105,7 +105,7 @@ class Horizon:
         return self._is_infinite(node.box(self.space.root))
 
     def find_ray(self, box: FloatTable | None) -> str | None:
-        return find_ray(self.space.program, box, self.incumbent, min(5.0, self.space.seconds_left()))
+        return find_ray(self.space.program, box, self.incumbent)
 
 
 def _width(box: FloatTable, column: int) -> float:

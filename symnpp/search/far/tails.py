@@ -17,6 +17,7 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.lifting.quantities import Parts
 from symnpp.model.numbers import float_above, float_below
+from symnpp.runtime import clock
 from symnpp.search.box.observers import Growth
 from symnpp.search.box.trail import BY_GROWTH, tighten
 from symnpp.search.box.workspace import Workspace
@@ -109,7 +110,7 @@ class Tails:
     def _is_empty(self, cell: Cell, order: Order, start: float) -> bool:
         """Whether, for every R >= start, some quantity or row is outside its range."""
         self._evaluations_left -= 1
-        if self._evaluations_left < 0 or self.space.seconds_left() <= 0:
+        if self._evaluations_left < 0 or clock.seconds_left() <= 0:
             return False
         arithmetic, values = Magnitudes(start), list[Range]()
         limits = self._box[:, self.space.program.column_of[: self.lifted.objective + 1]].T.tolist()

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import time
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -41,16 +40,16 @@ class _OutOfWork(Exception):
     pass
 
 
-def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent, seconds: float = 5.0) -> str | None:
-    """Describes a proved path along which the objective improves without limit, if one is found in time.
+def find_ray(program: Program, box: FloatTable | None, incumbent: Incumbent) -> str | None:
+    """Describes a proved path along which the objective improves without limit, if one is found.
 
     `box` is where the search got stuck, if it did. It only guides the guesses.
     """
     model, problem = incumbent.model, program.lifted.canonical
     if model.objective is None:
         return None
-    prover = Prover(model, seconds)
-    guesses = Guesses(program, box, incumbent, prover.seconds_left)
+    prover = Prover(model)
+    guesses = Guesses(program, box, incumbent)
     open_ended = not all(name in problem.lower and name in problem.upper for name in model.variables)
     for bends, paths in itertools.product((0, _MAX_BENDS), [_rays] * open_ended + [_approaches]):
         prover.refill()
@@ -97,20 +96,17 @@ def _line(start: Number, slope: Number) -> Series:
 
 
 class Prover:
-    def __init__(self, model: Model, seconds: float) -> None:
-        self.model, self._deadline = model, time.perf_counter() + seconds
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self._size = sum(1 for _ in walk(model.formulas))
         self.refill()
 
     def refill(self) -> None:
         self._work = _WORK + _WORK_PER_NODE * self._size
 
-    def seconds_left(self) -> float:
-        return min(self._deadline - time.perf_counter(), clock.seconds_left())
-
     def _spend(self, work: int) -> None:
         self._work -= work
-        if self._work < 0 or self.seconds_left() <= 0:
+        if self._work < 0 or clock.seconds_left() <= 0:
             raise _OutOfWork
 
     def along(self, path: Path) -> PathEvaluator:

@@ -10,6 +10,7 @@ import numpy as np
 
 from symnpp.canonical.lifting.arrays import FEW_COLUMNS, HIGH, LOW
 from symnpp.numeric.lp.simplex import OPTIMAL
+from symnpp.runtime import clock
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.finder import PointFinder
@@ -99,7 +100,7 @@ class Dives(Heuristic):
         whole, end, target = diver.integers, diver.microseconds + length, np.zeros(0)
         low, high = space.box[:, whole]
         weight = 3 / (abs(space.x[space.objective]) + 1e-3)
-        while diver.microseconds < end and space.seconds_left() > 0:
+        while diver.microseconds < end and clock.seconds_left() > 0:
             x, earlier = space.x[whole], target
             if np.abs(x - np.rint(x)).max(initial=0.0) < 1e-6:
                 break

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
@@ -30,7 +31,7 @@ class LocalSolves(Heuristic):
     def at_root(self) -> None:
         space, finder = self.space, self.finder
         (low, high), start = space.box[:, : finder.count], finder.first_guess()
-        if space.bound >= self.incumbent.cutoff or not space.program.relations.count or space.seconds_left() <= 0:
+        if space.bound >= self.incumbent.cutoff or not space.program.relations.count or clock.seconds_left() <= 0:
             return
         if space.bound == -math.inf or not space.solved:
             finder.descend(np.clip(1.0, low, high) if start is None else start, space.box)

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from symnpp.canonical.lifting.arrays import LOW
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
 from symnpp.search.heuristics import Heuristic
 
@@ -59,7 +60,7 @@ class SpreadStarts(Heuristic):
             self._start()
 
     def _is_open(self) -> bool:
-        return self.space.bound < self.incumbent.cutoff and self.space.seconds_left() > 0
+        return self.space.bound < self.incumbent.cutoff and clock.seconds_left() > 0
 
     def _start(self) -> float:
         finder, effort = self.finder, self.finder.effort

@@ -43,7 +43,7 @@ class PaperMethod:
             raise InputError("the paper's method writes no certificate", remedy="Use the default method.")
         self.model, self.incumbent, self.clock = model, incumbent, clock
         self.sigma = sigma_vector(incumbent.options.sigma, model.variables)
-        self.problem = canonical_with_signs(model, clock)
+        self.problem = canonical_with_signs(model)
         if clock.seconds_left() > 0:  # else some signs were not looked for, and `start` goes no further
             require_products_of_forms(model, self.problem)
         self.polytope = Polytope.of(self.problem)
@@ -100,7 +100,7 @@ class PaperMethod:
         low, high = polytope.row_ranges(box)
         if not ((low > polytope.row_box[HIGH]) | (high < polytope.row_box[LOW])).any():
             slopes, constants = self.relaxation.rows(box)
-            bound, x = polytope.minimise(box, slopes, -constants, self.clock.seconds_left())
+            bound, x = polytope.minimise(box, slopes, -constants)
             if x is not None:
                 self._consider(x)
         self._check_known_solution(box, bound)

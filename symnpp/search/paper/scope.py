@@ -77,13 +77,13 @@ def derive_box(model: Model, problem: CanonicalProblem, polytope: Polytope, cloc
         return False
     for j in sorted({j for row, _ in polytope.rows for j in row}):
         for side, direction in ((LOW, 1), (HIGH, -1)) if clock.seconds_left() > 0 else ():
-            if (end := polytope.least({j: ONE * direction}, seconds=clock.seconds_left())) == math.inf:
+            if (end := polytope.least({j: ONE * direction})) == math.inf:
                 return False
             polytope.narrow(j, side, direction * end)
     if np.isinf(polytope.box).any() and clock.seconds_left() > 0:
         try:
             with clock.abandoning():
-                implied = implied_box(model, problem, clock)
+                implied = implied_box(model, problem)
         except OutOfTime:
             return True
         if implied is None:
@@ -103,7 +103,7 @@ def factor_signs(model: Model, problem: CanonicalProblem, polytope: Polytope, cl
     for function, statement in _functions(model, problem):
         for form, alpha in (factor for monomial in function.terms for factor in monomial):
             if form not in signs:
-                ends = (polytope.form_end(form, side, clock.seconds_left()) for side in (1, -1))
+                ends = (polytope.form_end(form, side) for side in (1, -1))
                 signs[form] = next((side for side, end in zip((1, -1), ends, strict=True) if end > 0), 0)
             if clock.seconds_left() <= 0:
                 return signs

@@ -8,7 +8,7 @@ import numpy as np
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW, Columns, Relations, Rows
 from symnpp.model.functions.table import QUOTIENT
-from symnpp.runtime import kernel
+from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
 from symnpp.search.box.prices import defined_value
 from symnpp.search.points.probe import Probe
@@ -255,6 +255,6 @@ class Annealer:
         work.scalars[_BEST], work.scalars[_WEIGHT] = math.inf, 1.0
         work.scalars[_RISE] = work.scalars[_RISE] or 0.01 * abs(work.sense[0] * work.value[work.cost]) or 1.0
         for level in np.geomspace(heat, 0.01, 25).tolist():
-            if probe.seconds_left() > 0:
+            if clock.seconds_left() > 0:
                 anneal.run(work, int(40 * microseconds), level)
         return work.best.copy() if work.scalars[_BEST] < math.inf else None

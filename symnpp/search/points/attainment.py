@@ -154,7 +154,7 @@ def _misses_no_more(best: Incumbent, points: list[Floats]) -> bool:
 
 def _with_others_moved(finder: PointFinder, x: Floats, held: Ints) -> Floats | None:
     best = finder.incumbent
-    other = PointFinder(finder.program, Incumbent(best.model, best.options), finder.seconds_left)
+    other = PointFinder(finder.program, Incumbent(best.model, best.options))
     other.limits[:, held] = x[held]
     other.continuous[held] = False
     other.project(x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW, OVER, UNDER, Columns, Relations
 from symnpp.model.functions.table import PRODUCT, QUOTIENT
-from symnpp.runtime import kernel
+from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats, FloatTable, Kernel, Record
 from symnpp.search.box.nodes import Node
 from symnpp.search.box.prices import defined_value
@@ -97,7 +97,7 @@ class Diver:
         """From the workspace's box, with backtracking, until so many LP points have been whole."""
         space, end, waiting = self.space, self.microseconds + microseconds, list[Node]()
         self.work.noise[:] = 1 + 0.5 * self.random.random(len(self.work.noise))
-        while self.microseconds < end and space.seconds_left() > 0:
+        while self.microseconds < end and clock.seconds_left() > 0:
             if self.solve():
                 j, value = next_rounding.run(self.work, rule)
                 if j >= 0:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search.points.local import LocalModel
 from symnpp.search.points.probe import Probe
@@ -65,7 +66,7 @@ class Fitter:
         (at, residuals), damping, scale = self._with_best_linear(at, low, high), 1e-3, np.full(len(at), 1e-150)
         for count in range(_MOST_STEPS):
             value, jacobian = residuals @ residuals, self.jacobian()
-            if not (0 < value < np.inf and np.abs(jacobian).max() < 1e150 and self.probe.seconds_left() > 0):
+            if not (0 < value < np.inf and np.abs(jacobian).max() < 1e150 and clock.seconds_left() > 0):
                 break
             slope, scale = residuals @ jacobian, np.maximum(0.5 * scale, np.abs(jacobian).max(axis=0) + 1e-150)
             moving = ~(((at <= low) & (slope > 0)) | ((at >= high) & (slope < 0)) | (low == high))

@@ -15,13 +15,13 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import LOW
 from symnpp.model.functions.ranges import inverse_at
 from symnpp.numeric.tape.derivatives import Tangents, differentiate
-from symnpp.runtime.clock import warming_up
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, Ints
 from symnpp.search.points.probe import Probe
 
 
 @functools.cache
-@warming_up()
+@clock.warming_up()
 def _thread_pools(with_scipy: bool) -> Any:
     if with_scipy:
         importlib.import_module("scipy.optimize")  # it brings its own BLAS, which must be loaded to be found
@@ -188,7 +188,7 @@ class LocalModel:
 
         def cost(z: Floats) -> float:
             self.move(z * unit)
-            if self.probe.seconds_left() <= 0:
+            if clock.seconds_left() <= 0:
                 raise TimeoutError
             return value / weight if math.isfinite(value := self.point.item(objective)) else 1e30
 
@@ -226,7 +226,7 @@ def _least_norm(matrix: Floats, wanted: Floats) -> Floats:
     """The shortest solution. A large sparse system goes through its normal equations, with one refinement."""
     if min(matrix.shape) < 60 or np.count_nonzero(matrix) > 0.1 * matrix.size:
         return np.linalg.lstsq(matrix, wanted, rcond=1e-11)[0].astype(float)
-    with warming_up():
+    with clock.warming_up():
         from scipy import sparse
         from scipy.sparse.linalg import splu
 

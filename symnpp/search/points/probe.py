@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -31,10 +31,8 @@ _SHARE = 2e-7
 
 
 class Probe:
-    def __init__(
-        self, program: Program, incumbent: Incumbent, seconds_left: Callable[[], float], box: FloatTable | None = None
-    ) -> None:
-        self.program, self.incumbent, self.seconds_left = program, incumbent, seconds_left
+    def __init__(self, program: Program, incumbent: Incumbent, box: FloatTable | None = None) -> None:
+        self.program, self.incumbent = program, incumbent
         self.count = count = program.variable_count
         table = program.lifted.table
         #: The typed bounds, as the nearest floats that print as decimals within them.

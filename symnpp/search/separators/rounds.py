@@ -6,6 +6,7 @@ import functools
 import math
 from typing import TYPE_CHECKING, Any, cast
 
+from symnpp.runtime import clock
 from symnpp.search.roles import Separator
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ class CutRounds(Separator):
             grow_older.run(separator.pool, 3)
             left = min(self.incumbent.cutoff - values[-1], max(distance, values[-1] - values[0]))
             has_stalled = count >= 3 and values[-1] - values[-4] < 0.01 * left
-            is_late = space.microseconds + separator.microseconds > end or space.seconds_left() <= 0
+            is_late = space.microseconds + separator.microseconds > end or clock.seconds_left() <= 0
             if has_stalled or is_late or not space.solved or not separator.at_root(_ROUND, count < 20):
                 break
         self._uncut = min(self._uncut, values[0])

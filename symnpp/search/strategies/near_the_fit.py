@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import FloatTable
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.roles import BranchingRule, Split, Strategy
@@ -66,7 +67,7 @@ class NearTheFit(Strategy, BranchingRule):
 
     def _run(self, microseconds: float) -> None:
         spent = self._spent
-        while microseconds > 0 and self.incumbent.x is not None and self.space.seconds_left() > 0:
+        while microseconds > 0 and self.incumbent.x is not None and clock.seconds_left() > 0:
             if not self._holds_the_best("open"):
                 self._direct, spent["level"] = None, 0
             if spent["level"] >= len(_FACTORS) or not (search := self._direct or self._begin()):

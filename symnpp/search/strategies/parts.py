@@ -42,7 +42,7 @@ class SumOfParts(OneAttempt):
             kernel.compile_all()
             with contextlib.suppress(ArithmeticError):
                 ends = [(float_below(problem.lower[j]), float_above(problem.upper[j])) for j in problem.variables]
-                sums = Sums(parts, np.array(ends).T.copy(), self.finder, self.space.seconds_left)
+                sums = Sums(parts, np.array(ends).T.copy(), self.finder)
                 clock.heed()
                 self.keep(sums.prove(), _REASON)
                 self._polish(parts, sums.best_price)
@@ -57,7 +57,7 @@ class SumOfParts(OneAttempt):
             used = tuple(j for j, weight in enumerate(parts.row) if weight)
             steps, rows = [*steps, Step("sum", used, tuple(filter(None, parts.row)), -limit)], [(len(steps), True)]
         tape = Tape(steps, [False] * len(x), len(parts.steps), rows)
-        function = Lagrangian(tape, self.finder.limits[:, : len(x)], self.space.seconds_left)
+        function = Lagrangian(tape, self.finder.limits[:, : len(x)])
         function.multipliers[:] = price
         with contextlib.suppress(np.linalg.LinAlgError), one_thread(with_scipy=False):
             self.finder.consider(function.minimise(x, 10 * len(x), 1e4))

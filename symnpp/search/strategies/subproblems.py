@@ -17,6 +17,7 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.components import Pieces, Prices
 from symnpp.model.errors import InputError
+from symnpp.runtime import clock
 from symnpp.runtime.clock import heed, unless_late
 from symnpp.runtime.kernel import Floats
 from symnpp.runtime.tuning import TUNING
@@ -216,7 +217,7 @@ class Subproblems(Strategy, BranchingRule):
             self.reason = self._reason(search) * (best.x is not None)
         elif search.is_over and not gap and 0 < best.cutoff - search.bound < math.inf:
             self._begin(case, best.wanted_gap(best.value))
-        is_ready = search.is_over or search.bound >= best.cutoff or self.space.seconds_left() <= 0
+        is_ready = search.is_over or search.bound >= best.cutoff or clock.seconds_left() <= 0
         return not is_ready or search.bound <= self.space.bound or self._use(search, case)
 
     def _reason(self, search: Apart) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 
 from symnpp.canonical.shapes.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
-from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
 from symnpp.search.box.observers import Planes
 from symnpp.search.points.incumbent import Incumbent
@@ -37,7 +36,7 @@ def prove(
     is_log, in_logs = np.array(tape.is_log), any(tape.is_log)
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError), one_thread(with_scipy=False):
         outer, inner = planes.boxes(problem, tape)
-        function = Lagrangian(tape, inner, clock.seconds_left)
+        function = Lagrangian(tape, inner)
         centre = function.minimise(_start(function, is_log, guesses), 100 * (len(is_log) + 3))
         offer(np.where(is_log, np.exp(centre), centre))
         found = planes.at_the_centre(function, outer, centre, in_logs)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from symnpp.canonical.shapes.convexity import Tape
@@ -38,12 +36,8 @@ def _groups(tape: Tape) -> Ints:
 
 
 class Lagrangian:
-    def __init__(self, tape: Tape, box: FloatTable, seconds_left: Callable[[], float]) -> None:
-        self.work, self.box, self.seconds_left = (
-            enclosure_of(typed_steps(tape.steps), len(tape.is_log)),
-            box,
-            seconds_left,
-        )
+    def __init__(self, tape: Tape, box: FloatTable) -> None:
+        self.work, self.box = enclosure_of(typed_steps(tape.steps), len(tape.is_log)), box
         #: The objective's step, then each row's.
         self.ends = np.array([tape.objective, *(step for step, _ in tape.rows)], np.int64)
         self.least = np.array([-np.inf if is_equal else 0.0 for _, is_equal in tape.rows])
@@ -53,7 +47,7 @@ class Lagrangian:
     def values(self, x: Floats) -> FloatTable:
         """The ends of the objective and of each row."""
         self.work.point[:], self.passes = x, self.passes + 1
-        if self.seconds_left() <= 0 or not forward.run(self.work):
+        if clock.seconds_left() <= 0 or not forward.run(self.work):
             raise Failed
         return self.work.value[:, self.ends]
 

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Callable
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.parts import Parts
 from symnpp.model.functions.rounding import INF, TINY
 from symnpp.model.numbers import float_above, float_below
+from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
 from symnpp.search.box.observers import Division
 from symnpp.search.points.finder import PointFinder
@@ -32,8 +32,8 @@ def _require_modest(*arrays: Floats) -> None:
 
 
 class Sums:
-    def __init__(self, parts: Parts, box: FloatTable, finder: PointFinder, seconds_left: Callable[[], float]) -> None:
-        self.cells, self.box, self.finder, self.seconds_left = Cells(parts, box), box, finder, seconds_left
+    def __init__(self, parts: Parts, box: FloatTable, finder: PointFinder) -> None:
+        self.cells, self.box, self.finder = Cells(parts, box), box, finder
         self.best, self.all, self.work = finder.incumbent, np.arange(box.shape[1]), 0
         self.row = np.array([*map(float, parts.row)])
         self.low = -INF if parts.low is None else float_below(parts.low)
@@ -66,7 +66,7 @@ class Sums:
         return Division(closed, cuts, self.tilts.T.tolist(), [tree.get(number, ()) for number in range(next(numbers))])
 
     def _may_go_on(self) -> bool:
-        return self.work < _MOST_WORK and self.seconds_left() > 0
+        return self.work < _MOST_WORK and clock.seconds_left() > 0
 
     def _singles(self, box: FloatTable, tilt: Floats, size: Floats) -> FloatTable:
         """Infinite for the cells that are not in the box."""

@@ -100,7 +100,7 @@ class Oracle:
         while not (incumbent.value <= enough or method.plain_bound >= incumbent.cutoff or tree.stop_reason()):
             if tree.nodes >= min(nodes, self._nodes_left):
                 break
-            tree.run(self.clock.seconds() + 0.2, min(2 + tree.nodes // 4, self._nodes_left - tree.nodes))
+            tree.run(math.inf, min(2 + tree.nodes // 4, 100, self._nodes_left - tree.nodes))
             self._report()
         self.nodes += max(tree.nodes, 1)
         if incumbent.value <= enough:

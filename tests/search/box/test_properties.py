@@ -141,7 +141,7 @@ def test_no_estimator_or_tightening_loses_a_point_of_its_box(formula, integer):
         if "y" in point and generator.random() < 0.4:  # so that sums cancel
             point["y"] = Fraction(float(point["x"]) * (1 + 1e-9))
         watcher = KnownSolution(point)
-        space = Workspace(program, watcher, lambda: 1.0)
+        space = Workspace(program, watcher)
         try:
             ExactEvaluator(point, {})(model.objective)
             watcher.begin(space)

@@ -75,7 +75,7 @@ def test_what_is_undefined_or_undecided_gets_no_sign(formula):
     ],
 )
 def test_the_prover_checks_every_condition(text, path, proved):
-    assert Prover(parse_text(text), 10).proves({"x": series(path)}) is proved
+    assert Prover(parse_text(text)).proves({"x": series(path)}) is proved
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ CHAIN = """minimize sum(x[i]*x[i+1] + (x[i] - 1)^2 for i in 1..299)
 def test_derivatives_match_differences(held):
     model = symnpp.parse(TEXT)._model
     program = Program(lift(canonicalize_model(model)))
-    probe, whole = Probe(program, Incumbent(model, Options()), lambda: 1.0), SparseProblem(program)
+    probe, whole = Probe(program, Incumbent(model, Options())), SparseProblem(program)
     value, at = probe.value_at(np.array([0.7, 1.3, 1.4])), probe.point[whole.columns]
     box = np.array([at - 1, at + 1])
     box[:, held] = at[held]
