@@ -10,7 +10,7 @@ from flint import arb
 
 from symnpp.certificate.check.balls import INF, ball, down, up
 from symnpp.certificate.check.box import Box, Inequality
-from symnpp.certificate.check.relations import Curve, Product
+from symnpp.certificate.check.relations import Bilinear, Curve
 
 ENDS = [-INF, -40.0, -3.0, -1.0, -0.3, 0.0, 0.0, 1e-9, 0.2, 1.0, 2.0, 7.0, 50.0, INF]
 CURVES = [("power", Fraction(a)) for a in ("2", "3", "4", "-1", "-2", "1/2", "3/2", "-7/10")]
@@ -62,7 +62,7 @@ def test_curves(kind, alpha):
 
 
 def test_products():
-    generator, product = random.Random(2), Product(0, 1, 2)
+    generator, product = random.Random(2), Bilinear(0, 1, 2)
     for _ in range(6000):
         a, b, on_a, on_b = (Fraction(draw(generator)) for _ in range(4))
         box, side = box_around(generator, (a * b, a, b)), generator.choice((1, -1))
