@@ -13,9 +13,9 @@ from symnpp.canonical.build import canonicalize_model
 from symnpp.frontends.cli import inputs
 from symnpp.model import printing
 from symnpp.model.typed import Model
-from symnpp.problem import Problem, canonical_form, load, parse
+from symnpp.problem import Problem, canonical_form, load
 from symnpp.read.encodings import read_text
-from symnpp.read.files import formula_model, read_standard_input
+from symnpp.read.files import formula_model, from_text, read_standard_input
 from symnpp.read.text.parse import is_formula
 from symnpp.search.findings import structure_of
 
@@ -36,10 +36,13 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
         model = formula_model(given)
         assert model.objective is not None
         return _described(model, printing.text(model.objective), repr(canonical_form(model)))
-    if isinstance(given, Model):
-        problem = Problem._from_model(given)._given(params, data)
-    else:
-        problem = load(argument, params, data) if is_file or given is None else parse(given, params, data)
+    if given is None:
+        problem = load(argument, params, data)
+    else:  # what was read is not read again, which a pipe would not allow
+        folder = Path(argument).absolute().parent if is_file else None
+        problem = Problem._from_model(from_text(given, folder) if isinstance(given, str) else given)._given(
+            params, data
+        )
     canonical = repr(problem.canonical())
     canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
     if found := structure_of(problem._model, canonicalize_model(problem._model)):

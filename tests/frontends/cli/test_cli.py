@@ -144,6 +144,11 @@ def test_canon_takes_a_formula_that_starts_with_a_minus():
     assert "x + 1" in done.stdout
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/stdin"), reason="no pipe has a name here")
+def test_canon_reads_a_named_pipe_once():
+    assert "x + 1" in run("canon", "/dev/stdin", text="minimize (x + 1)^2; 0 <= x <= 1").stdout
+
+
 def test_canon_does_not_read_a_flag_as_a_formula():
     assert "Usage" in run("canon", "-h").stdout
     assert run("canon", "--json").returncode == 2
