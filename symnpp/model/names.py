@@ -9,9 +9,7 @@ from collections.abc import Container
 SENSES = frozenset({"min", "minimize", "minimise", "max", "maximize", "maximise"})
 #: The functions whose names are reserved. The others' are ordinary names unless an argument follows.
 FUNCTION_WORDS = frozenset({"sqrt", "exp", "log", "ln", "log10", "abs", "min", "max"})
-LATEX_COMMANDS = FUNCTION_WORDS | set(
-    "sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan lg sgn erf".split()
-)
+LATEX_COMMANDS = FUNCTION_WORDS | set("sin cos tan cot sec csc sinh cosh tanh coth arcsin arccos arctan lg sgn".split())
 #: Words that are never names, in any case.
 KEYWORDS = SENSES | {"st", "param", "let", "integer", "binary"}
 GREEK = frozenset(

@@ -269,7 +269,7 @@ class _Latex(TextPrinter):
         return f"{self.show(base, ATOM)}^{{{self.show(exponent)}}}"
 
     def call(self, function: str, args: list[str]) -> str:
-        name = rf"\{function}" if function in names.LATEX_COMMANDS - {"erf"} else rf"\operatorname{{{{{function}}}}}"
+        name = rf"\{function}" if function in names.LATEX_COMMANDS else rf"\operatorname{{{{{function}}}}}"
         return (FUNCTIONS[function].latex or name + r"\left({}\right)").format(", ".join(args))
 
     def cases(self, condition: str, branches: list[str]) -> str:

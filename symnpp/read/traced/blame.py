@@ -19,11 +19,9 @@ import numpy as np
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr
-from symnpp.read.traced.extended import Extended
+from symnpp.read.traced.extended import CURVES, Extended
 
 LIBRARIES = ("symnpp", "numpy", "scipy", "pandas")
-_NUMPY_NAMES = {"pow": "np.power", "erf": "scipy.special.erf", "erfc": "scipy.special.erfc", "fsum": "np.sum"}
-_NUMPY_NAMES |= {f"a{name}": f"np.arc{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")}
 INTO_AN_ARRAY = (
     "a value that depends on the variables is assigned into an array of floats",
     "Make the array from a list, np.array([...]), or with np.zeros_like(x, shape=n). For y += z, write y = y + z.",
@@ -121,8 +119,10 @@ def refuse_a_float() -> NoReturn:
     name = place.callee
     if name == "float":
         refuse("float() is given a value that depends on the variables", "Leave out float(); for a sine, use np.sin.")
-    if hasattr(math, name) and (name in _NUMPY_NAMES or hasattr(np, name)):
-        refuse(f"math.{name} takes only plain numbers", f"Write {_NUMPY_NAMES.get(name, f'np.{name}')} instead.")
+    other = {"pow": "power", "fsum": "sum"}.get(name, re.sub("^a(?=sin|cos|tan)", "arc", name))
+    if hasattr(math, name) and (hasattr(np, other) or name in CURVES):
+        module = "np" if hasattr(np, other) else "scipy.special"
+        refuse(f"math.{name} takes only plain numbers", f"Write {module}.{other} instead.")
     refuse(
         "a value that depends on the variables is turned into a plain float",
         "Use NumPy's functions, such as np.sin for math.sin. Leave out float(), and make arrays from lists.",

@@ -26,8 +26,8 @@ INF = math.inf
 #: As a number or a weight, it is told from 0 by its identity.
 MINUS_ZERO = Fraction(0)
 _NOTHING = Product((Num(ZERO),), (Num(ZERO),))
-#: NumPy's function, and the ends of its domain.
-_CURVES: dict[str, tuple[Callable[..., Any], float, float]] = {
+#: For each of the model's functions of one argument: NumPy's, and the ends of its domain.
+CURVES: dict[str, tuple[Callable[..., Any], float, float]] = {
     **{name: (getattr(np, name), -INF, INF) for name in "exp cbrt sin cos tan sinh cosh tanh floor ceil sign".split()},
     **{name: (getattr(np, name), 0.0, INF) for name in ("log", "log2", "log10", "sqrt")},
     "abs": (np.abs, -INF, INF),
@@ -120,8 +120,8 @@ def _hazards(node: Expr, signs: Mapping[Expr, int]) -> tuple[Sequence[Expr], boo
             return [exponent], False
         case Power(base, Num(alpha)):
             return [base] * (alpha <= 0), alpha < 0 or alpha.denominator > 1
-        case Call(name, (argument,)) if name in _CURVES and _CURVES[name][1] > -INF:
-            return [], signs[argument] <= 0 or _CURVES[name][2] < INF
+        case Call(name, (argument,)) if name in CURVES and CURVES[name][1] > -INF:
+            return [], signs[argument] <= 0 or CURVES[name][2] < INF
         case Call(name, args) if name not in ("if", "abs", "sin", "cos"):
             return args, False
     return [], False
@@ -210,7 +210,7 @@ class Extended(Predicates):
 
     def _call(self, name: str, parts: list[Any]) -> Value | Comparison:
         first, last = parts[0], parts[-1]
-        if name in _CURVES:
+        if name in CURVES:
             return self._curve(name, first)
         if name == "if":
             chosen = self._choose(first.holds, *parts[1:])
@@ -345,7 +345,7 @@ class Extended(Predicates):
         return self._mapped("power", Power(a.formula, Num(alpha)), a, *facts)
 
     def _curve(self, name: str, a: Value) -> Value:
-        return self._mapped(name, Call(name, (a.formula,)), a, *_CURVES[name])
+        return self._mapped(name, Call(name, (a.formula,)), a, *CURVES[name])
 
     def _mapped(self, name: str, formula: Expr, a: Value, f: Callable[..., Any], first: float, last: float) -> Value:
         """NumPy itself is asked for the value at each argument where the formula has none."""

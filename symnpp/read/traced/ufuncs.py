@@ -13,6 +13,7 @@ from symnpp.model import logic
 from symnpp.model.expr import Call, Expr, Num, Pi, Sum
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame, nodes
+from symnpp.read.traced.extended import CURVES
 from symnpp.read.traced.symbols import UFUNCS, Symbol, is_truth, is_whole, node_of
 
 _PI, _PLUS, _MINUS = Symbol(Pi()), (ONE, ONE), (ONE, -ONE)
@@ -162,8 +163,8 @@ def _on_truths(name: str) -> Callable[..., Any]:
     return rule
 
 
-_SAME = "exp log log2 log10 log1p sqrt cbrt sin cos tan sinh cosh tanh floor ceil sign hypot erf erfc".split()
-_RENAMED = {"absolute": "abs", "fabs": "abs", "arcsin": "asin", "arccos": "acos", "arctan": "atan"}
+_CALLED = {f.__name__: name for name, (f, *_) in CURVES.items() if isinstance(f, np.ufunc)}
+_CALLED |= {"fabs": "abs", "hypot": "hypot"}
 _RELATIONS = {"less": "<", "less_equal": "<=", "greater": ">", "greater_equal": ">=", "equal": "="}
 _RULES: dict[str, Callable[..., Any]] = {
     "add": _add,
@@ -215,6 +216,6 @@ _RULES: dict[str, Callable[..., Any]] = {
     "entr": lambda x: unless(-_xlogy(x, x), x < 0, -np.inf),
     "rel_entr": _rel_entr,
 }
-UFUNCS.update({name: _calling(_RENAMED.get(name, name)) for name in (*_SAME, *_RENAMED)})
+UFUNCS.update({ufunc: _calling(name) for ufunc, name in _CALLED.items()})
 UFUNCS.update({name: functools.partial(_compared, relation) for name, relation in _RELATIONS.items()})
 UFUNCS.update({name: rule for names, rule in _RULES.items() for name in names.split()})
