@@ -15,14 +15,12 @@ from symnpp.model.options import Options
 from symnpp.model.outcome import Status
 from symnpp.model.typed import Model
 from symnpp.runtime import clock
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.claims import proved_bound
 from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.roles import Search
 from symnpp.search.shortcut import as_convex
 from symnpp.search.tree import Tree
-
-#: Nodes in a component's turn. Its root counts as a turn too.
-TURN = 100
 
 
 class Apart:
@@ -101,7 +99,7 @@ class Apart:
                 return
             tree, method = self.trees[k]
             best, before = tree.incumbent, tree.nodes
-            tree.run(math.inf, TURN if has_begun else 0)
+            tree.run(math.inf, TUNING.component_turn if has_begun else 0)
             self.nodes += tree.nodes - before
             self.bounds[k] = min(proved_bound(tree), best.cutoff)
             self.waiting.popleft()

@@ -14,6 +14,7 @@ from symnpp.canonical.scaling import searched_form
 from symnpp.numeric.lp.dense import DenseLP
 from symnpp.runtime.clock import Clock, unbroken
 from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search import techniques
 from symnpp.search.advice import in_the_boxes
 from symnpp.search.box.needs import mark_needs
@@ -31,19 +32,6 @@ from symnpp.search.roles import Earlier, Strategy, Technique
 
 if TYPE_CHECKING:
     from symnpp.search.reliability import Reliability
-
-#: Passes of tightening by LP at the root, which go on while the ranges keep less than this share of their widths.
-_ROOT_PASSES, _STILL_SHRINKING = 4, 0.7
-#: Estimated microseconds for one pass.
-_ROOT_BUDGET = 5e3
-#: At the root, tangents are added while they promise this share of the distance to the cut-off.
-_ROOT_CUT_GAIN = 1e-4
-#: The share of that distance which an error is worth even when neither objective nor constraints feel it.
-_IDLE_ERROR = 0.1
-#: The share of that distance which an envelope's precision may be.
-_COARSENESS = 5e-5
-#: Estimated microseconds of LPs before a sparse problem starts again from a stronger root.
-_SECOND_START = 2e4
 
 
 class LiftedMethod:
@@ -88,7 +76,7 @@ class LiftedMethod:
             return []
         self.space.settle_root()
         is_parallel = self.incumbent.options.workers > 1 or self.incumbent.options.scheduler is not None
-        due = 0.0 if is_parallel else _SECOND_START * self.finder.patience
+        due = 0.0 if is_parallel else TUNING.second_start_wait * self.finder.patience
         self._second_start = math.inf if isinstance(self.space.lp, DenseLP) else due
         return [Node(self.space.bound, 0, 0, np.zeros(2))]
 
@@ -145,10 +133,10 @@ class LiftedMethod:
     @unbroken()
     def _tighten_root(self) -> bool:
         space, columns = self.space, self.arguments
-        for sweep in range(_ROOT_PASSES):
+        for sweep in range(TUNING.obbt_root_passes):
             space.relax()
             self._set_precision(space.bound)
-            if not space.minimise(self._distance(space.bound), 10, _ROOT_CUT_GAIN):
+            if not space.minimise(self._distance(space.bound), 10, TUNING.root_tangent_gain):
                 return False
             self.finder.consider(space.x)
             if sweep == 0:
@@ -160,7 +148,7 @@ class LiftedMethod:
                 return False
             with np.errstate(invalid="ignore", divide="ignore"):
                 kept = np.fmin((space.box[HIGH, columns] - space.box[LOW, columns]) / before, 1.0)
-            if not len(kept) or kept.mean() > _STILL_SHRINKING or self.clock.seconds_left() <= 0:
+            if not len(kept) or kept.mean() > TUNING.obbt_still_shrinking or self.clock.seconds_left() <= 0:
                 break
         return True
 
@@ -174,7 +162,7 @@ class LiftedMethod:
             if seek_inside:
                 corners.append(x.copy())
 
-        if not tighten_by_lp(space, self.arguments, _ROOT_BUDGET, look_at):
+        if not tighten_by_lp(space, self.arguments, TUNING.obbt_root_pass, look_at):
             return False
         if corners:
             for heuristic in self.heuristics:
@@ -222,7 +210,8 @@ class LiftedMethod:
         if not self.visited & 15 or node.bound == -math.inf:
             self._set_precision(node.bound)
         distance = self._distance(node.bound)
-        space.coarseness = _COARSENESS * min(distance, 1 + abs(cutoff)) if node.number and cutoff < math.inf else 0.0
+        scale = min(distance, 1 + abs(cutoff)) if node.number and cutoff < math.inf else 0.0
+        space.coarseness = TUNING.envelope_coarseness * scale
         space.relax()
         line = space.line
         alive = space.minimise(distance) and space.propagate(line)
@@ -251,7 +240,8 @@ class LiftedMethod:
         if self._reliability and not self._reliability.look_ahead(-node.minus_depth, self._distance(space.bound)):
             return True
         bound = space.bound
-        column, point, below, above = choose.run(self._branching, space.solved, _IDLE_ERROR * self._distance(bound))
+        idle = TUNING.idle_error * self._distance(bound)
+        column, point, below, above = choose.run(self._branching, space.solved, idle)
         if self.horizon.has_whole_poles and (split := self.horizon.instead_of_a_hair(column)):
             (column, point), below, above = split, 0.0, 0.0
         is_far = self.horizon.is_in_sight(-node.minus_depth)

@@ -7,12 +7,9 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.numeric.lp import pivots
 from symnpp.numeric.lp.sparse import MOST_TRIED, SparseLP
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.branching import Branching, learn, score_unreliable
-
-_RELIABLE, _MOST_PIVOTS = 4, 60
-#: It may take this share of the LPs' time, and so many estimated microseconds more.
-_SHARE, _ALLOWANCE = 0.25, 1e5
 
 
 class Reliability:
@@ -26,17 +23,16 @@ class Reliability:
         space, lp, work, before = self.space, self.lp, self.work, self.lp.microseconds
         if len(self._tried):
             work.tried[:, self._tried], self._tried = np.nan, self._tried[:0]
-        reliable = _RELIABLE if self._spent < _SHARE / 2 * before + _ALLOWANCE else 1
-        if not space.solved or self._spent > _SHARE * before + _ALLOWANCE or not score_unreliable.run(work, reliable):
+        left = TUNING.strong_share * before + TUNING.strong_allowance - self._spent
+        reliable = TUNING.reliable_tries if left > TUNING.strong_share / 2 * before else 1
+        if not space.solved or left < 0 or not score_unreliable.run(work, reliable):
             return True
         if not space.minimise(distance, 0, rows_changed=False):  # for any tangents that were added last
             return False
-        most = min(
-            MOST_TRIED if depth < 4 else 8, 2 + int((_SHARE * before + _ALLOWANCE - self._spent) / self._each / 3)
-        )
+        most = min(MOST_TRIED if depth < 4 else 8, 2 + int(left / self._each / 3))
         if space.solved and (count := min(score_unreliable.run(work, reliable), most)):
             lp.work.candidates[:count] = np.argsort(-work.score, kind="stable")[:count]
-            count = pivots.try_splits.run(lp.work, count, space.objective, space.precision, _MOST_PIVOTS)
+            count = pivots.try_splits.run(lp.work, count, space.objective, space.precision, TUNING.strong_pivots)
             self._each = (self._each + (lp.microseconds - before) / count) / 2
             self._tried, gains = lp.work.candidates[:count].copy(), lp.work.gains[:, :count]
             work.tried[:, self._tried] = np.where(gains < np.inf, gains, 1e3 * distance)

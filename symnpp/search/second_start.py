@@ -11,17 +11,13 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import LOW
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.nodes import Node
 from symnpp.search.box.root import arguments, tighten_by_lp
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.finder import PointFinder
 from symnpp.search.roles import Separator
-
-#: Estimated microseconds of tightening by LP.
-_BUDGET = 5e4
-#: It is all done again if a better point takes this share off the gap.
-_NEWS = 0.25
 
 
 @dataclass
@@ -53,10 +49,11 @@ class SecondStart:
                 for heuristic in self.heuristics:
                     heuristic.with_the_box(is_urgent=True)
                     yield True
-            if stage and not before - best.cutoff >= _NEWS * (before - space.root[LOW, space.objective]):
+            gap = before - space.root[LOW, space.objective]
+            if stage and not before - best.cutoff >= TUNING.second_start_news * gap:
                 break
             yield self._solve()
-            yield tighten_by_lp(space, arguments(space.program), _BUDGET, self.finder.consider)
+            yield tighten_by_lp(space, arguments(space.program), TUNING.obbt_thorough, self.finder.consider)
             space.settle_root()
             yield self._solve()
             yield all(each.at_root(self.aim(space.bound)) for each in self.separators)

@@ -20,24 +20,24 @@ from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.rounded import loosened
 from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.claims import in_users_sense
 from symnpp.search.points.incumbent import SMALL, Incumbent
 from symnpp.search.points.probe import TIGHT, float_inside
 from symnpp.search.structure import convex
 
-_FEWEST_TERMS, _MOST_ROWS = 20, 3
-
 
 def as_convex(reduction: Reduction, options: Options) -> Outcome | None:
     """None unless the optimum is proved, and is of a size that needs no note. Integers are relaxed, then rounded."""
     model, count = reduction.model, len(reduction.model.variables)
-    if model.objective is None or not 0 < count <= convex.MOST_VARIABLES:
+    if model.objective is None or not 0 < count <= TUNING.newton_variables:
         return None
     terms = (term for _, term in terms_of(model.objective) if not isinstance(term, Var | Num))
-    if len(model.constraints) > 2 * count + _MOST_ROWS or not any(itertools.islice(terms, _FEWEST_TERMS - 1, None)):
+    is_long = any(itertools.islice(terms, TUNING.shortcut_terms - 1, None))
+    if not is_long or len(model.constraints) > 2 * count + TUNING.shortcut_rows:
         return None
     problem = canonicalize_model(loosened(dataclasses.replace(model, objective=None)))
-    if len(problem.rows) > _MOST_ROWS:
+    if len(problem.rows) > TUNING.shortcut_rows:
         return None
     problem.cases, best = cases_of(model), Incumbent(reduction, options)
     if not (tape := convex_tape(model, problem, False) or convex_tape(model, problem, True)):

@@ -14,12 +14,10 @@ from symnpp.canonical.lifting.relations import suits_logarithms
 from symnpp.model.functions.table import KINDS
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, Ints
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.edges import settle_edges
 from symnpp.search.box.observers import Observer
 from symnpp.search.box.workspace import Workspace
-
-#: Estimated microseconds of LPs for settling the signs of factors.
-_SIGN_BUDGET = 3e4
 
 
 def set_up(lifted: LiftedProblem, observer: Observer | None) -> tuple[Workspace, bool]:
@@ -31,7 +29,7 @@ def set_up(lifted: LiftedProblem, observer: Observer | None) -> tuple[Workspace,
     columns = space.program.column_of[factors]
     unsure = columns[(space.box[LOW, columns] <= 0) & (space.box[HIGH, columns] > 0)]
     if alive and len(unsure):
-        alive = tighten_by_lp(space, unsure, _SIGN_BUDGET, lambda x: None) and space.propagate_all()
+        alive = tighten_by_lp(space, unsure, TUNING.factor_signs, lambda x: None) and space.propagate_all()
     return with_more_logarithms(space) if alive else (space, False)
 
 

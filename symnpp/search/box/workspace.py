@@ -19,6 +19,7 @@ from symnpp.numeric.relax.group_slots import GroupSlots, refresh_groups, separat
 from symnpp.numeric.relax.slots import Slots, refresh, separate
 from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box import nodes
 from symnpp.search.box.deduce import Deduction, deduce
 from symnpp.search.box.observers import Observer
@@ -30,8 +31,6 @@ from symnpp.search.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, re
 _CROWDED, _DENSE_ORDER = 0.5, 900
 #: Rows plus columns beyond which one interpreted LP would take longer than loading the compiled kernels.
 _INTERPRETED_SIZE = 400
-#: A bound is changed only if that takes this share off the column's range.
-_SHARE = 0.03
 
 
 def is_sparse(program: Program) -> bool:
@@ -162,7 +161,7 @@ class Workspace:
     def propagate(self, line: int = 0, rounds: int = 6) -> bool:
         """Follows up the trail's changes from `line` on; -1 looks at everything."""
         first = self.line if self.observer else 0
-        empty = propagate.run(self._propagation, line, rounds, _SHARE)
+        empty = propagate.run(self._propagation, line, rounds, TUNING.least_tightening)
         if self.observer:
             self.observer.tightened(first)
         return not empty
@@ -228,7 +227,7 @@ class Workspace:
 
     def _use_multipliers(self, target: int) -> bool:
         first = self.line if self.observer else 0
-        empty = deduce.run(self._sum, target, _SHARE)
+        empty = deduce.run(self._sum, target, TUNING.least_tightening)
         if self.observer:
             self.observer.tightened(first)
         return not empty

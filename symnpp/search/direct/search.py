@@ -10,15 +10,13 @@ import numpy as np
 from symnpp.numeric.relax.forms import NUMBERS, Forms
 from symnpp.runtime import clock, kernel
 from symnpp.runtime.kernel import FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.observers import Observer, Sweep, SweepPlan
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.direct import boxes
 from symnpp.search.direct.boxes import BOUND, NUMBER, RANGES, Boxes
 from symnpp.search.direct.minorants import SCALARS, VECTORS, Minorants
 from symnpp.search.points.finder import PointFinder
-
-#: The share of `memory_limit` that its nodes may take, and the boxes that it may give up before it stops.
-_MEMORY, _MOST_GIVEN_UP = 0.25, 300
 
 
 def _doubled(work: Boxes) -> Boxes:
@@ -44,7 +42,8 @@ class DirectSearch:
         terms = (objective.squares, objective.arguments, objective.weights, objective.others, objective.other_weights)
         scratch = [np.zeros(shape) for shape in ((2 * n + 2, m), m, m, (VECTORS, n), SCALARS, (2, n), (n, n), (n, n))]
         root, width, room = root.copy(), RANGES + 2 * n, 4 * boxes.RESERVE
-        self._most_room = min(_MEMORY * finder.incumbent.options.memory_limit * 2**17 / (width + 1), 2**21)
+        floats = TUNING.variables_memory * finder.incumbent.options.memory_limit * 2**17
+        self._most_room = min(floats / (width + 1), 2**21)
         self.work = work = Boxes(
             Minorants(forms, *terms, objective.constant, *scratch),  # type: ignore[arg-type]
             finder.evaluation,
@@ -88,7 +87,7 @@ class DirectSearch:
                 observer.swept(self._sweep())
             if ending == boxes.FOUND_A_POINT:
                 self._take(finder.point[: finder.count].copy())
-            self.is_useless |= ending == boxes.BEATEN_OUTSIDE or work.counts[boxes.GIVEN_UP] > _MOST_GIVEN_UP
+            self.is_useless |= ending == boxes.BEATEN_OUTSIDE or work.counts[boxes.GIVEN_UP] > TUNING.variables_given_up
 
     def _take(self, x: np.ndarray) -> None:
         """Points that the typed problem keeps refusing would cost more than the search."""

@@ -15,9 +15,9 @@ from symnpp.canonical.terms import CanonicalProblem
 from symnpp.numeric.relax.forms import halfway
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.observers import FitRanges
 
-_MOST_VARIABLES, _MOST_CELLS, _DEEPEST = 3, 700, 25
 #: Of the objective, so that the checker's own exponentials do as well.
 _MARGIN = 1e-6
 
@@ -25,7 +25,7 @@ _MARGIN = 1e-6
 def fit_ranges(template: Template, problem: CanonicalProblem, best: Floats, cutoff: float) -> FitRanges | None:
     """None unless every range is finite."""
     root, profiles = first_cell(template, problem), Profiles(template, cutoff + _MARGIN * abs(cutoff), in_floats)
-    if not 0 < len(root) <= _MOST_VARIABLES:
+    if not 0 < len(root) <= TUNING.fit_range_variables:
         return None
     tree: list[tuple[float, ...]] = [()]
     kept: dict[int, tuple[Cell, Range]] = {}
@@ -45,13 +45,13 @@ def fit_ranges(template: Template, problem: CanonicalProblem, best: Floats, cuto
         if not (far or near):
             break
         number, cell, depth, row = far.popleft() if far else near.popleft()
-        if count > _MOST_CELLS + 100 * bool(not far) or clock.seconds_left() <= 0:
+        if count > TUNING.fit_range_cells + 100 * bool(not far) or clock.seconds_left() <= 0:
             return None
         tree[number] = (row := _reference(profiles, cell, row),)
         if (offsets := profiles.judge(cell, row)) is None:
             continue
         if not np.isfinite([*cell.values(), *[offsets] * (template.offset >= 0)]).all():
-            if depth > _DEEPEST * len(root):
+            if depth > TUNING.fit_range_depth * len(root):
                 return None
             split(number, cell, depth, row, far)
         elif (spare := spare - 1) > 0:

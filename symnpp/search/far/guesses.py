@@ -20,8 +20,6 @@ from symnpp.search.box.polytope import Ends, Polytope, Vector
 from symnpp.search.points.finder import PointFinder
 from symnpp.search.points.incumbent import Incumbent
 
-_MAX_DIRECTIONS, _MAX_COSTS = 80, 24
-
 
 class Guesses:
     def __init__(self, program: Program, box: FloatTable | None, incumbent: Incumbent) -> None:
@@ -44,7 +42,7 @@ class Guesses:
 
     def rays(self) -> Iterator[tuple[Vector, Vector]]:
         """Pairs of a point and a direction, the likeliest of both first."""
-        for diagonal in range(_MAX_DIRECTIONS + 40):
+        for diagonal in range(TUNING.ray_directions + 40):
             for i in range(min(diagonal // 2 + 1, 20)):
                 if (point := self._points.get(i)) is None:
                     break
@@ -108,13 +106,13 @@ class Guesses:
         yield from self._exact(cone, [np.round(x) for x in outward] + outward, 100)
         open_ends = [(j, side) for j in range(self.count) for side in (1, -1) if cone.box[int(side > 0), j]]
         open_ends.sort(key=lambda end: -sum(end[1] * x[end[0]] for x in outward))
-        axes = [side * np.eye(1, self.count, j)[0] for j, side in open_ends[:_MAX_COSTS]]
+        axes = [side * np.eye(1, self.count, j)[0] for j, side in open_ends[: TUNING.ray_costs]]
         yield from self._exact(cone, axes, 1)
         yield from self._vertices(cones[1:], [-axis for axis in axes])
         pairs = list(itertools.combinations(axes[:8], 2))
         yield from self._exact(cone, (a + b for a, b in pairs), 1)
         random = np.random.default_rng(0)
-        yield from self._vertices([cone], random.normal(size=(_MAX_COSTS, self.count)))
+        yield from self._vertices([cone], random.normal(size=(TUNING.ray_costs, self.count)))
         yield from self._exact(cone, (a * w + b * (1.5 - w) for a, b in pairs for w in (0.5, 1.0)), 2)
 
     def _cone(self, held: set[str]) -> Polytope:

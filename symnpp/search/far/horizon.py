@@ -8,20 +8,15 @@ import numpy as np
 
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.runtime.kernel import FloatTable, Ints
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.nodes import Node, Queue
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.far.tails import Tails
 from symnpp.search.far.unbounded import find_ray
 from symnpp.search.points.incumbent import Incumbent
 
-#: A box with no finite bound is given up at this depth, or after this many such boxes.
-_HOPELESS_DEPTH, _HOPELESS_BOXES = 250, 40_000
-#: Look for a ray when this many boxes have had no finite bound.
-_RAY_ATTEMPTS = (30, 1000)
 #: Operations for proving tails: by the number of splits that led outward, and by the number of stuck boxes.
 _TAIL_BUDGETS, _TAIL_BUDGETS_IF_STUCK = {8: 1000, 64: 5000, 512: 20_000, 4096: 100_000}, {1: 30_000, 2: 3000, 3: 3000}
-#: After this many splits, infinite boxes go first. If they cannot be closed, work on the others would never end.
-_INFINITE_FIRST_AFTER = 10_000
 
 
 class Horizon:
@@ -47,7 +42,7 @@ class Horizon:
 
     def is_in_sight(self, depth: int) -> bool:
         """False if the questions below need not be asked."""
-        return self.is_open_ended or depth > _HOPELESS_DEPTH or self.space.bound == -math.inf
+        return self.is_open_ended or depth > TUNING.hopeless_depth or self.space.bound == -math.inf
 
     def is_hopeless(self, column: int, depth: int) -> bool:
         space = self.space
@@ -55,11 +50,12 @@ class Horizon:
             return True
         if space.bound == -math.inf:  # around a pole or along a ray, every split leaves another such box
             self._unbounded_boxes += 1
-            if self._unbounded_boxes in _RAY_ATTEMPTS and not self.ray:
+            if self._unbounded_boxes in TUNING.ray_attempts and not self.ray:
                 self.ray = self.find_ray(space.box[:, : len(space.x)].copy())
-            return bool(self.ray) or depth > _HOPELESS_DEPTH or self._unbounded_boxes > _HOPELESS_BOXES
+            return bool(self.ray) or depth > TUNING.hopeless_depth or self._unbounded_boxes > TUNING.hopeless_boxes
         # So deep in the tree, a range is infinite because floats cannot hold it.
-        return depth > _HOPELESS_DEPTH and not space.program.columns.integer[column] and self._is_infinite(space.box)
+        is_whole = space.program.columns.integer[column]
+        return depth > TUNING.hopeless_depth and not is_whole and self._is_infinite(space.box)
 
     def _is_endless(self, column: int) -> bool:
         """Splits far out along a variable that nothing bounds can go on for ever, whatever the box's bound."""
@@ -67,7 +63,7 @@ class Horizon:
         if max(-box.item(LOW, column), box.item(HIGH, column)) < 1e6 or _width(root, column) < math.inf:
             return False
         self._far_splits += 1
-        return self._far_splits > _HOPELESS_BOXES
+        return self._far_splits > TUNING.hopeless_boxes
 
     def _is_infinite(self, box: FloatTable) -> bool:
         return bool(np.isinf(box[:, self.arguments]).any())
@@ -91,9 +87,9 @@ class Horizon:
     def takes_children(self, queue: Queue, children: tuple[Node, Node]) -> bool:
         """Queues the children itself if infinite boxes now go first and this is one."""
         self._splits += 1
-        if self._splits < _INFINITE_FIRST_AFTER:
+        if self._splits < TUNING.infinite_first_after:
             return False
-        if self._splits == _INFINITE_FIRST_AFTER:
+        if self._splits == TUNING.infinite_first_after:
             queue.promote(self._stays_infinite)
         if not self._is_infinite(self.space.box):
             return False

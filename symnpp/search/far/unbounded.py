@@ -22,12 +22,11 @@ from symnpp.model.numbers import ONE, ZERO, Number, sign
 from symnpp.model.typed import Constraint, Model
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.far.guesses import Guesses
 from symnpp.search.far.poles import Path, paths_to_poles, poles_near
 from symnpp.search.points.incumbent import Incumbent
 
-#: The operations on terms that a search may spend: this many, and this many times the problem's size.
-_WORK, _WORK_PER_NODE = 15_000, 30
 _MAX_BENDS, _MAX_SHOWN, _MAX_LENGTH = 3, 8, 50
 _AT_A_POLE = (
     "The path runs into a pole, so there is no optimum: a bound that only kept it a little away would itself decide "
@@ -102,7 +101,7 @@ class Prover:
         self.refill()
 
     def refill(self) -> None:
-        self._work = _WORK + _WORK_PER_NODE * self._size
+        self._work = TUNING.ray_operations + TUNING.ray_operations_per_node * self._size
 
     def _spend(self, work: int) -> None:
         self._work -= work

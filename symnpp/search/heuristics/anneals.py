@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from symnpp.canonical.lifting.arrays import FEW_COLUMNS
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.finder import PointFinder
@@ -15,18 +16,13 @@ from symnpp.search.points.finder import PointFinder
 if TYPE_CHECKING:
     from symnpp.search.points.annealing import Annealer
 
-#: With more columns than this, it comes before the first LP.
-_MANY_COLUMNS = 600
-#: Estimated microseconds of searching before the first run, otherwise.
-_FIRST_WAIT = 1e4
-
 
 class Anneals(Heuristic):
     runs = failures = 0
 
     def __init__(self, space: Workspace, finder: PointFinder) -> None:
         super().__init__(space, finder)
-        self.due = _FIRST_WAIT * finder.patience
+        self.due = TUNING.annealing_wait * finder.patience
 
     @functools.cached_property
     def _annealer(self) -> Annealer | None:
@@ -40,7 +36,7 @@ class Anneals(Heuristic):
 
     def before_root(self) -> None:
         columns = self.space.program.column_count
-        for _ in range(min(columns // _MANY_COLUMNS, 4)):
+        for _ in range(min(columns // TUNING.annealing_first_columns, 4)):
             self._run(np.zeros(self.finder.count))
 
     def with_the_box(self, is_urgent: bool) -> None:

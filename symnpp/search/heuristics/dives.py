@@ -11,15 +11,13 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import FEW_COLUMNS, HIGH, LOW
 from symnpp.numeric.lp.simplex import OPTIMAL
 from symnpp.runtime import clock
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.finder import PointFinder
 
 if TYPE_CHECKING:
     from symnpp.search.points.diving import Diver
-
-#: Estimated microseconds of searching before the first turn, and the least and most for a turn.
-_FIRST_WAIT, _SHORTEST, _LONGEST = 1e4, 2e4, 4e5
 
 
 class Dives(Heuristic):
@@ -29,7 +27,7 @@ class Dives(Heuristic):
 
     def __init__(self, space: Workspace, finder: PointFinder) -> None:
         super().__init__(space, finder)
-        self.due = _FIRST_WAIT * finder.patience
+        self.due = TUNING.dives_wait * finder.patience
 
     @functools.cached_property
     def _applies(self) -> bool:
@@ -49,7 +47,7 @@ class Dives(Heuristic):
             return
         diver, cutoff = self._diver, incumbent.cutoff
         before, self.turns = diver.microseconds, self.turns + 1
-        length = min(max(_SHORTEST, 40.0 * len(space.x), before / 25), _LONGEST)
+        length = min(max(TUNING.shortest_dives, 40.0 * len(space.x), before / 25), TUNING.longest_dives)
         with space.exploring():
             space.clear_trail()
             if incumbent.x is None and self.turns % 3 == 0:

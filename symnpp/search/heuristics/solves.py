@@ -8,15 +8,12 @@ import numpy as np
 
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.finder import PointFinder
 
-#: Pivots before the first local solve in the tree. With linear rows every LP point is feasible, so there is no hurry.
-_FIRST_WAIT, _FIRST_WAIT_IF_LINEAR = 300, 20_000
 _PIVOTS_PER_NODE = 5
-#: With more columns, dives are tried first, as a local solve may take seconds.
-_MOST_AT_ROOT = 1000
 
 
 class LocalSolves(Heuristic):
@@ -25,7 +22,7 @@ class LocalSolves(Heuristic):
         canonical = space.program.lifted.canonical
         self.has_integers, self._nonlinear_rows = bool(canonical.integers), canonical.has_nonlinear_rows
         open_ended = np.isinf(space.box[:, : finder.count]).any()
-        self._due: float = _FIRST_WAIT if self._nonlinear_rows or open_ended else _FIRST_WAIT_IF_LINEAR
+        self._due: float = TUNING.local_wait if self._nonlinear_rows or open_ended else TUNING.local_wait_if_linear
         self._attempts = 0
 
     def at_root(self) -> None:
@@ -35,7 +32,7 @@ class LocalSolves(Heuristic):
             return
         if space.bound == -math.inf or not space.solved:
             finder.descend(np.clip(1.0, low, high) if start is None else start, space.box)
-        elif self._nonlinear_rows and not self.has_integers and len(space.x) < _MOST_AT_ROOT:
+        elif self._nonlinear_rows and not self.has_integers and len(space.x) < TUNING.local_at_root_columns:
             finder.descend(space.x, space.box)
 
     def between_corners(self, x: Floats) -> None:

@@ -11,13 +11,8 @@ import numpy as np
 from symnpp.canonical.lifting.arrays import LOW
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.heuristics import Heuristic
-
-#: Estimated microseconds of searching before the first start, and the effort that is spent before giving up.
-_FIRST_WAIT, _LAST_RESORT = 1e5, 1e5
-_MOST_VARIABLES = 50
-#: Each start is the best of so many points.
-_DRAWN = 8
 
 
 class SpreadStarts(Heuristic):
@@ -25,10 +20,8 @@ class SpreadStarts(Heuristic):
     spent = 0.0
 
     def _applies(self) -> bool:
-        finder = self.finder
-        return (
-            0 < finder.count <= _MOST_VARIABLES and finder.continuous.all() and self.space.program.relations.count > 0
-        )
+        is_small = 0 < self.finder.count <= TUNING.few_variables
+        return is_small and self.finder.continuous.all() and self.space.program.relations.count > 0
 
     def before_root(self) -> None:
         """A fit with more rows than parameters goes on until the same best value has come up a few times."""
@@ -47,7 +40,7 @@ class SpreadStarts(Heuristic):
 
     def at_node(self, visited: int) -> None:
         """Takes a share of the time that shrinks as the starts go on."""
-        searched = self.space.microseconds + 100 * visited - _FIRST_WAIT
+        searched = self.space.microseconds + 100 * visited - TUNING.starts_wait
         share = (8 if self.finder.is_fit else 1) / (3 + self.starts / 30) if searched > 0 and self._applies() else 0
         while self.spent < share * searched and self._is_open():
             self._start()
@@ -55,7 +48,7 @@ class SpreadStarts(Heuristic):
 
     def as_last_resort(self) -> None:
         self.resorts += 1
-        until = self.spent + _LAST_RESORT * (10 if self.finder.is_fit else 1)
+        until = self.spent + TUNING.starts_last_resort * (10 if self.finder.is_fit else 1)
         while self.resorts == 1 and self._applies() and self.spent < until and self._is_open():
             self._start()
 
@@ -66,7 +59,7 @@ class SpreadStarts(Heuristic):
         finder, effort = self.finder, self.finder.effort
         self.starts += 1
         random = np.random.default_rng(self.starts)
-        points = [self._point(random) for _ in range(1 if finder.is_fit and self.starts % 2 else _DRAWN)]
+        points = [self._point(random) for _ in range(1 if finder.is_fit and self.starts % 2 else TUNING.starts_drawn)]
         finder.descend(min(points, key=lambda x: np.nan_to_num(finder.value_at(x), nan=math.inf)), finder.limits)
         self.spent += 300 + 5 * (finder.effort - effort)
         return finder.point.item(self.space.objective)

@@ -6,10 +6,9 @@ import numpy as np
 
 from symnpp.model.functions.table import KINDS
 from symnpp.runtime.kernel import Floats
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.heuristics import Heuristic
 from symnpp.search.points.local import LocalModel
-
-_MOST_VARIABLES = 50
 
 
 class Tips(Heuristic):
@@ -28,11 +27,11 @@ class Tips(Heuristic):
     def _sharpen(self, x: Floats) -> None:
         finder, relations = self.finder, self.space.program.relations
         corners, free = relations.first[relations.kind == KINDS["abs"]], np.flatnonzero(finder.continuous)
-        if len(corners) and 0 < len(free) <= _MOST_VARIABLES:
+        if len(corners) and 0 < len(free) <= TUNING.few_variables:
             finder.sensitivity(x)
             corners = corners[np.abs(finder.point[corners]) < 1e-4 * finder.sizes[corners]]
             local = LocalModel(finder, x, free)
-            for _ in range(6 if 0 < len(corners) <= _MOST_VARIABLES else 0):
+            for _ in range(6 if 0 < len(corners) <= TUNING.few_variables else 0):
                 slopes = np.array([local.gradient(column) for column in corners])
                 if np.isfinite(slopes).all() and np.isfinite(local.point[corners]).all():
                     local.move(local.x[free] - np.linalg.lstsq(slopes, local.point[corners], rcond=1e-9)[0])

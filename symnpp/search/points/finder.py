@@ -13,6 +13,7 @@ from symnpp.model.evaluate.exact_points import proved_cost
 from symnpp.model.logic import has_equality
 from symnpp.runtime.clock import warming_up
 from symnpp.runtime.kernel import Floats, Ints
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.points.fitting import Fitter
 from symnpp.search.points.local import LocalModel, finite, one_thread
 from symnpp.search.points.probe import TIGHT, Probe
@@ -20,11 +21,6 @@ from symnpp.search.points.probe import TIGHT, Probe
 if TYPE_CHECKING:
     from symnpp.search.points.interior import InteriorSolver
 
-#: SLSQP is dense: beyond this many free variables one iteration costs more than many nodes.
-_MAX_FREE = 250
-#: With more free variables than this, or more of them times constraints, the sparse solver is faster.
-_MOST_DENSE, _MOST_DENSE_ENTRIES = 60, 6000
-_FEW_VARIABLES = 50
 #: A point that misses a constraint must keep this share of a divisor's proved distance from zero.
 _INSIDE = 0.9999
 
@@ -43,13 +39,13 @@ class PointFinder(Probe):
     def is_large(self) -> bool:
         """Whether local solves go to the sparse solver."""
         program, free = self.program, int(self.continuous.sum())
-        is_large = free > _MOST_DENSE or free * len(program.constraints) > _MOST_DENSE_ENTRIES
+        is_large = free > TUNING.dense_solver_variables or free * len(program.constraints) > TUNING.dense_solver_entries
         return is_large and not len(program.stairs) and len(program.owners) < 25 * (free + program.fixed_count)
 
     @property
     def patience(self) -> float:
         """How many times longer the plain search is left to itself. With few variables it mostly ends soon."""
-        return 10.0 if self.count <= _FEW_VARIABLES else 1.0
+        return 10.0 if self.count <= TUNING.few_variables else 1.0
 
     def first_guess(self) -> Floats | None:
         """A variable that the user's `start` leaves out is 1, at which a product does not vanish."""
@@ -135,7 +131,7 @@ class PointFinder(Probe):
     def project(self, x: Floats, tight: float = TIGHT) -> bool:
         """Takes least-norm Newton steps from x onto the constraints."""
         x, given = self._start(x), x
-        if not 0 < self.continuous.sum() <= 4 * _MAX_FREE:
+        if not 0 < self.continuous.sum() <= 4 * TUNING.slsqp_most_variables:
             return self.consider(x, tight)
         local = LocalModel(self, x, np.flatnonzero(self.continuous), given)
         with one_thread(with_scipy=False):
@@ -155,7 +151,7 @@ class PointFinder(Probe):
             np.maximum(box[LOW, : self.count], self.limits[LOW, : self.count]),
             np.minimum(box[HIGH, : self.count], self.limits[HIGH, : self.count]),
         )
-        if self.is_fit and self.continuous.all() and not self.has_steps and self.count <= _MAX_FREE:
+        if self.is_fit and self.continuous.all() and not self.has_steps and self.count <= TUNING.slsqp_most_variables:
             is_done = self._fit(x, low, high) or not len(self.program.constraints)
             if is_done and not len(self.objective.others):
                 return self.consider(self.point)
@@ -165,7 +161,7 @@ class PointFinder(Probe):
         movable = self.continuous & (low < high)
         if only_inside or movable.sum() > 60:
             movable &= (self.limits[LOW, : self.count] < x) & (x < self.limits[HIGH, : self.count])
-        if not 0 < movable.sum() <= _MAX_FREE:
+        if not 0 < movable.sum() <= TUNING.slsqp_most_variables:
             return self.consider(x)
         local = LocalModel(self, x, np.flatnonzero(movable), given)
         with one_thread(with_scipy=True):

@@ -6,10 +6,9 @@ import numpy as np
 
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.points.local import LocalModel
 from symnpp.search.points.probe import Probe
-
-_MOST_STEPS = 150
 
 
 class Fitter:
@@ -64,7 +63,7 @@ class Fitter:
         if self.is_linear is None and np.isfinite(self.residuals(at)).all() and np.isfinite(self.jacobian()).all():
             self.is_linear = self._find_linear(at, low, high)
         (at, residuals), damping, scale = self._with_best_linear(at, low, high), 1e-3, np.full(len(at), 1e-150)
-        for count in range(_MOST_STEPS):
+        for count in range(TUNING.fit_steps):
             value, jacobian = residuals @ residuals, self.jacobian()
             if not (0 < value < np.inf and np.abs(jacobian).max() < 1e150 and clock.seconds_left() > 0):
                 break
@@ -83,7 +82,7 @@ class Fitter:
             if not gain > 0:
                 break
             at, residuals = trial, better
-            if gain < 1e-14 * value or (count > 8 and (_MOST_STEPS - count) * gain < 0.1 * (value - to_beat)):
+            if gain < 1e-14 * value or (count > 8 and (TUNING.fit_steps - count) * gain < 0.1 * (value - to_beat)):
                 break
         self.local.x[free] = at
         return self.local.x.copy()

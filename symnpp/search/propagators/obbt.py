@@ -5,11 +5,9 @@ from __future__ import annotations
 
 import math
 
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.root import arguments, tighten_by_lp
 from symnpp.search.roles import Propagator
-
-#: It may take this share of the pivots, at every so many levels, after so many nodes, for so many microseconds.
-_SHARE, _LEVELS, _AFTER, _BUDGET = 0.15, 4, 50, 2e4
 
 
 class OBBT(Propagator):
@@ -23,12 +21,12 @@ class OBBT(Propagator):
 
     def narrow(self, distance: float) -> bool:
         space, node, visited = self.space, self.search.node, self.search.visited
-        if node.minus_depth % _LEVELS or visited <= _AFTER or self.incumbent.cutoff == math.inf:
+        if node.minus_depth % TUNING.obbt_levels or visited <= TUNING.obbt_wait or self.incumbent.cutoff == math.inf:
             return True
-        if self.tightening_pivots >= _SHARE * min(1.0, 0.1 + 3 * self._gain) * (pivots := space.lp.pivots):
+        if self.tightening_pivots >= TUNING.obbt_share * min(1.0, 0.1 + 3 * self._gain) * (pivots := space.lp.pivots):
             return True
         before = space.bound
-        alive = tighten_by_lp(space, self.columns, _BUDGET, self.finder.consider) and space.propagate()
+        alive = tighten_by_lp(space, self.columns, TUNING.obbt_pass, self.finder.consider) and space.propagate()
         self.tightening_pivots += space.lp.pivots - pivots + len(self.columns)
         if alive:
             space.relax()

@@ -7,16 +7,11 @@ import math
 from typing import TYPE_CHECKING, Any, cast
 
 from symnpp.runtime import clock
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.roles import Separator
 
 if TYPE_CHECKING:
     from symnpp.search.separators.separator import CutFinder
-
-#: Estimated microseconds: for probing, for one kind of cut in a round, and for all rounds at the root.
-_PROBING, _ROUND, _ROOT = 1e5, 2e4, 1.5e6
-_MOST_ROUNDS = 100
-#: The share of the distance to the cut-off that cuts must gain to be kept, or in the tree to be sought again at once.
-_WORTH_KEEPING, _WORTH_REPEATING = 0.01, 0.03
 
 
 class CutRounds(Separator):
@@ -39,10 +34,10 @@ class CutRounds(Separator):
         from symnpp.search.separators.pool import grow_older
 
         space, separator = self.space, self._separator
-        if not separator.probe(_PROBING):
+        if not separator.probe(TUNING.probing):
             return False
-        end, values = space.microseconds + separator.microseconds + _ROOT, list[float]()
-        for count in range(_MOST_ROUNDS):
+        end, values = space.microseconds + separator.microseconds + TUNING.root_cuts, list[float]()
+        for count in range(TUNING.root_cut_rounds):
             space.clear_trail()
             space.relax()
             if not (self._solve(distance, 4, True) and space.minimise(distance, 0, rows_changed=False)):
@@ -52,10 +47,10 @@ class CutRounds(Separator):
             left = min(self.incumbent.cutoff - values[-1], max(distance, values[-1] - values[0]))
             has_stalled = count >= 3 and values[-1] - values[-4] < 0.01 * left
             is_late = space.microseconds + separator.microseconds > end or clock.seconds_left() <= 0
-            if has_stalled or is_late or not space.solved or not separator.at_root(_ROUND, count < 20):
+            if has_stalled or is_late or not space.solved or not separator.at_root(TUNING.cut_round, count < 20):
                 break
         self._uncut = min(self._uncut, values[0])
-        grow_older.run(separator.pool, 1 if values[-1] - self._uncut > _WORTH_KEEPING * left else -1)
+        grow_older.run(separator.pool, 1 if values[-1] - self._uncut > TUNING.cuts_worth_keeping * left else -1)
         self._has_structure = separator.has_structure
         return True
 
@@ -68,10 +63,10 @@ class CutRounds(Separator):
         grow_older.run(separator.pool, 4096)
         for _ in range(5 if visited >= self._due and space.solved and distance < math.inf else 0):
             before = space.x.item(space.objective)
-            if separator.in_tree(_ROUND / 5) and not self._solve(distance, 1, False):
+            if separator.in_tree(TUNING.cut_round / 5) and not self._solve(distance, 1, False):
                 self._wait = 1.0
                 return False
-            if not (space.solved and space.x.item(space.objective) - before > _WORTH_REPEATING * distance):
+            if not (space.solved and space.x.item(space.objective) - before > TUNING.cuts_worth_repeating * distance):
                 self._wait = min(1.5 * self._wait, 300.0)
                 self._due = visited + self._wait - 2
                 break

@@ -26,7 +26,7 @@ class Convexity(OneAttempt):
     def applies(self) -> bool:
         program = self.space.program
         self.is_early = program.column_count > TUNING.convexity_first_columns
-        is_small = program.variable_count <= convex.MOST_VARIABLES and len(program.constraints) <= convex.MOST_ROWS
+        is_small = program.variable_count <= TUNING.newton_variables and len(program.constraints) <= TUNING.newton_rows
         return is_small and program.relations.count > 0 and bool(self.finder.continuous.all())
 
     def suits(self, model: Model, problem: CanonicalProblem) -> bool:

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
 #: Each box runs from the best point over one of these to that times it.
 _FACTORS = (1.02, 1.2, 2.0, 10.0, 100.0)
-#: Estimated microseconds: before the first LP for each column, for one box, and of the lifted search until it stops.
-_HEAD_START, _MOST_FOR_A_BOX, _PATIENCE = 2e3, 1e7, 5e6
 
 
 class NearTheFit(Strategy, BranchingRule):
@@ -41,7 +39,7 @@ class NearTheFit(Strategy, BranchingRule):
 
     def before_root(self) -> bool:
         if self._is_open_ended(self.space.box) and self.space.program.column_count > 100:
-            self._run(_HEAD_START * self.space.program.column_count)
+            self._run(TUNING.near_fit_head_start * self.space.program.column_count)
         return True
 
     def at_node(self) -> bool:
@@ -55,10 +53,10 @@ class NearTheFit(Strategy, BranchingRule):
 
     def as_last_resort(self) -> None:
         if not self._boxes and self._is_open_ended(self.space.root):
-            self._run(_MOST_FOR_A_BOX / 10)
+            self._run(TUNING.near_fit_box / 10)
 
     def split(self, chosen: int) -> Split | None:
-        is_over = self._spent["lifted"] > _PATIENCE and self._spent["level"] >= len(_FACTORS)
+        is_over = self._spent["lifted"] > TUNING.near_fit_patience and self._spent["level"] >= len(_FACTORS)
         return (-1, 0.0) if is_over and "proved" in self._boxes and self._is_open_ended(self.space.root) else None
 
     def _holds_the_best(self, name: str) -> bool:
@@ -76,7 +74,7 @@ class NearTheFit(Strategy, BranchingRule):
             microseconds, spent["box"] = microseconds - share, spent["box"] + share
             if search.is_over and search.bound >= self.incumbent.cutoff:
                 self._boxes["proved"], self._direct, spent["level"] = self._boxes["open"], None, spent["level"] + 1
-            elif search.is_over or spent["box"] > _MOST_FOR_A_BOX:
+            elif search.is_over or spent["box"] > TUNING.near_fit_box:
                 self._direct, spent["level"] = None, len(_FACTORS)
 
     def _begin(self) -> DirectSearch | None:

@@ -17,8 +17,6 @@ from symnpp.search.points.local import one_thread
 from symnpp.search.roles import OneAttempt
 from symnpp.search.structure.newton import Lagrangian
 
-#: The Hessian of the polish is dense.
-_MOST_POLISHED = 500
 _REASON = "The objective is a sum of parts in one or two variables, which were bounded one by one."
 
 
@@ -49,7 +47,7 @@ class SumOfParts(OneAttempt):
 
     def _polish(self, parts: Parts, price: float) -> None:
         """Cells give a point only as well as the gap needs. Newton's method gives all its digits."""
-        if (x := self.incumbent.x) is None or len(x) > _MOST_POLISHED:
+        if (x := self.incumbent.x) is None or len(x) > TUNING.parts_polished_variables:
             return
         lasts = tuple(part.last for part in parts.singles + parts.links)
         steps, rows = [*parts.steps, Step("sum", lasts, (ONE,) * len(lasts))], []

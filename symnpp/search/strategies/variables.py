@@ -16,10 +16,6 @@ from symnpp.search.roles import Strategy
 if TYPE_CHECKING:
     from symnpp.search.direct.search import DirectSearch
 
-#: Estimated microseconds: of a slice, and once a box is given up.
-_SLICE, _LAST_RESORT = 5e3, 3e5
-#: The same before the first LP, for the square of the number of columns.
-_HEAD_START = 10.0
 _FARTHEST = 1e100
 
 
@@ -56,14 +52,14 @@ class InTheVariables(Strategy):
                 return False
             if np.abs(space.box[:, : self.finder.count]).max() < _FARTHEST:
                 self._root = space.box
-                self._run(_HEAD_START * columns**2)
+                self._run(TUNING.variables_head_start * columns**2)
         return self.bound < self.incumbent.cutoff
 
     def at_node(self) -> bool:
         space, spent = self.space, self._spent
         spent["nodes"] += 1
         lifted = space.microseconds + spent["nodes"] * (60 + space.program.column_count / 2)
-        if lifted - spent["given"] > _SLICE / self._share and self._direct:
+        if lifted - spent["given"] > TUNING.variables_slice / self._share and self._direct:
             self._run((lifted - spent["given"]) * (12 if self.finder.is_tabular else 8 if self.finder.is_fit else 1))
             spent["given"] = lifted
         return self.bound < self.incumbent.cutoff
@@ -71,7 +67,7 @@ class InTheVariables(Strategy):
     def as_last_resort(self) -> None:
         if "resorted" not in self._spent and self._share > 0.1 and self._direct:
             self._spent["resorted"] = 1
-            self._run(_LAST_RESORT)
+            self._run(TUNING.variables_last_resort)
 
     def _run(self, microseconds: float) -> None:
         """A certificate holds one tree, so it takes this one only once it is whole."""

@@ -14,10 +14,10 @@ from symnpp.model.functions.rounding import EPSILON, INF, TINY
 from symnpp.numeric.tape.enclosures import INSIDE, UNBOUNDED, Enclosure, enclose_rates, enclose_steps, enclosure_of
 from symnpp.numeric.tape.steps import typed_steps
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
+from symnpp.runtime.tuning import TUNING
 
 #: What is known of a part on a cell: its range, its least value at the middle, and each variable's slopes.
 LEAST, MOST, MIDDLE, SLOPES, FACTS = 0, 1, 2, 3, 7
-_MOST_CELLS, _MOST_PAIRS = 400, 4e6
 
 
 class _Requests(Record):
@@ -59,7 +59,7 @@ class Cells:
 
     def __init__(self, parts: Parts, box: FloatTable) -> None:
         count, links = len(parts.singles), len(parts.links)
-        self.room = min(_MOST_CELLS, int((_MOST_PAIRS / max(links, 1)) ** 0.5))
+        self.room = min(TUNING.parts_cells, int((TUNING.parts_pairs / max(links, 1)) ** 0.5))
         self.ends, self.counts = np.zeros((2, count, self.room)), np.ones(count, np.int64)
         self.ends[:, :, 0] = box
         self.child, self.parent = np.array([link.variables for link in parts.links], np.int64).reshape(-1, 2).T

@@ -17,9 +17,6 @@ from symnpp.search.points.local import one_thread
 from symnpp.search.structure import planes
 from symnpp.search.structure.newton import Failed, Lagrangian
 
-#: The Hessian is dense.
-MOST_VARIABLES, MOST_ROWS = 2000, 500
-
 
 def described(tape: Tape) -> str:
     return "The problem is convex" + " in the logarithms of its variables" * any(tape.is_log)

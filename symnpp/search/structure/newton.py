@@ -10,8 +10,8 @@ from symnpp.numeric.tape.enclosures import backward, enclosure_of, forward
 from symnpp.numeric.tape.steps import typed_steps
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
+from symnpp.runtime.tuning import TUNING
 
-_MOST_ROUNDS, _MOST_STEPS = 14, 150
 #: Each direction takes two floats for every step.
 _AT_ONCE = 16
 
@@ -93,7 +93,7 @@ class Lagrangian:
         low, high = self.box
         value, noise, multipliers = self._merit(x)
         calm = 0
-        for _ in range(_MOST_STEPS):
+        for _ in range(TUNING.newton_steps):
             gradient = self.slopes(multipliers).mean(axis=0)
             free = np.flatnonzero(~(((x <= low) & (gradient >= 0)) | ((x >= high) & (gradient <= 0))))
             if calm == 2 or not gradient[free].any():
@@ -130,7 +130,7 @@ class Lagrangian:
         normals, reach = self._normals(np.arange(len(self.least))), 1 + np.abs(x)
         size = np.abs(self.slopes(self.multipliers)[0] * reach).max() + 1e-6
         self.penalties, miss = stiffness * size / np.maximum(((normals * reach) ** 2).sum(axis=1), 1e-6), np.inf
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(TUNING.newton_rounds):
             x, multipliers = self._descend(x)
             earlier, miss = miss, np.abs((multipliers - self.multipliers) / self.penalties).max(initial=0.0)
             self.multipliers = multipliers

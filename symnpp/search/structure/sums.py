@@ -17,12 +17,10 @@ from symnpp.model.functions.rounding import INF, TINY
 from symnpp.model.numbers import float_above, float_below
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.observers import Division
 from symnpp.search.points.finder import PointFinder
 from symnpp.search.structure.cells import SLOPES, Cells, error_of
-
-#: The cells' bounds that may be worked out before the search is given up, which is a few seconds' worth.
-_MOST_WORK = 4e8
 
 
 def _require_modest(*arrays: Floats) -> None:
@@ -66,7 +64,7 @@ class Sums:
         return Division(closed, cuts, self.tilts.T.tolist(), [tree.get(number, ()) for number in range(next(numbers))])
 
     def _may_go_on(self) -> bool:
-        return self.work < _MOST_WORK and clock.seconds_left() > 0
+        return self.work < TUNING.parts_bounds and clock.seconds_left() > 0
 
     def _singles(self, box: FloatTable, tilt: Floats, size: Floats) -> FloatTable:
         """Infinite for the cells that are not in the box."""

@@ -25,7 +25,7 @@ def short_turns(monkeypatch):
     kernel.compile_all()
     monkeypatch.setattr(TUNING, "subproblems_wait", 1)
     monkeypatch.setattr(TUNING, "linking_splits_wait", 1)
-    monkeypatch.setattr(apart, "TURN", 6)
+    monkeypatch.setattr(TUNING, "component_turn", 6)
 
 
 @pytest.fixture

@@ -8,9 +8,10 @@ import mpmath
 import pytest
 
 import symnpp
+from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.known import SolutionLost
 from symnpp.search.checkpoint import file
-from symnpp.search.far import horizon, tails
+from symnpp.search.far import tails
 from symnpp.search.far.magnitudes import LINEAR, RECIPROCAL, Magnitudes, between, exactly
 
 EXPONENTS = [Fraction(text) for text in "2 3 4 -1 -2 -3 1/2 3/10 5/2 -1/2".split()]
@@ -111,7 +112,7 @@ def test_both_checks_see_a_false_tail(monkeypatch, tmp_path):
     ],
 )
 def test_a_search_that_cannot_end_stops_by_itself(text, monkeypatch):
-    monkeypatch.setattr(horizon, "_INFINITE_FIRST_AFTER", 500)
+    monkeypatch.setattr(TUNING, "infinite_first_after", 500)
     assert symnpp.solve(text, node_limit=30_000).status == "precision_limit"
 
 
