@@ -7,7 +7,7 @@ from pathlib import Path
 
 import symnpp
 from symnpp.search import techniques
-from symnpp.search.box.trail import BY_GROWTH, tighten
+from symnpp.search.box.trail import BY_GROWTH
 from symnpp.search.roles import Propagator
 
 ROOT = Path(__file__).parent.parent
@@ -60,7 +60,7 @@ def test_the_released_names_are_all_there():
 
 class Floor(Propagator):
     def narrow(self, distance):
-        return not tighten(self.space.region, self.space.objective, 0, -1.0316285, BY_GROWTH, 0.0)
+        return self.space.narrow(self.space.objective, 0, -1.0316285, BY_GROWTH)
 
 
 def test_a_place_in_a_list_is_all_that_a_new_propagator_needs(monkeypatch):

@@ -1,7 +1,7 @@
 """The roles that a technique can have in the search. `techniques.py` lists who has which.
 
 A method that returns a bool returns False if no point better than the cut-off is left. A technique changes a box
-through `trail.tighten` and tells `space.observer`, so that the known-solution check and the certificate see it.
+through `space.narrow`, so that the known-solution check and the certificate see it.
 """
 
 from __future__ import annotations

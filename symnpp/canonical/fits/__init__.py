@@ -1,1 +1,1 @@
-"""Least-squares problems as typed. The certificate checker trusts all but `errors` and `curves`."""
+"""Least-squares problems as typed. The certificate checker trusts this."""

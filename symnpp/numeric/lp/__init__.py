@@ -1,1 +1,1 @@
-"""Linear programming engines. Their answers are hints: `search.deduce` proves whatever is claimed from them."""
+"""Linear programming engines. Their answers are hints: `search.box.deduce` proves whatever is claimed from them."""

@@ -1,4 +1,4 @@
-"""A box, and the one way in which it is tightened: each change is written on a trail, with its reason."""
+"""A box, and the trail on which each deduction about it is written, with its reason."""
 
 from __future__ import annotations
 

@@ -158,6 +158,13 @@ class Workspace:
                 self.observer.tightened(line)
         return self.bound < cutoff
 
+    def narrow(self, column: int, side: int, value: float, reason: int) -> bool:
+        """Moves one end inward, on the trail, and tells the observer. False if that empties the box."""
+        line, empty = self.line, tighten(self.region, column, side, value, reason, 0.0)
+        if self.observer:
+            self.observer.tightened(line)
+        return not empty
+
     def propagate(self, line: int = 0, rounds: int = 6) -> bool:
         """Follows up the trail's changes from `line` on; -1 looks at everything."""
         first = self.line if self.observer else 0

@@ -19,7 +19,7 @@ from symnpp.canonical.lifting.quantities import Parts
 from symnpp.model.numbers import float_above, float_below
 from symnpp.runtime import clock
 from symnpp.search.box.observers import Growth
-from symnpp.search.box.trail import BY_GROWTH, tighten
+from symnpp.search.box.trail import BY_GROWTH
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.far.magnitudes import CONSTANT, LINEAR, RECIPROCAL, Magnitudes, Order, Range, between, exactly
 
@@ -39,11 +39,7 @@ class Tails:
 
     def apply(self) -> bool:
         """Tightens the workspace's box by what has been proved. False if that empties it."""
-        space, first = self.space, self.space.line
-        empty = any(tighten(space.region, j, side, end, BY_GROWTH, 0.0) for (j, side), end in self.proved.items())
-        if space.observer:
-            space.observer.tightened(first)
-        return not empty
+        return all(self.space.narrow(j, side, end, BY_GROWTH) for (j, side), end in self.proved.items())
 
     def prove(self, cutoff: float, budget: int) -> bool:
         """Whether a new bound was found, in about `budget` arithmetic operations."""
