@@ -34,6 +34,10 @@ Step = tuple[str, str]
 _LEVELS = 3
 
 
+class NotAStep(LookupError):
+    """A stored step is not valid for the problem."""
+
+
 class Reduction(NamedTuple):
     original: Model
     model: Model
@@ -67,7 +71,7 @@ def presolved(model: Model) -> Reduction:
 
 @np.errstate(all="ignore")
 def replayed(model: Model, steps: Iterable[Sequence[str]]) -> Reduction:
-    """Raises `LookupError` at a step that is not valid. A row to drop that the problem lacks is passed over."""
+    """A row to drop that the problem lacks is passed over."""
     presolver, texts = _Presolver(model), defaultdict[str, list[Constraint]](list)
     for kind, subject in steps:
         if kind == "drop":
@@ -75,7 +79,7 @@ def replayed(model: Model, steps: Iterable[Sequence[str]]) -> Reduction:
                 texts[printing.constraint_text(row)].append(row)
             presolver.drop(each for each in texts[subject] if presolver.is_redundant(each))
         elif not {"fix": presolver.fix, "define": presolver.define}[kind](subject):
-            raise LookupError(f"presolve cannot {kind} {subject}")
+            raise NotAStep(f"presolve cannot {kind} {subject:.200} in this problem")
     return presolver.reduction()
 
 

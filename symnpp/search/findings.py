@@ -7,12 +7,13 @@ from collections import Counter
 
 import numpy as np
 
+from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lifting.groups import CONE, ENVELOPE, SOFT_MAX
 from symnpp.canonical.lifting.lift import lift
+from symnpp.canonical.presolve import presolved
 from symnpp.canonical.shapes.components import Pieces
 from symnpp.canonical.shapes.convexity import convex_tape
 from symnpp.canonical.shapes.parts import parts_of
-from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.errors import InputError
 from symnpp.model.typed import Model
 from symnpp.search.box.needs import mark_needs
@@ -26,7 +27,11 @@ _GROUPS = {
 }
 
 
-def structure_of(model: Model, problem: CanonicalProblem) -> list[str]:
+def structure_of(typed: Model) -> list[str]:
+    try:
+        problem = canonicalize_model(model := presolved(typed).model)
+    except InputError:  # fixed variables can make constants that are out of reach
+        problem = canonicalize_model(model := typed)
     tape = convex_tape(model, problem, False) or convex_tape(model, problem, True)
     if tape and any(step.parts and step.kind != "sum" for step in tape.steps):
         how = " in the logarithms of its variables" * any(tape.is_log)

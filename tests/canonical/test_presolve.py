@@ -86,4 +86,5 @@ def test_a_certificate_lists_its_steps(tmp_path):
     symnpp.solve("minimize t; t >= x^2 + y; y = 1", certificate=tmp_path / "proof")
     with zipfile.ZipFile(tmp_path / "proof") as archive:
         assert json.loads(archive.read("summary.json"))["presolve"] == [["fix", "y"], ["define", "t"]]
-    assert not symnpp.verify("minimize t; t >= x^2 + y; 0 <= y <= 1", tmp_path / "proof").ok
+    verdict = symnpp.verify("minimize t; t >= x^2 + y; 0 <= y <= 1", tmp_path / "proof")
+    assert not verdict.ok and "cannot fix y" in verdict.message and "another problem" in verdict.message

@@ -18,7 +18,7 @@ import flint
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.logarithms import split_logarithms
 from symnpp.canonical.periods import with_one_period
-from symnpp.canonical.presolve import replayed
+from symnpp.canonical.presolve import NotAStep, replayed
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.shapes.components import Pieces, Prices
 from symnpp.canonical.terms import CanonicalProblem
@@ -104,7 +104,11 @@ def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, clai
     """What was checked, in words and as a number of bounds."""
     summary = archive.summary
     if steps := summary.get("presolve"):
-        model = replayed(dataclasses.replace(model, doubt=finite(summary["doubt"])), steps).model
+        model = dataclasses.replace(model, doubt=finite(summary["doubt"]))
+        try:
+            model = replayed(model, steps).model
+        except NotAStep as error:
+            raise Rejected(f"{error}, so the certificate may be for another problem") from None
         problem = canonicalize_model(model)
     facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
     separate = functools.partial(_check_components, model, archive)

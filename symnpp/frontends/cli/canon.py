@@ -9,7 +9,6 @@ import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
-from symnpp.canonical.build import canonicalize_model
 from symnpp.frontends.cli import inputs
 from symnpp.model import printing
 from symnpp.model.typed import Model
@@ -45,7 +44,7 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
         )
     canonical = repr(problem.canonical())
     canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
-    if found := structure_of(problem._model, canonicalize_model(problem._model)):
+    if found := structure_of(problem._model):
         canonical += "\n  ".join(["\nstructure", *found])
     return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
 

@@ -142,6 +142,7 @@ def test_a_long_sum_is_closed_before_it_is_rewritten(rest, monkeypatch):
 
 def test_canon_shows_it():
     assert describe(SOFT, {}, {}, False).endswith("a convex problem")
+    assert describe("minimize t; t = exp(x) + k*y^2; k = 2", {}, {}, False).endswith("a convex problem")
 
 
 @pytest.mark.parametrize("seed", range(30))
