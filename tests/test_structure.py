@@ -5,9 +5,12 @@ import graphlib
 import tomllib
 from pathlib import Path
 
+import pytest
+
 import symnpp
 from symnpp.search import techniques
-from symnpp.search.box.trail import BY_GROWTH
+from symnpp.search.box.known import SolutionLost
+from symnpp.search.box.trail import BY_CUTOFF
 from symnpp.search.roles import Propagator
 
 ROOT = Path(__file__).parent.parent
@@ -58,13 +61,35 @@ def test_the_released_names_are_all_there():
     assert all(name in symnpp.__all__ and getattr(symnpp, name) for name in names.split())
 
 
+CAMEL = "minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3"
+
+
 class Floor(Propagator):
     def narrow(self, distance):
-        return self.space.narrow(self.space.objective, 0, -1.0316285, BY_GROWTH)
+        return self.space.narrow(self.space.objective, 0, -1.0316285)
 
 
 def test_a_place_in_a_list_is_all_that_a_new_propagator_needs(monkeypatch):
-    camel = "minimize 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4; -3 <= x, y <= 3"
-    assert symnpp.solve(camel, node_limit=3).bound < -2
+    assert symnpp.solve(CAMEL, node_limit=3).bound < -2
     monkeypatch.setattr(techniques, "BEFORE_LP", [Floor])
-    assert symnpp.solve(camel, node_limit=3).bound == -1.0316285
+    assert symnpp.solve(CAMEL, node_limit=3).bound == -1.0316285
+
+
+@pytest.mark.parametrize(
+    "step",
+    [lambda space: False, lambda space: space.narrow(0, 0, 2.5), lambda space: space.narrow(0, 0, 2.5, BY_CUTOFF)],
+)
+def test_the_known_solution_check_catches_a_propagator_that_is_wrong(step, monkeypatch):
+    class Wrong(Propagator):
+        def narrow(self, distance):
+            return step(self.space)
+
+    monkeypatch.setattr(techniques, "BEFORE_LP", [Wrong])
+    with pytest.raises(SolutionLost):
+        symnpp.solve(CAMEL, known_solution={"x": 0.089842013, "y": -0.712656403})
+
+
+def test_no_certificate_is_written_without_a_step(monkeypatch, tmp_path):
+    monkeypatch.setattr(techniques, "BEFORE_LP", [Floor])
+    with pytest.raises(NotImplementedError, match="no certificate step"):
+        symnpp.solve(CAMEL, certificate=tmp_path / "proof")

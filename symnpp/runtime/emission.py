@@ -23,7 +23,7 @@ def machine_code(bitcode: bytes, processor: str) -> bytes:
     passes.getModulePassManager().run(module, passes)
     outside = {value.name for value in (*module.functions, *module.global_variables) if value.is_declaration}
     if strangers := {name for name in outside if not name.startswith("llvm.")} - set(native.C_FUNCTIONS):
-        raise RuntimeError(f"a kernel needs {sorted(strangers)}, which a process without Numba lacks")
+        raise RuntimeError(f"a kernel needs {sorted(strangers)}, which are not in C_FUNCTIONS of runtime/native.py")
     return machine.emit_object(module)
 
 

@@ -28,7 +28,7 @@ from symnpp.search.far.stuck import why_stuck
 from symnpp.search.points.attainment import about_attainment
 from symnpp.search.points.finder import PointFinder
 from symnpp.search.points.incumbent import Incumbent
-from symnpp.search.roles import Earlier, Strategy, Technique
+from symnpp.search.roles import Earlier, Propagator, Strategy, Technique
 
 if TYPE_CHECKING:
     from symnpp.search.reliability import Reliability
@@ -197,9 +197,7 @@ class LiftedMethod:
         for strategy in self.strategies:
             alive = alive and strategy.at_node()
             self.plain_bound = max(self.plain_bound, strategy.bound)
-        for propagator in self._before_lp:
-            alive = alive and propagator.narrow(self._distance(node.bound))
-        if alive and self.space.propagate():
+        if alive and self._narrow(self._before_lp, self._distance(node.bound)) and self.space.propagate():
             return True
         if node.promise:
             learn.run(self._branching, node.column, node.side, node.promise, cutoff - node.bound)
@@ -220,19 +218,24 @@ class LiftedMethod:
             learn.run(self._branching, node.column, node.side, node.promise, min(found, cutoff) - node.bound)
         for separator in self._separators:
             alive = alive and separator.in_tree(distance)
-        for propagator in self._after_lp:
-            alive = alive and propagator.narrow(distance)
-        return space.bound if alive else math.inf
+        return space.bound if alive and self._narrow(self._after_lp, distance) else math.inf
+
+    def _narrow(self, propagators: list[Propagator], distance: float) -> bool:
+        for propagator in propagators:
+            if not propagator.narrow(distance):
+                if self.observer:
+                    self.observer.closed(type(propagator).__name__, self.incumbent.cutoff)
+                return False
+        return True
 
     def find_point(self) -> None:
         for heuristic in self.heuristics:
             heuristic.at_node(self.visited)
 
     def branch(self, queue: Queue) -> bool:
-        for propagator in self._before_split:
-            if not propagator.narrow(self._distance(self.space.bound)):
-                return True
         space, node = self.space, self.node
+        if self._before_split and not self._narrow(self._before_split, self._distance(space.bound)):
+            return True
         if self._second_start is not None and space.microseconds >= self._second_start:
             if self.incumbent.options.certificate is None:
                 return self._start_again(queue)

@@ -71,11 +71,11 @@ class Tree:
         return min(self.queue.bound, self.stuck_bound, self.incumbent.cutoff)
 
     def run(self, until: float, nodes: float = math.inf) -> None:
-        """Searches until no node is open, a limit is reached, the clock shows `until`, or for so many nodes."""
+        """Searches until no node is open or a limit is reached; for so many nodes; or, after one, until that time."""
         method, queue, incumbent, clock = self.method, self.queue, self.incumbent, self.clock
-        until = min(until, clock.limit)
+        end = clock.limit
         node_limit = min(self.nodes + nodes, math.inf if self.options.node_limit is None else self.options.node_limit)
-        while queue and self.nodes < node_limit and clock.seconds() < until and not clock.interrupted:
+        while queue and self.nodes < node_limit and clock.seconds() < end and not clock.interrupted:
             if self.nodes >= self.patience and self.stuck_bound < incumbent.cutoff:
                 return
             if abs(incumbent.value) < SMALL and self._has_refined_enough():
@@ -83,7 +83,7 @@ class Tree:
             node = queue.pop()
             if node.bound >= incumbent.cutoff:
                 continue
-            self.nodes += 1
+            self.nodes, end = self.nodes + 1, min(until, end)
             if not method.tighten(node) or (bound := method.bound()) >= incumbent.cutoff:
                 continue
             method.find_point()

@@ -230,5 +230,7 @@ def _is_even(number: Number) -> bool:
 
 
 def kind_of(entry: Json) -> str:
-    (kind,) = entry.keys() & {"variable", "sum", "term", "exp", "log", "abs", "xlogx", *SHAPES, *_STAIRS}
-    return kind
+    kinds = entry.keys() & {"variable", "sum", "term", "exp", "log", "abs", "xlogx", *SHAPES, *_STAIRS}
+    if len(kinds) != 1:
+        raise Rejected(f"a quantity is of no one kind that the checker knows: {', '.join(entry):.200}")
+    return kinds.pop()

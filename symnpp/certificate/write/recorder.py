@@ -16,7 +16,7 @@ from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
 from symnpp.search.box.nodes import Node
 from symnpp.search.box.observers import Division, FitRanges, Growth, Observer, Planes, Separation, Sweep, SweepPlan
-from symnpp.search.box.trail import BY_MULTIPLIERS
+from symnpp.search.box.trail import BY_MULTIPLIERS, UNCERTIFIED
 from symnpp.search.box.workspace import Workspace
 
 _BUFFER_SIZE, _SECOND_TREE = 2**16, 2**48
@@ -101,6 +101,8 @@ class Recorder(Observer):
         """Branching bounds and cut-offs are left out, as the checker has them from the splits and the claim."""
         trail, quantities, reasons = self._space.trail, self._quantities, self._reasons
         lines = trail.lines(first_line)
+        if lines and lines[0][3] == UNCERTIFIED:
+            raise NotImplementedError("a propagator with no certificate step ran while a certificate was written")
         if lines and lines[0][3] == BY_MULTIPLIERS:
             pack = layout.BOUND.pack
             self._combine([pack(quantities[j], side, value) for j, side, value, _ in lines], exact)

@@ -18,16 +18,8 @@ from symnpp.model.numbers import Number
 from symnpp.model.typed import Model
 from symnpp.search.box.nodes import Node
 from symnpp.search.box.observers import Division, Observer, Planes, Separation, Sweep, SweepPlan
-from symnpp.search.box.trail import BY_BRANCHING, BY_COMPONENTS, BY_CUTOFF, BY_GROWTH, BY_MULTIPLIERS, BY_PROBING, EMPTY
+from symnpp.search.box.trail import BY_CUTOFF, EMPTY, REASONS
 from symnpp.search.box.workspace import Workspace
-
-_STEPS = {
-    BY_MULTIPLIERS: "an LP's multipliers",
-    BY_BRANCHING: "branching",
-    BY_PROBING: "probing",
-    BY_GROWTH: "comparing growth",
-    BY_COMPONENTS: "solving components apart",
-}
 
 
 class SolutionLost(AssertionError):
@@ -114,14 +106,18 @@ class KnownSolution(Observer):
             low, high = self.ends[column]
             if column != EMPTY and (high >= value if side == LOW else low <= value):
                 continue
-            if reason == BY_CUTOFF:
+            if (reason, column, side) == (BY_CUTOFF, self.space.objective, HIGH):
                 self.inside, self.holders, self._is_beaten = False, set(), True
                 return
-            step = _STEPS.get(reason) or (
+            step = REASONS.get(reason) or (
                 self._name(program.column_count + reason) if reason >= 0 else self._relation(-1 - reason)
             )
             what = "closed the box" if column == EMPTY else f"gave {self._name(column)} the bound {value!r}"
             raise SolutionLost(f"{step} {what}, which loses the known solution")
+
+    def closed(self, technique: str, cutoff: float) -> None:
+        if self.inside and self.ends[self.space.objective][HIGH] < cutoff:
+            raise SolutionLost(f"{technique} closed the box, which loses the known solution")
 
     def evaluated(self, cost: float) -> None:
         if self.inside and self.ends[self.space.objective][HIGH] < cost:

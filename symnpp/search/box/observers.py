@@ -107,6 +107,9 @@ class Observer:
     def split(self, node: Node, children: tuple[Node, Node]) -> None:
         """The workspace's box, as tightened, was split. A node that is never split is a leaf."""
 
+    def closed(self, technique: str, cutoff: float) -> None:
+        """A propagator says that no point of the workspace's box is better than the cut-off."""
+
     def evaluated(self, cost: float) -> None:
         """The workspace's box is one point. Its objective is at least this, which is infinite if it is infeasible."""
 

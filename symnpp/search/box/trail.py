@@ -11,7 +11,16 @@ from symnpp.runtime.kernel import Floats, FloatTable, Ints, Record
 #: In place of a column: the reason shows that nothing is left of the box.
 EMPTY = -1
 #: A reason is a fixed row, or -1 - a relation, or one of these.
-BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_COMPONENTS, BY_PROBING = range(2**40, 2**40 + 6)
+BY_MULTIPLIERS, BY_BRANCHING, BY_CUTOFF, BY_GROWTH, BY_COMPONENTS, BY_PROBING, UNCERTIFIED = range(2**40, 2**40 + 7)
+REASONS = {
+    BY_MULTIPLIERS: "an LP's multipliers",
+    BY_BRANCHING: "branching",
+    BY_CUTOFF: "the cut-off",
+    BY_GROWTH: "comparing growth",
+    BY_COMPONENTS: "solving components apart",
+    BY_PROBING: "probing",
+    UNCERTIFIED: "a propagator with no certificate step",
+}
 #: Lines kept free for the changes that must not be skipped.
 _RESERVE = 64
 #: No smaller change of a bound is worth making.

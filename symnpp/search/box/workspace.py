@@ -25,7 +25,7 @@ from symnpp.search.box.deduce import Deduction, deduce
 from symnpp.search.box.observers import Observer
 from symnpp.search.box.prices import price, pricing
 from symnpp.search.box.propagate import Propagation, propagate
-from symnpp.search.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, Region, record, tighten
+from symnpp.search.box.trail import BY_CUTOFF, BY_MULTIPLIERS, EMPTY, UNCERTIFIED, Region, record, tighten
 
 #: The dense engine takes a continuous problem in which many rows have this share of the variables, up to this order.
 _CROWDED, _DENSE_ORDER = 0.5, 900
@@ -158,7 +158,7 @@ class Workspace:
                 self.observer.tightened(line)
         return self.bound < cutoff
 
-    def narrow(self, column: int, side: int, value: float, reason: int) -> bool:
+    def narrow(self, column: int, side: int, value: float, reason: int = UNCERTIFIED) -> bool:
         """Moves one end inward, on the trail, and tells the observer. False if that empties the box."""
         line, empty = self.line, tighten(self.region, column, side, value, reason, 0.0)
         if self.observer:

@@ -134,6 +134,21 @@ def test_reading_printing_and_every_arithmetic_agree(name):
     assert entry.value == value and entry.gradient.get(0, 0.0) == pytest.approx(float((right - left) / step / 2))
 
 
+@pytest.mark.parametrize("name", sorted(set(SPELLINGS.values())))
+def test_a_definition_has_what_it_needs(name):
+    function = FUNCTIONS[name]
+    assert function.sympy or function.as_sympy
+    if not (function.formula or function.curve.is_stairs or name in ("exp", "log")):
+        assert function.enclose and (function.derivatives or function.identity)
+
+
+@pytest.mark.parametrize("name", sorted(set(SPELLINGS.values())))
+def test_the_checker_knows_it(name, tmp_path):
+    text = f"minimize {name}({'x, y' if FUNCTIONS[name].arity != 1 else 'x'}) - x*y; 0.25 <= x, y <= 0.75"
+    assert symnpp.solve(text, certificate=tmp_path / "proof").status == "optimal"
+    assert symnpp.verify(text, tmp_path / "proof").ok
+
+
 @pytest.mark.parametrize("name", [curve.name for curve in CURVES if curve.name != "power"])
 def test_the_c_library_is_as_good_as_is_assumed(name):
     """Four units in the last place, at any size of argument."""
