@@ -23,7 +23,8 @@ from symnpp.model.evaluate.assess import Values
 from symnpp.model.evaluate.intervals import ANYTHING, Gradients, Intervals, Sloped
 from symnpp.model.expr import Call, Expr, Named, Num, Power, Sum, Var, height, substituted, variables_in, walk
 from symnpp.model.logic import LAZY
-from symnpp.model.numbers import ONE, float_above, float_below
+from symnpp.model.numbers import ONE, ZERO, OutOfReach, float_above, float_below
+from symnpp.model.options import USUAL_TOLERANCE
 from symnpp.model.typed import Constraint, Declaration, Model
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.runtime.clock import heed
@@ -38,18 +39,37 @@ class Reduction(NamedTuple):
     original: Model
     model: Model
     steps: tuple[Step, ...] = ()
-    #: For each variable that is gone: its formula in those that are left, and the side on which it may err.
-    formulas: tuple[tuple[str, Expr, int], ...] = ()
+    #: For each variable that is gone: its formula in those that are left, and its side as in `_solved`.
+    formulas: tuple[tuple[str, Expr, Fraction], ...] = ()
 
     def restored(self, point: Mapping[str, float]) -> dict[str, float]:
-        """Postsolve: the original problem's point. Raises an `ArithmeticError` where a formula has no value."""
-        full, values = dict(point), Values(point, self.original.params)
-        for name, formula, side in self.formulas:
-            full[name] = float(formula.value) if type(formula) is Num else values.nearest(formula, 1e-12)
-            if abs(full[name]) > 1e4 and type(formula) is not Num:  # an absolute tolerance needs its last digit
-                value = values.nearest(formula, 0.0)
-                full[name] = math.nextafter(value, side * math.inf) if side else value
-        return {name: full[name] for name in self.original.variables}
+        """Postsolve: the original problem's point. Raises an `ArithmeticError` where a formula has no value in floats.
+
+        Rounding may carry a value across a jump, as in floor(3t) at t = 1/3. It is then rounded the other way.
+        """
+        params, typed, reduced = self.original.params, self.original.objective, self.model.objective
+        full, values = {name: point.get(name, 0.0) for name in self.original.variables}, Values(point, params)
+        full |= {name: _rounded(values, formula, side) for name, formula, side in self.formulas}
+        defined = [name for kind, name in self.steps if kind == "define"]
+        if not (defined and typed and reduced):
+            return full
+        due, sense = values.nearest(reduced, 1e-9), -1 if self.model.maximize else 1
+        for way in (0.0, math.inf, -math.inf):
+            moved = full | {name: math.nextafter(full[name], way) for name in defined if way}
+            with contextlib.suppress(ArithmeticError):
+                if sense * (due - Values(moved, params).nearest(typed, 1e-9)) <= USUAL_TOLERANCE * max(1.0, abs(due)):
+                    return moved
+        raise OutOfReach("no floats for the named values give the objective its value")
+
+
+def _rounded(values: Values, formula: Expr, side: Fraction) -> float:
+    if type(formula) is Num:
+        return float(formula.value)
+    if abs(value := values.nearest(formula, 1e-12)) <= 10**4 / max(ONE, abs(side)):
+        return value
+    value = values.nearest(formula, 0.0)  # in a row this large, an absolute tolerance needs the last digit
+    is_short = side and side * (Fraction(repr(value)) - next(values.enclosures(formula))[side < 0]) < 0
+    return math.nextafter(value, math.inf if side > 0 else -math.inf) if is_short else value
 
 
 @np.errstate(all="ignore")
@@ -83,7 +103,7 @@ class _Presolver:
     def __init__(self, model: Model) -> None:
         self.model, self.integers = model, model.integers
         self.steps: list[Step] = []
-        self.formulas: dict[str, tuple[Expr, int]] = {}
+        self.formulas: dict[str, tuple[Expr, Fraction]] = {}
         #: The constraints that compare a variable with a number, by the variable; and the others.
         self.bounds: dict[str, list[Constraint]] = defaultdict(list)
         self.rows: dict[Constraint, None] = {}
@@ -134,7 +154,7 @@ class _Presolver:
         if self.model.doubt and any(rounded.slack(each, rounded.TOLERANCES[-1]) for each in self.bounds[name]):
             return False
         self.steps.append(("fix", name))
-        self.formulas[name] = Num(value), 0
+        self.formulas[name] = Num(value), ZERO
         return True
 
     # Redundant rows
@@ -278,9 +298,9 @@ def _with(row: Constraint, replacements: Mapping[str, Expr], done: dict[Expr, Ex
     return dataclasses.replace(row, left=left, right=right)
 
 
-def _solved(row: Constraint, name: str) -> tuple[Expr, int] | None:
-    """(formula, side) such that the row says variable = formula for the side 0, >= for +1 and <= for -1."""
-    side = {"=": 0, ">=": 1, "<=": -1}[row.relation]
+def _solved(row: Constraint, name: str) -> tuple[Expr, Fraction] | None:
+    """(formula, side) such that the row is side·(variable - formula) >= 0, or variable = formula for the side 0."""
+    side = {"=": ZERO, ">=": ONE, "<=": -ONE}[row.relation]
     for own, other, turn in ((row.left, row.right, 1), (row.right, row.left, -1)):
         if type(own) is Var and own.name == name and name not in variables_in([other]):
             return other, side * turn
@@ -290,4 +310,4 @@ def _solved(row: Constraint, name: str) -> tuple[Expr, int] | None:
     if not (scale and rest) or name in variables_in(term for _, term in rest):
         return None
     formula = Sum(tuple(-weight / scale for weight, _ in rest), tuple(term for _, term in rest))
-    return formula, side if scale > 0 else -side
+    return formula, side * scale

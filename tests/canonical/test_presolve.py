@@ -25,6 +25,10 @@ def steps(text):
         ("minimize x^n; n = 3; -2 <= x <= 2; integer n", [("fix", "n")], -8),
         ("minimize x*y; x + y <= 9; x^2 + y^2 <= 2; -2 <= x, y <= 2", [("drop", "x + y <= 9")], -1),
         ("minimize t; t >= 3e12*(x - 1)^2 + 1e12/3", [("define", "t")], 1e12 / 3),
+        ("minimize t; 1e14*t >= 1e14*x/3; 1 <= x <= 2", [("define", "t")], 1 / 3),
+        ("minimize floor(3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], 1),
+        ("maximize ceil(-3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], -1),
+        ("minimize sqrt(t - 1/3); t = x/3; x = 1", [("fix", "x"), ("define", "t")], 0),
         ("minimize x; x = 2; y = 3; x*y <= 5", [("fix", "x"), ("fix", "y")], None),
         ("minimize 1/x; x = 0", [("fix", "x")], None),
     ],
@@ -73,6 +77,10 @@ def test_prices_and_conflicts_are_of_the_typed_problem():
     assert [prices[name] for name in ("level", "idle", "least")] == pytest.approx([1, 0, 4], abs=1e-5)
     conflict = symnpp.solve("minimize t; t = log(x - y); y = 1; x <= 0.5", explain=True).conflict
     assert len(conflict) == 3
+
+
+def test_a_large_value_that_a_float_holds_is_restored_as_it_is():
+    assert symnpp.solve("minimize t; t >= 20000*x; x = 1").x["t"] == 20000
 
 
 def test_a_checkpoint_keeps_its_own_steps(tmp_path):
