@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -49,6 +50,15 @@ def text(expr: Expr) -> str:
 def constraint_text(constraint: Constraint) -> str:
     left = text(constraint.left)
     return left if choice_of(constraint) else f"{left} {constraint.relation} {text(constraint.right)}"
+
+
+def constraint_keys(model: Model) -> dict[Constraint, str]:
+    """Their texts, with repeats numbered: formulas that differ can appear by the same name."""
+    seen, keys = Counter[str](), {}
+    for constraint in model.constraints:
+        seen[key := constraint_text(constraint)] += 1
+        keys[constraint] = key if seen[key] == 1 else f"{key} #{seen[key]}"
+    return keys
 
 
 def latex(expr: Expr) -> str:

@@ -9,7 +9,6 @@ import json
 import math
 import re
 import threading
-from collections import defaultdict
 from fractions import Fraction
 from typing import IO, Any
 
@@ -121,13 +120,10 @@ def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, clai
 
 
 def _prices(model: Model, given: list[Any]) -> Prices:
-    """Each goes to one row with its text."""
-    rows = defaultdict(list)
-    for row in model.constraints if given else ():
-        rows[printing.constraint_text(row)].append(row)
-    if not all(rows[text] and _FRACTION.fullmatch(price) for text, price in given):
+    rows = {key: row for row, key in printing.constraint_keys(model).items()} if given else {}
+    if not all(text in rows and _FRACTION.fullmatch(price) for text, price in given):
         raise Rejected("it relaxes a constraint that the problem lacks, or at a price that is no fraction")
-    return {rows[text].pop(0): Fraction(price) for text, price in given}
+    return {rows[text]: Fraction(price) for text, price in given}
 
 
 def _check_components(

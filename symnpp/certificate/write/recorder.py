@@ -172,7 +172,8 @@ class Recorder(Observer):
         if (key := (*proof.components, *proof.bounds)) not in self._separations:
             self._separations[key] = len(self._separations)
             fixed = [(self._quantities[j], value) for j, value in proof.fixed.items()]
-            prices = [(printing.constraint_text(row), str(price)) for row, price in proof.prices.items()]
+            keys = printing.constraint_keys(proof.model) if proof.prices else {}
+            prices = [(keys[row], str(price)) for row, price in proof.prices.items()]
             self._record(layout.SEPARATE, as_json([fixed, [each.variables for each in proof.components], prices]))
             for component, bound in zip(proof.components, proof.bounds, strict=True):
                 recorder = self._components[component] if bound > -np.inf else None

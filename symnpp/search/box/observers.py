@@ -82,8 +82,9 @@ class Separation(NamedTuple):
     components: list[Model]
     bounds: list[float]
     bound: float
-    #: The rows that were relaxed first.
+    #: The rows that were relaxed first, and the problem that has them.
     prices: Prices
+    model: Model
 
 
 class Observer:

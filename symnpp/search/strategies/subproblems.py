@@ -235,7 +235,9 @@ class Subproblems(Strategy, BranchingRule):
             empty = tighten(space.region, space.objective, LOW, search.bound, BY_COMPONENTS, 0.0)
         if space.observer:
             fixed = {j: value for j, (_, value) in zip(self._linking, case, strict=True)}
-            proof = Separation(fixed, search.components, list(search.bounds), search.bound, self._prices)
+            proof = Separation(
+                fixed, search.components, list(search.bounds), search.bound, self._prices, self._whole.model
+            )
             space.observer.separated(proof)
             space.observer.tightened(line)
         return not empty and space.bound < self.incumbent.cutoff

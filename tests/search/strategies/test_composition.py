@@ -53,6 +53,14 @@ def test_a_row_that_binds_is_priced(shape, row, tmp_path):
     assert symnpp.verify(text, tmp_path / "proof").ok
 
 
+def test_rows_that_print_alike_keep_their_own_prices(tmp_path):
+    rows = "let f(a) = 2*a\nf(sum(x[i] for i in 1..14)) <= 9.74\nf(sum(x[i] for i in 2..15) - 50) <= 9.74"
+    text = "minimize {}\n{}\n".format(*SHAPES["chain"]) + rows
+    result = symnpp.solve(text, node_limit=300, certificate=tmp_path / "proof")
+    assert "1 constraint left out and 1 constraint priced" in result.message
+    assert symnpp.verify(text, tmp_path / "proof").ok
+
+
 def test_an_integer_inside_a_fit_is_tried_value_by_value():
     text = f"minimize sum((y[i] - a*exp(-b*i) - n/10)^2 for i in 1..25); 4 <= n <= 9; integer n\nparam y = {DATA}"
     result = symnpp.solve(text, node_limit=400)
