@@ -26,6 +26,7 @@ def steps(text):
         ("minimize x*y; x + y <= 9; x^2 + y^2 <= 2; -2 <= x, y <= 2", [("drop", "x + y <= 9")], -1),
         ("minimize t; t >= 3e12*(x - 1)^2 + 1e12/3", [("define", "t")], 1e12 / 3),
         ("minimize t; 1e14*t >= 1e14*x/3; 1 <= x <= 2", [("define", "t")], 1 / 3),
+        ("minimize t; 1e-300*(1e-300*(t - x)) >= 0; 1 <= x <= 2", [("define", "t")], 1),
         ("minimize floor(3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], 1),
         ("maximize ceil(-3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], -1),
         ("minimize sqrt(t - 1/3); t = x/3; x = 1", [("fix", "x"), ("define", "t")], 0),

@@ -20,7 +20,6 @@ from symnpp.canonical.periods import with_one_period
 from symnpp.canonical.presolve import replayed
 from symnpp.canonical.scaling import with_fixed_scale
 from symnpp.canonical.shapes.components import Pieces, Prices
-from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate import layout
 from symnpp.certificate.check.archive import Archive, finite
 from symnpp.certificate.check.balls import INF, PRECISION, Ball, down, up
@@ -68,26 +67,26 @@ class _Precision:
 _precision = _Precision()
 
 
-def verdict(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> str:
+def verdict(model: Model, file: IO[bytes]) -> str:
     """What the certificate proves. Raises `Rejected` if any of its claims fails."""
     with _precision:
         archive = Archive(file)
         try:
-            return _verdict(model, problem, archive)
+            return _verdict(model, archive)
         except Rejected as reason:
             if archive.summary["version"] >= 3:
                 raise
-            raise Rejected(f"{reason}. {_OLDER_POWERS if problem.cases else _OLDER_READING}") from None
+            raise Rejected(f"{reason}. {_OLDER_POWERS if canonicalize_model(model).cases else _OLDER_READING}") from None
 
 
-def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
+def _verdict(model: Model, archive: Archive) -> str:
     summary = archive.summary
     status, bound = _claims(summary, model.maximize)
     if bound is None:
         claim = INF if status == Status.INFEASIBLE else -INF
     else:
         claim = -bound if model.maximize else bound
-    work, _ = _check_bound(model, problem, archive, claim)
+    work, _ = _check_bound(model, archive, claim)
     if summary["point"] is not None:
         heading, *lines = _about_point(model, summary, bound)
     elif bound is not None:
@@ -99,13 +98,12 @@ def _verdict(model: Model, problem: CanonicalProblem, archive: Archive) -> str:
     return "\n".join([heading, *lines, f"Checked {work}."])
 
 
-def _check_bound(model: Model, problem: CanonicalProblem, archive: Archive, claim: float) -> tuple[str, int]:
+def _check_bound(model: Model, archive: Archive, claim: float) -> tuple[str, int]:
     """What was checked, in words and as a number of bounds."""
     summary = archive.summary
     if steps := summary.get("presolve"):
         model = replayed(dataclasses.replace(model, doubt=finite(summary["doubt"])), steps).model
-        problem = canonicalize_model(model)
-    facts, planes, division = _facts(model, problem, summary), summary.get("planes"), summary.get("division")
+    facts, planes, division = _facts(model, summary), summary.get("planes"), summary.get("division")
     separate = functools.partial(_check_components, model, archive)
     replay = Replay(model, archive, Table(archive, facts), -INF if planes or division else claim, separate)
     replay.run()
@@ -138,7 +136,7 @@ def _check_components(
         if claim > -INF:
             inner = archive.nested(json.loads(body[layout.CLAIM.size :]))
             try:
-                bounds += _check_bound(component, canonicalize_model(component), inner, claim)[1]
+                bounds += _check_bound(component, inner, claim)[1]
             except Rejected as reason:
                 raise Rejected(f"component {k}: {reason}") from None
         elif next(archive.records(), None):
@@ -146,12 +144,13 @@ def _check_components(
     return INF if INF in claims else down(sum(map(flint.arb, claims))) if -INF not in claims else -INF, bounds
 
 
-def _facts(model: Model, problem: CanonicalProblem, summary: dict[str, Any]) -> Facts:
+def _facts(model: Model, summary: dict[str, Any]) -> Facts:
     """Of the problem that was searched. A bound on it holds for the typed one."""
     if summary["version"] == 1:
-        return Facts(problem, {})
+        return Facts(canonicalize_model(model), {})
     if (doubt := finite(summary["doubt"])) > 0:
-        problem = canonicalize_model(model := loosened(dataclasses.replace(model, doubt=doubt)))
+        model = loosened(dataclasses.replace(model, doubt=doubt))
+    problem = canonicalize_model(model)
     if summary["scaled"]:
         if (fixed := with_fixed_scale(model, problem, tuple(summary["scaled"]))) is None:
             raise Rejected("it fixes the scale of variables whose scale matters to the problem")

@@ -15,7 +15,6 @@ from dataclasses import dataclass
 from typing import IO
 
 from symnpp.canonical.build import canonicalize_model
-from symnpp.canonical.terms import CanonicalProblem
 from symnpp.certificate.layout import Rejected
 from symnpp.model.errors import InputError
 from symnpp.model.typed import Model
@@ -68,14 +67,17 @@ def _verify(model: Model, path: str | os.PathLike[str]) -> Verification:
     except OSError as error:
         raise InputError(f"cannot read the certificate {os.fspath(path)!r}: {error.strerror or error}") from None
     with file:
-        return _judged(model, canonicalize_model(model), file)
+        verification = _judged(model, file)
+    if not verification:
+        canonicalize_model(model)  # raises an `InputError` if the problem is what is at fault
+    return verification
 
 
-def _judged(model: Model, problem: CanonicalProblem, file: IO[bytes]) -> Verification:
+def _judged(model: Model, file: IO[bytes]) -> Verification:
     from symnpp.certificate.check.verdict import verdict
 
     try:
-        return Verification(True, verdict(model, problem, file))
+        return Verification(True, verdict(model, file))
     except Rejected as error:
         reason = str(error)
     except ArithmeticError as error:
