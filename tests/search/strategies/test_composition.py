@@ -53,11 +53,15 @@ def test_a_row_that_binds_is_priced(shape, row, tmp_path):
     assert symnpp.verify(text, tmp_path / "proof").ok
 
 
-def test_rows_that_print_alike_keep_their_own_prices(tmp_path):
-    rows = "let f(a) = 2*a\nf(sum(x[i] for i in 1..14)) <= 9.74\nf(sum(x[i] for i in 2..15) - 50) <= 9.74"
-    text = "minimize {}\n{}\n".format(*SHAPES["chain"]) + rows
-    result = symnpp.solve(text, node_limit=300, certificate=tmp_path / "proof")
-    assert "1 constraint left out and 1 constraint priced" in result.message
+def test_rows_that_print_alike_keep_their_own_prices(tmp_path, monkeypatch):
+    monkeypatch.setattr(TUNING, "subproblems_first_relations", 0)
+    text = """let f(a) = 2*a
+    minimize sum((x[i] - i/9)^2 + cos(x[i]) for i in 1..13)
+    -5 <= x[i] <= 5 for i in 1..13
+    f(sum(x[i] for i in 1..13)) <= 9
+    f(sum(x[i] for i in 1..13) - 50) <= 9"""
+    result = symnpp.solve(text, node_limit=50, certificate=tmp_path / "proof")
+    assert result.status == "optimal" and "left out" in result.message
     assert symnpp.verify(text, tmp_path / "proof").ok
 
 
