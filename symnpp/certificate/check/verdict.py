@@ -76,7 +76,8 @@ def verdict(model: Model, file: IO[bytes]) -> str:
         except Rejected as reason:
             if archive.summary["version"] >= 3:
                 raise
-            raise Rejected(f"{reason}. {_OLDER_POWERS if canonicalize_model(model).cases else _OLDER_READING}") from None
+            why = _OLDER_POWERS if canonicalize_model(model).cases else _OLDER_READING
+            raise Rejected(f"{reason}. {why}") from None
 
 
 def _verdict(model: Model, archive: Archive) -> str:
