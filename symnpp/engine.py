@@ -66,11 +66,18 @@ def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
     with contextlib.suppress(OutOfTime), clock.abandoning(not_before=_SET_UP):
         reduction = presolved(model) if options.method == "lifted" else whole
     try:
-        return _by_shortcut(reduction, options, clock) or _solve_twice(reduction, options, clock)
+        outcome = _by_shortcut(reduction, options, clock) or _solve_twice(reduction, options, clock)
     except InputError:
         if not reduction.steps:
             raise
-    return _solve_twice(whole, options, clock)  # fixed variables can make constants that are out of reach
+        return _solve_twice(whole, options, clock)  # fixed variables can make constants that are out of reach
+    is_stuck = outcome.status == Status.PRECISION_LIMIT and any(kind == "define" for kind, _ in reduction.steps)
+    if not is_stuck or options.certificate is not None or options.checkpoint is not None:
+        return outcome
+    # A named value may overflow, or sit on a jump, where a variable that only has to come near it does not.
+    nodes = min(options.node_limit or math.inf, 1000 + 4 * outcome.nodes)
+    other = _solve_twice(whole, dataclasses.replace(options, node_limit=int(nodes)), clock)
+    return other if other.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) else outcome
 
 
 def _solve_twice(reduction: Reduction, options: Options, clock: Clock) -> Outcome:

@@ -26,7 +26,6 @@ from symnpp.canonical.lifting import arrays
 from symnpp.model.typed import Model
 from symnpp.runtime import kernel
 from symnpp.runtime.tuning import TUNING
-from symnpp.search import lifted
 from symnpp.search.box import workspace
 from symnpp.search.box.known import SolutionLost
 from symnpp.search.heuristics import anneals, dives
@@ -65,8 +64,8 @@ def as_if_large(with_points: bool = False) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         for module in (arrays, workspace, *(anneals, dives) * with_points):
             stack.enter_context(mock.patch.object(module, "FEW_COLUMNS", 0))
-        stack.enter_context(mock.patch.object(lifted, "_SECOND_START", 0.0))
-        stack.enter_context(mock.patch("symnpp.search.points.finder._FEW_VARIABLES", 0))
+        stack.enter_context(mock.patch.object(TUNING, "second_start_wait", 0.0))
+        stack.enter_context(mock.patch.object(TUNING, "few_variables", 0))
         yield
 
 

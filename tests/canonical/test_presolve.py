@@ -25,6 +25,11 @@ def steps(text):
         ("minimize x^n; n = 3; -2 <= x <= 2; integer n", [("fix", "n")], -8),
         ("minimize x*y; x + y <= 9; x^2 + y^2 <= 2; -2 <= x, y <= 2", [("drop", "x + y <= 9")], -1),
         ("minimize t; t >= 3e12*(x - 1)^2 + 1e12/3", [("define", "t")], 1e12 / 3),
+        ("minimize t; 1e14*t >= 1e14*x/3; 1 <= x <= 2", [("define", "t")], 1 / 3),
+        ("minimize t; 1e-300*(1e-300*(t - x)) >= 0; 1 <= x <= 2", [("define", "t")], 1),
+        ("minimize floor(3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], 1),
+        ("maximize ceil(-3t); t = n/3; 1 <= n <= 5; integer n", [("define", "t")], -1),
+        ("minimize sqrt(t - 1/3); t = x/3; x = 1", [("fix", "x"), ("define", "t")], 0),
         ("minimize x; x = 2; y = 3; x*y <= 5", [("fix", "x"), ("fix", "y")], None),
         ("minimize 1/x; x = 0", [("fix", "x")], None),
     ],
@@ -75,6 +80,10 @@ def test_prices_and_conflicts_are_of_the_typed_problem():
     assert len(conflict) == 3
 
 
+def test_a_large_value_that_a_float_holds_is_restored_as_it_is():
+    assert symnpp.solve("minimize t; t >= 20000*x; x = 1").x["t"] == 20000
+
+
 def test_a_checkpoint_keeps_its_own_steps(tmp_path):
     text = "minimize t; t >= 4x^2 - 2.1x^4 + x^6/3 + x*y - 4y^2 + 4y^4 + z; -3 <= x, y <= 3; z = 1"
     assert symnpp.solve(text, checkpoint=tmp_path / "search", node_limit=2).status == "node_limit"
@@ -88,3 +97,12 @@ def test_a_certificate_lists_its_steps(tmp_path):
         assert json.loads(archive.read("summary.json"))["presolve"] == [["fix", "y"], ["define", "t"]]
     verdict = symnpp.verify("minimize t; t >= x^2 + y; 0 <= y <= 1", tmp_path / "proof")
     assert not verdict.ok and "cannot fix y" in verdict.message and "another problem" in verdict.message
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("minimize 1/t; t = exp(x); 1 <= x <= 900", 0), ("minimize t; t = 1e12*r - 1e12/3 + y^2; r = x/3; x = 1", 0)],
+)
+def test_a_search_that_presolve_leaves_stuck_is_tried_as_typed(text, value):
+    result = symnpp.solve(text)
+    assert result.status == "optimal" and result.objective == pytest.approx(value, abs=1e-4)

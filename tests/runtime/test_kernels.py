@@ -130,7 +130,7 @@ def test_a_wheel_holds_its_kernels_and_names_its_platform(build_wheel, tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("step", "complaint"), [("unknown", "TypingError"), ("math.lgamma(scale)", "a process without Numba lacks")]
+    ("step", "complaint"), [("unknown", "TypingError"), ("math.lgamma(scale)", "not in C_FUNCTIONS")]
 )
 def test_a_kernel_that_cannot_be_built_fails_the_wheel(build_wheel, tmp_path, step, complaint):
     (tmp_path / "symnpp" / "toy.py").write_text(TOY.format(1).replace("+ STEP", f"+ {step}") + "import math")

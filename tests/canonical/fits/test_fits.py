@@ -124,7 +124,7 @@ def test_other_objectives_are_no_sums_of_squares(text):
 
 
 def test_the_plot_has_the_data_the_curve_and_the_residuals(fitted):
-    above, below = fitted.plot().axes[-2:]
+    above, below = fitted.plot().axes[:2]
     (dots, line), best = above.lines, fitted.x.values()
     assert (below.get_xlabel(), above.get_ylabel()) == ("t", "y")
     assert dots.get_xydata() == pytest.approx(np.array([T, Y]).T)

@@ -25,7 +25,7 @@ def taped(formula):
     tape = Tape(writer.steps, [False] * count, writer(model.objective).step, [])
     by_name = {symbol.name: symbol for symbol in problem.objective.free_symbols}
     return (
-        Lagrangian(tape, np.tile([[-9.0], [9.0]], count), lambda: 1.0),
+        Lagrangian(tape, np.tile([[-9.0], [9.0]], count)),
         problem.objective,
         [by_name[name] for name in model.variables],
     )

@@ -64,9 +64,9 @@ def team(monkeypatch):
         make(self, *arguments)
         made.append(self)
 
-    def waiting(self, until):
+    def waiting(self, *limits):
         if made and made[-1].trouble or time.monotonic() > deadline or not is_parallel(self.options):
-            return run(self, until)
+            return run(self, *limits)
         return time.sleep(0.01)
 
     monkeypatch.setattr(Coordinator, "__init__", listed)

@@ -37,7 +37,7 @@ def test_no_claim_is_false(seed):
 
 def test_every_cut_keeps_every_whole_point(monkeypatch):
     """With no point in hand there is no cut-off, so the rows must hold wherever the constraints do."""
-    take, checked = separator.Separator._take, []
+    take, checked = separator.CutFinder._take, []
 
     def watched(self, most):
         count, space = take(self, most), self.space
@@ -48,7 +48,7 @@ def test_every_cut_keeps_every_whole_point(monkeypatch):
             checked.append(row)
         return count
 
-    monkeypatch.setattr(separator.Separator, "_take", watched)
+    monkeypatch.setattr(separator.CutFinder, "_take", watched)
     monkeypatch.setattr(PointFinder, "consider", lambda *_, **__: False)
     for seed in range(25):
         random = np.random.default_rng(seed)

@@ -53,6 +53,18 @@ def test_a_row_that_binds_is_priced(shape, row, tmp_path):
     assert symnpp.verify(text, tmp_path / "proof").ok
 
 
+def test_rows_that_print_alike_keep_their_own_prices(tmp_path, monkeypatch):
+    monkeypatch.setattr(TUNING, "subproblems_first_relations", 0)
+    text = """let f(a) = 2*a
+    minimize sum((x[i] - i/9)^2 + cos(x[i]) for i in 1..13)
+    -5 <= x[i] <= 5 for i in 1..13
+    f(sum(x[i] for i in 1..13)) <= 9
+    f(sum(x[i] for i in 1..13) - 50) <= 9"""
+    result = symnpp.solve(text, node_limit=50, certificate=tmp_path / "proof")
+    assert result.status == "optimal" and "left out" in result.message
+    assert symnpp.verify(text, tmp_path / "proof").ok
+
+
 def test_an_integer_inside_a_fit_is_tried_value_by_value():
     text = f"minimize sum((y[i] - a*exp(-b*i) - n/10)^2 for i in 1..25); 4 <= n <= 9; integer n\nparam y = {DATA}"
     result = symnpp.solve(text, node_limit=400)

@@ -47,7 +47,7 @@ def test_a_checkpoint_resumes(tmp_path):
 
 
 def test_canon_shows_them():
-    assert "6 sums of terms in one variable or form" in describe(IN_A_ROW, {}, {}, False)
+    assert "6 sums of terms in one variable or form" in describe(IN_A_ROW + "; t >= x[1]", {}, {}, False)
     assert "8 logarithms of sums of exponentials" in describe(SOFT + "; x*k <= 1", {}, {}, False)
 
 
