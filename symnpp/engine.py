@@ -77,6 +77,9 @@ def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
     # A named value may overflow, or sit on a jump, where a variable that only has to come near it does not.
     nodes = min(options.node_limit or math.inf, 1000 + 4 * outcome.nodes)
     other = _solve_twice(whole, dataclasses.replace(options, node_limit=int(nodes)), clock)
+    if other.objective is not None and outcome.bound is not None:
+        if (other.objective - outcome.bound) * (1 if model.maximize else -1) > options.allowed_gap(other.objective):
+            return outcome  # that point owes its value to the tolerance
     return other if other.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED) else outcome
 
 
