@@ -85,7 +85,7 @@ def solve(
     options = Options.among(locals() | {"explain": bool(explain)})
     problem = _as_problem(problem, params, data)
     if start is not None:
-        options = dataclasses.replace(options, start=_start(start, problem._model.variables))
+        options = dataclasses.replace(options, start=_start(start, problem._compact.variables))
     if certificate is not None or checkpoint is not None:
         refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
     outcome = solve_model(problem._model, options)
@@ -99,7 +99,7 @@ def solve(
 
     model = problem._read if isinstance(problem._read, Model) else problem._read.rated_model()
     explanation = explain_outcome(model, options, outcome)
-    explanation.remarks += model.notes[len(problem._model.notes) :]
+    explanation.remarks += model.notes[len(problem._compact.notes) :]
     return Result._from_outcome(problem, options, outcome, explanation)
 
 

@@ -65,7 +65,13 @@ class Problem:
         return problem
 
     @property
+    def _compact(self) -> Model:
+        """It may have sums and constraints over rows, as `model/rows.py` describes."""
+        return self._read if isinstance(self._read, Model) else self._read.model
+
+    @functools.cached_property
     def _model(self) -> Model:
+        """With every row written out, which can be slow or be refused."""
         return written_out(self._read)
 
     def _given(self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None) -> Problem:
@@ -102,7 +108,7 @@ class Problem:
 
     @functools.cached_property
     def _to_sympy(self) -> Converter:
-        return Converter(self._model.params)
+        return Converter(self._compact.params)
 
     @property
     def objective(self) -> sympy.Expr | None:
@@ -111,7 +117,7 @@ class Problem:
 
     @property
     def sense(self) -> str:
-        return "maximize" if self._model.maximize else "minimize"
+        return "maximize" if self._compact.maximize else "minimize"
 
     @property
     def constraints(self) -> tuple[sympy.Rel, ...]:
@@ -129,28 +135,28 @@ class Problem:
     @property
     def variables(self) -> tuple[str, ...]:
         """The names, in order of first appearance."""
-        return self._model.variables
+        return self._compact.variables
 
     @property
     def integers(self) -> tuple[str, ...]:
         """The names of the integer and binary variables."""
-        return tuple(filter(self._model.integers.__contains__, self.variables))
+        return tuple(filter(self._compact.integers.__contains__, self.variables))
 
     @property
     def params(self) -> dict[str, sympy.Expr]:
-        return {name: self._to_sympy(value) for name, value in self._model.params.items()}
+        return {name: self._to_sympy(value) for name, value in self._compact.params.items()}
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Remarks and warnings from reading."""
-        return self._model.notes
+        return self._compact.notes
 
     def canonical(self) -> CanonicalView:
         """The whole problem in canonical form, with the bounds that its constraints imply."""
         from symnpp.canonical.display import CanonicalView
         from symnpp.search.ranges import canonical_with_bounds
 
-        return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._model.objective is not None)
+        return CanonicalView(*canonical_with_bounds(self._model), has_objective=self._compact.objective is not None)
 
     @property
     def _is_indexed(self) -> bool:

@@ -45,7 +45,7 @@ class Result(Answer):
             for name in ("status", *_PLAIN_FIELDS)
             if hasattr(part, name)
         }
-        found |= {"message": message, "notes": [*problem._model.notes, *outcome.notes, *explanation.remarks]}
+        found |= {"message": message, "notes": [*problem._compact.notes, *outcome.notes, *explanation.remarks]}
         return cls(problem=problem, _options=options, _explanation=explanation, _history=outcome.history, **found)
 
     def to_dict(self) -> dict[str, Any]:

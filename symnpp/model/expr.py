@@ -9,9 +9,10 @@ Nodes compare by identity. Only a `Named` node may be shared so heavily that a w
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from symnpp.runtime.clock import heed
 
@@ -80,7 +81,27 @@ class Call:
     args: tuple[Expr, ...]
 
 
-Expr = Num | Pi | Var | Param | Named | Sum | Product | Power | Call
+@dataclass(slots=True, eq=False)
+class Column:
+    """A constant that differs from row to row. It stands in the body of an `Over`, or in a constraint for every row."""
+
+    #: For showing, as in `obs.t[i]`.
+    name: str
+    #: An array with the nearest float to each number. None is infinite or subnormal, and only 0 rounds to 0.
+    values: Any
+    #: The numbers, if some are not the decimals that their floats print.
+    exact: Sequence[Fraction] | None = None
+
+
+@dataclass(slots=True, eq=False)
+class Over:
+    """The sum of its body over so many rows. Only the code that `rows.py` names meets this, or a `Column`."""
+
+    body: Expr
+    count: int
+
+
+Expr = Num | Pi | Var | Param | Named | Sum | Product | Power | Call | Column | Over
 
 
 def summed(terms: list[tuple[Fraction, Expr]], constant: Fraction) -> Expr:
@@ -99,7 +120,7 @@ def children(expr: Expr) -> tuple[Expr, ...]:
         return expr.over + expr.under
     if isinstance(expr, Power):
         return (expr.base, expr.exponent)
-    return (expr.body,) if isinstance(expr, Named) else ()
+    return (expr.body,) if isinstance(expr, Named | Over) else ()
 
 
 def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]:
@@ -125,7 +146,8 @@ def variables_in(roots: Iterable[Expr]) -> tuple[str, ...]:
 
 
 def has_variable(expr: Expr) -> bool:
-    return any(isinstance(node, Var) for node in walk([expr]))
+    """Or a column, which is no one number either."""
+    return any(isinstance(node, Var | Column) for node in walk([expr]))
 
 
 def bottom_up(root: Expr, known: Container[Expr] = ()) -> Iterator[Expr]:
@@ -157,22 +179,27 @@ def substituted(root: Expr, replacements: Mapping[str, Expr], done: dict[Expr, E
     """With formulas in place of some variables. `done` remembers each node's new form, so that sharing is kept."""
     for node in bottom_up(root, done) if replacements else ():
         parts = tuple(done[child] for child in children(node))
-        match node:
-            case Var(name):
-                done[node] = replacements.get(name, node)
-            case _ if parts == children(node):
-                done[node] = node
-            case Sum(weights):
-                done[node] = Sum(weights, parts)
-            case Product(over):
-                done[node] = Product(parts[: len(over)], parts[len(over) :])
-            case Power():
-                done[node] = Power(*parts, in_integers=node.in_integers)
-            case Call(function):
-                done[node] = Call(function, parts)
-            case Named(name):
-                done[node] = Named(name, *parts)
+        done[node] = replacements.get(node.name, node) if type(node) is Var else rebuilt(node, parts)
     return done.get(root, root)
+
+
+def rebuilt(node: Expr, parts: tuple[Expr, ...]) -> Expr:
+    """The same operation on these children."""
+    match node:
+        case _ if parts == children(node):
+            return node
+        case Sum(weights):
+            return Sum(weights, parts)
+        case Product(over):
+            return Product(parts[: len(over)], parts[len(over) :])
+        case Power():
+            return Power(*parts, in_integers=node.in_integers)
+        case Named(name):
+            return Named(name, *parts)
+        case Over(_, count):
+            return Over(parts[0], count)
+    assert isinstance(node, Call)
+    return Call(node.function, parts)
 
 
 def flattened(root: Expr) -> Expr:

@@ -11,9 +11,11 @@ from fractions import Fraction
 from symnpp.model import names
 from symnpp.model.expr import (
     Call,
+    Column,
     Expr,
     Named,
     Num,
+    Over,
     Param,
     Pi,
     Power,
@@ -160,6 +162,10 @@ class TextPrinter:
                 return self.name(self.lets.get(expr, name)), ATOM
             case Num(value):
                 return self.number(value)
+            case Column(name):
+                return self.column(name), ATOM
+            case Over(body, count):
+                return self.over(self.show(body), count)
             case Pi():
                 return self.pi(), ATOM
             case Sum():
@@ -210,6 +216,13 @@ class TextPrinter:
         shown = number_text(value)
         return shown, SIGNED if value < 0 else PRODUCT if "/" in shown else ATOM
 
+    def column(self, name: str) -> str:
+        """With `over`, it is for showing: the text has no data, so it does not read back."""
+        return name
+
+    def over(self, body: str, count: int) -> tuple[str, int]:
+        return f"sum({body} for i in 1..{count})", ATOM
+
     def pi(self) -> str:
         return "pi"
 
@@ -239,6 +252,12 @@ class TextPrinter:
 class _Latex(TextPrinter):
     relations = {"<=": r"\leq", ">=": r"\geq", "=": "=", "<": r"\lt", ">": r"\gt"}
     words = {"and": r" \text{ and } ", "or": r" \text{ or } ", "any": r" \text{ or } "}
+
+    def column(self, name: str) -> str:
+        return self.name(name.removesuffix("[i]")).join("{}") + "_{i}"
+
+    def over(self, body: str, count: int) -> tuple[str, int]:
+        return rf"\sum_{{i=1}}^{{{count}}} {self.bracket(body)}", SIGNED
 
     def name(self, name: str) -> str:
         parts = re.fullmatch(r"([A-Za-z]+)(?:_?([0-9]+)|_([A-Za-z0-9]+)|\[([0-9,]+)\])?", name)

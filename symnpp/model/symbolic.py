@@ -68,6 +68,7 @@ class Converter:
                 return sympy.Mul(*factors, evaluate=small)
             case Power():
                 return sympy.Pow(*args, evaluate=small)
+        assert isinstance(expr, Call)
         return self._call(expr, args, size)
 
     def _rational(self, value: Fraction) -> Any:

@@ -11,6 +11,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import (
     Call,
+    Column,
     Expr,
     Num,
     Param,
@@ -93,7 +94,7 @@ class Checker:
         try:
             if isinstance(expr, Num):
                 known[expr] = numbers.checked(expr.value)
-            elif not isinstance(expr, Var) and all(part in known or part in self._undefined for part in parts):
+            elif not isinstance(expr, Var | Column) and all(part in known or part in self._undefined for part in parts):
                 self._constants(expr)
             elif isinstance(expr, Product):
                 over, under = (tuple(part for part in side if part in known) for side in (expr.over, expr.under))

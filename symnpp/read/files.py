@@ -8,11 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from symnpp.model import rows
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr
 from symnpp.model.typed import Model
 from symnpp.read import encodings
-from symnpp.read.limits import MAX_BYTES
+from symnpp.read.limits import MAX_BYTES, MAX_PARTS
 
 if TYPE_CHECKING:
     from symnpp.read.indexed.problem import Indexed
@@ -27,8 +28,17 @@ def _placed(read: Model | Template, folder: Path | None) -> Model | Indexed:
     return Indexed(read, folder)
 
 
+def in_full(model: Model) -> Model:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
+        raise InputError(
+            f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
+            remedy="Use fewer rows. A plain solve needs none written out.",
+        )
+    return rows.written_out(model)
+
+
 def written_out(read: Model | Indexed) -> Model:
-    return read if isinstance(read, Model) else read.model
+    return in_full(read) if isinstance(read, Model) else read.model
 
 
 def from_text(text: str, folder: Path | None = None) -> Model | Indexed:

@@ -50,7 +50,7 @@ def panels(result: Answer) -> list[Panel]:
     if len(result.optima or ()) > 1 and len(result.x or ()) > 2:  # with fewer variables, the last picture marks them
         caption = "Each line is one optimum, across the variables."
         found.append(Panel("The optima", caption, _SEARCH_HEIGHT, partial(_draw_optima, result=result)))
-    if result.problem._model.objective is not None and _history(result):
+    if result.problem._compact.objective is not None and _history(result):
         found.append(_search(result))
     return found
 
@@ -101,7 +101,7 @@ def _draw_search(figure: FigureBase, result: Answer) -> None:
         return
     unit, per_second = ("milliseconds", 1000) if result.seconds < 1 else ("seconds", 1)
     times = np.array([step.seconds for step in history]) * per_second
-    side = "upper" if result.problem._model.maximize else "lower"
+    side = "upper" if result.problem._compact.maximize else "lower"
     legend: style.Legend = []
     for values, colour, name, size in (
         ([step.objective for step in history], style.BLUE, "best value found", 8),

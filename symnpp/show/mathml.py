@@ -12,7 +12,7 @@ from html import escape
 from itertools import islice
 
 from symnpp.model import printing
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children
+from symnpp.model.expr import Call, Column, Expr, Named, Num, Over, Param, Pi, Power, Product, Sum, Var, children
 from symnpp.model.logic import is_condition, step_as_condition
 from symnpp.show.summary import printable
 
@@ -83,6 +83,11 @@ def _pieces(expr: Expr) -> list[str]:
             return _product(expr)
         case Power(base, exponent):
             return _power(base, exponent)
+        case Column(name):
+            return [_name(name)]
+        case Over(body, count):
+            limits = f"<mrow><mi>i</mi><mo>=</mo><mn>1</mn></mrow><mn>{count}</mn>"
+            return [f"<munderover><mo>∑</mo>{limits}</munderover>", f"<mrow><mo>(</mo>{_row(body)}<mo>)</mo></mrow>"]
     return _call(expr)
 
 

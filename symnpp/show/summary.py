@@ -57,7 +57,7 @@ def shortened(text: str, longest: int = 80) -> str:
 
 
 def meaning(result: Answer) -> str:
-    if result.status is Status.OPTIMAL and result.problem._model.objective is None:
+    if result.status is Status.OPTIMAL and result.problem._compact.objective is None:
         return "a feasible point; the problem has no objective"
     return _MEANINGS[result.status]
 
@@ -132,7 +132,7 @@ def optima_table(result: Answer) -> Listing | None:
         reach = [f"{number(low, 3)} <= {name} <= {number(high, 3)}" for name, low, high in wide[:3]]
         values = (number(value, 7) for value in (*(each.x[name] for name in shown), each.objective))
         rows.append((f"{place}.", *values, ", ".join(reach + ["…"] * (len(wide) > 3))))
-    has_objective = result.problem._model.objective is not None
+    has_objective = result.problem._compact.objective is not None
     one, several = ("optimum", "optima") if has_objective else ("solution", "solutions")
     title = f"{len(optima):,} {several if optima[1:] else one}" + ("" if result.optima_complete else " found")
     sentences = ["It is proved that there is no other."] * bool(result.optima_complete)

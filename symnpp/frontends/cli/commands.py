@@ -46,7 +46,7 @@ def solve(
     with output_reserved(), watching() as progress:
         result = api.solve(problem, progress=progress, **options)
     try:
-        show(_json(result) if json else _table(result, problem._model.notes, written_out))
+        show(_json(result) if json else _table(result, problem._compact.notes, written_out))
     finally:
         if report is not None:
             page.write(result, report, "standard input" if file == inputs.STANDARD_INPUT else Path(file).name)
@@ -93,6 +93,6 @@ def verify(file: str, certificate: str, set: list[str], data: list[str], **optio
     problem = inputs.read_problem(file, *given)
     verification = api.verify(problem, certificate, **options)
     show(printable(verification.message))
-    if not (verification.ok or verification.timed_out) and problem._model.params:
+    if not (verification.ok or verification.timed_out) and problem._compact.params:
         tell("note: verify needs the same --set and --data flags as the solve that wrote the certificate")
     return Exit.LIMIT if verification.timed_out else Exit.SUCCESS if verification.ok else Exit.REJECTED

@@ -31,7 +31,7 @@ def read_problem(file: str, params: Mapping[str, str], data: Mapping[str, str]) 
         )
     else:
         problem = load(file, params, data)
-    for note in problem._model.notes:
+    for note in problem._compact.notes:
         tell(f"note: {note}")
     return problem
 

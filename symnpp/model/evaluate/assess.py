@@ -19,6 +19,7 @@ from symnpp.model.expr import Expr, Named, Num, Sum, Var, variables_in
 from symnpp.model.logic import compared
 from symnpp.model.numbers import ONE, OutOfReach, enclosure, float_above
 from symnpp.model.rounded import slack
+from symnpp.model.rows import has_rows
 from symnpp.model.typed import Constraint, Model
 
 #: The most by which a reported violation may differ from the true one.
@@ -42,7 +43,8 @@ def assess(
 ) -> Assessment | None:
     """None unless every formula has a value and no constraint is missed by more than `feas_tol`.
 
-    The objective is right to the relative `accuracy`, or to its last digit.
+    The objective is right to the relative `accuracy`, or to its last digit. A sum over rows, which would take
+    minutes in long intervals, is right to 100 times that, or to `accuracy` as an absolute error.
     """
     values, worst, share, culprit = Values(point, model.params), 0.0, 0.0, None
     try:
@@ -116,7 +118,7 @@ class Values:
 
     def nearest(self, expr: Expr, accuracy: float) -> float:
         value, error = self._ball(expr)
-        if error <= accuracy * abs(value):
+        if error <= accuracy * abs(value) or (error <= accuracy * max(100 * abs(value), 1) and has_rows([expr])):
             return value
         low = high = ONE
         with contextlib.suppress(OutOfReach):

@@ -13,11 +13,11 @@ from typing import Any
 
 from symnpp.model.evaluate.floats import curve_value
 from symnpp.model.evaluate.walk import Evaluator
-from symnpp.model.expr import Expr, Pi, Power
+from symnpp.model.expr import Expr, Over, Pi, Power
 from symnpp.model.functions.definition import Function
 from symnpp.model.functions.ranges import image, within_domain
 from symnpp.model.functions.table import KINDS
-from symnpp.model.numbers import Number, OutOfReach, Undefined, enclosure, intervals, is_integer
+from symnpp.model.numbers import ONE, Number, OutOfReach, Undefined, enclosure, intervals, is_integer
 
 #: A value, and the most by which the exact one differs from it.
 Ball = tuple[float, float]
@@ -45,6 +45,14 @@ class BallEvaluator(Evaluator[Ball]):
 
     def __init__(self, point: Mapping[str, float], params: Mapping[str, Expr]) -> None:
         super().__init__({name: _ball(value) for name, value in point.items()}, params)
+        self._given = point, params
+
+    def over(self, total: Over) -> Ball:
+        """The rows that arrays cannot settle are taken one by one."""
+        from symnpp.model.evaluate.rows import RowBalls
+
+        known, others = RowBalls(*self._given).settled(total)
+        return self.sum([ONE] * (1 + len(others)), [known, *map(self, others)])
 
     def number(self, number: Number) -> Ball:
         return _rounded(float(number), 0.0) if number else (0.0, 0.0)

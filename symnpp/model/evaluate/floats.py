@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 from symnpp.model.evaluate.walk import Evaluator
-from symnpp.model.expr import Call, Expr, Power
+from symnpp.model.expr import Call, Column, Expr, Over, Power, variables_in
 from symnpp.model.functions.definition import Function
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, Number, Undefined
+from symnpp.runtime.clock import heed
 
 
 def curve_value(function: Function, y: float) -> float:
@@ -66,20 +67,28 @@ class FloatEvaluator(Evaluator[Any]):
     def sign(self, value: Any) -> int:
         return int(value > 0) - int(value < 0)
 
+    def over(self, total: Over) -> Any:
+        with np.errstate(all="ignore"):
+            value = ArrayEvaluator(self.point, self.constants.params).over(total)
+        if math.isnan(value):
+            raise Undefined("a row has no value")
+        return float(value)
+
 
 class ArrayEvaluator(FloatEvaluator):
     """Coordinates may be arrays. A value is NaN where it is undefined or too large."""
 
     def sum(self, weights: Sequence[Fraction], values: list[Any]) -> Any:
         """Long sums are mostly numbers, which are added first."""
-        terms = [float(weight) * value for weight, value in zip(weights, values, strict=True)]
+        terms = [value if weight == 1 else float(weight) * value for weight, value in zip(weights, values, strict=True)]
         return sum(sorted(terms, key=lambda term: type(term) is not float), 0.0)
 
     def divide(self, top: Any, bottom: Any) -> Any:
         return finite(np.divide(top, bottom))
 
     def power(self, base: Any, alpha: Any) -> Any:
-        return finite(np.power(base, float(alpha))) + 0 * base  # NaN^0 must stay NaN
+        power = finite(base * base if alpha == 2 else np.power(base, float(alpha)))
+        return power if alpha > 0 else power + 0 * base  # NaN^0 must stay NaN
 
     def variable_power(self, base: Any, exponent: Any, node: Power) -> Any:
         base = base if self.is_whole(node) else np.where(base < 0, np.nan, base)
@@ -90,8 +99,25 @@ class ArrayEvaluator(FloatEvaluator):
         assert function.curve is not None
         by_element = np.vectorize(functools.partial(function.curve.value, 1.0), otypes=[float])
         first, last = function.curve.domain(1.0)
-        inside = (first <= value) & (value <= last)
-        return finite(np.where(inside, getattr(np, function.name, by_element)(value), np.nan))
+        values = getattr(np, function.name, by_element)(value)
+        return finite(
+            values if last == -first == math.inf else np.where((first <= value) & (value <= last), values, np.nan)
+        )
+
+    def column(self, column: Column) -> Any:
+        return column.values
+
+    def over(self, total: Over) -> Any:
+        """On a grid, one point at a time."""
+        names = variables_in([total])
+        if not any(np.ndim(self.point[name]) for name in names):
+            return finite(np.broadcast_to(self(total.body), total.count).sum())
+
+        def at(*values: float) -> float:
+            heed()
+            return type(self)(dict(zip(names, values, strict=True)), self.constants.params).over(total)
+
+        return np.vectorize(at, otypes=[float])(*(self.point[name] for name in names))
 
     def _truth(self, condition: Expr) -> Any:
         """1, 0, or NaN where it is undefined."""
@@ -114,4 +140,4 @@ class ArrayEvaluator(FloatEvaluator):
 
 
 def finite(values: Any) -> Any:
-    return np.where(np.isfinite(values), values, np.nan)
+    return values if np.isfinite(np.sum(values)) else np.where(np.isfinite(values), values, np.nan)

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from symnpp.model.evaluate.walk import Evaluator
-from symnpp.model.expr import Expr, Power
+from symnpp.model.expr import Column, Expr, Over, Power
 from symnpp.model.functions.definition import Function
 from symnpp.model.functions.ranges import image, slopes_on
 from symnpp.model.functions.rounding import INF, times
@@ -104,6 +104,20 @@ class Intervals(Evaluator[Interval]):
         pick = max if side > 0 else min
         return pick(low for low, _ in values), pick(high for _, high in values)
 
+    def column(self, column: Column) -> Interval:
+        """A whole float is its number, unless the column says otherwise."""
+        low, high = float(column.values.min()), float(column.values.max())
+        low, high = (
+            end
+            if not end or (end.is_integer() and abs(end) < 1e15 and column.exact is None)
+            else math.nextafter(end, way)
+            for end, way in ((low, -INF), (high, INF))
+        )
+        return low, high
+
+    def over(self, total: Over) -> Interval:
+        return multiplied(around(Fraction(total.count)), self(total.body))
+
     def choose(self, condition: Expr, branches: Sequence[Expr]) -> Interval:
         return hull(map(self, branches))
 
@@ -133,6 +147,9 @@ class Gradients(Evaluator[Sloped]):
 
     def number(self, number: Number) -> Sloped:
         return Sloped(around(number), {})
+
+    def over(self, total: Over) -> Sloped:
+        raise OutOfReach("a sum over rows is too long to differentiate here")
 
     def _chained(self, value: Interval, parts: Iterable[tuple[Interval, Sloped]]) -> Sloped:
         terms: dict[int, list[Interval]] = {}

@@ -11,11 +11,28 @@ from fractions import Fraction
 from typing import Generic, TypeVar
 
 from symnpp.model import numbers
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Pi, Power, Product, Sum, Var, children, has_variable
+from symnpp.model.expr import (
+    Call,
+    Column,
+    Expr,
+    Named,
+    Num,
+    Over,
+    Param,
+    Pi,
+    Power,
+    Product,
+    Sum,
+    Var,
+    children,
+    has_variable,
+    variables_in,
+)
 from symnpp.model.functions.definition import Function
 from symnpp.model.functions.table import FUNCTIONS
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, Number, OutOfReach, Undefined
+from symnpp.model.rows import written
 
 Value = TypeVar("Value")
 
@@ -64,7 +81,18 @@ class Evaluator(ABC, Generic[Value]):
                 if expr not in self._named:
                     self._named[expr] = self(body)
                 return self._named[expr]
+            case Column():
+                return self.column(expr)
+            case Over():
+                return self.over(expr)
         return self.number(self.constants.symbol(expr))
+
+    def column(self, column: Column) -> Value:
+        raise OutOfReach("a column is not one number")
+
+    def over(self, total: Over) -> Value:
+        """Row by row, for an arithmetic that has no quicker way."""
+        return self(written(total))
 
     @abstractmethod
     def number(self, number: Number) -> Value: ...
@@ -176,7 +204,12 @@ class Evaluator(ABC, Generic[Value]):
         return self.sum([ONE, -2 * ONE, 4 * ONE], [one, whole, half])
 
     def is_whole(self, power: Power) -> bool:
-        """Whether its exponent is built from integer variables and whole constants by +, - and *."""
+        """Whether its exponent is built from integer variables and whole constants by +, - and *.
+
+        One that is only data counts as whole, as it may be in some row.
+        """
+        if not (power.in_integers or variables_in([power.exponent])):
+            return True
         stack, seen = [power.exponent], set[Expr]()
         while power.in_integers and stack:
             if (part := stack.pop()) in seen:
@@ -190,7 +223,9 @@ class Evaluator(ABC, Generic[Value]):
                     return False
                 case Sum(weights) if all(weight.denominator == 1 for weight in weights):
                     stack += part.args
-                case Var() | Named() | Product(_, ()):
+                case Column(_, values) if not (values % 1).any():
+                    continue
+                case Var() | Named() | Over() | Product(_, ()):
                     stack += children(part)
                 case Power(_, Num(alpha)) if alpha >= 0:
                     stack += children(part)
@@ -202,13 +237,13 @@ class Evaluator(ABC, Generic[Value]):
 class ExactEvaluator(Evaluator[Number]):
     def __init__(self, point: Mapping[str, Number], params: Mapping[str, Expr]) -> None:
         super().__init__(point, params)
-        self._params, self._known = params, dict[str, Number]()
+        self.params, self._known = params, dict[str, Number]()
 
     def symbol(self, expr: Param | Pi) -> Number:
         if isinstance(expr, Pi):
             return numbers.pi()
         if expr.name not in self._known:
-            self._known[expr.name] = self(self._params[expr.name])
+            self._known[expr.name] = self(self.params[expr.name])
         return self._known[expr.name]
 
     def number(self, number: Number) -> Number:
