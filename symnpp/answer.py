@@ -61,5 +61,5 @@ class Answer:
         if "errors" not in self._known and self.x:
             from symnpp.studies.fits.errors import standard_errors
 
-            self._known["errors"] = standard_errors(self.problem._model, self.x, self.problem._table_rows)
+            self._known["errors"] = standard_errors(self.problem._compact, self.x, self.problem._table_rows)
         return self._known.get("errors")

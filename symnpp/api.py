@@ -88,7 +88,7 @@ def solve(
         options = dataclasses.replace(options, start=_start(start, problem._compact.variables))
     if certificate is not None or checkpoint is not None:
         refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
-    outcome = solve_model(problem._model, options)
+    outcome = solve_model(problem._model if options.needs_every_row else problem._compact, options)
     if all_optima:
         from symnpp.studies.optima.listing import add_optima
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import functools
 import importlib.util
 import math
 import os
@@ -17,6 +18,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.evaluate.assess import is_near_miss
 from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Progress, Status
+from symnpp.model.rows import has_rows
 from symnpp.model.typed import Model
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search.box.known import KnownSolution
@@ -65,6 +67,12 @@ def _solve_surely(model: Model, options: Options, clock: Clock) -> Outcome:
     whole = reduction = Reduction(model, model)
     with contextlib.suppress(OutOfTime), clock.abandoning(not_before=_SET_UP):
         reduction = presolved(model) if options.method == "lifted" else whole
+    if has_rows(reduction.model.formulas):
+        from symnpp.search.rows.solving import RowSolver
+
+        return RowSolver(
+            functools.partial(_solve_surely, clock=clock), functools.partial(_solve_twice, clock=clock), clock
+        ).solved(reduction, options)
     try:
         outcome = _by_shortcut(reduction, options, clock) or _solve_twice(reduction, options, clock)
     except InputError:
@@ -186,6 +194,10 @@ def _method(incumbent: Incumbent, clock: Clock, observer: Observer | None) -> Me
         from symnpp.search.paper.method import PaperMethod
 
         return PaperMethod(incumbent.model, incumbent, clock)
+    if has_rows(incumbent.model.formulas):
+        from symnpp.search.rows.method import RowMethod
+
+        return RowMethod(incumbent, clock)
     return LiftedMethod.of(incumbent, clock, observer)
 
 

@@ -73,6 +73,12 @@ class Options:
             raise InputError(f"{name} must be {wanted}, not {value!r}")
 
     @property
+    def needs_every_row(self) -> bool:
+        """Whether sums and constraints over rows must be written out."""
+        stored = self.certificate is not None or self.checkpoint is not None
+        return stored or self.explain or self.all_optima or self.method == "paper"
+
+    @property
     def largest_gap(self) -> float:
         return USUAL_TOLERANCE if self.abs_gap is None else float(self.abs_gap)
 

@@ -19,6 +19,8 @@ from symnpp.runtime.clock import heed
 
 #: Readers write out fewer rows than this, as every technique then applies and setting up takes little time.
 FEWEST_ROWS = 400
+#: Beyond this `size` the search does not write a problem out of its own accord, as that would take gigabytes.
+MAX_PARTS = 1_000_000
 
 
 def has_rows(roots: Iterable[Expr]) -> bool:
@@ -144,3 +146,7 @@ def size(model: Model) -> int:
     in_sums = sum(node.count * len(by_row([node.body])) for node in nodes if type(node) is Over)
     in_families = sum(row_count(each) * (10 + len(by_row((each.left, each.right)))) for each in model.constraints)
     return len(nodes) + in_sums + in_families
+
+
+def can_be_written(model: Model) -> bool:
+    return size(model) <= MAX_PARTS

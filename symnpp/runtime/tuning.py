@@ -104,6 +104,24 @@ class Tuning:
     fit_range_cells: int = 700
     fit_range_depth: int = 25
 
+    # Sums and constraints over rows
+    #: Starts are tried on a sample of this many rows, which costs little more than one row; and so many starts.
+    rows_sampled: int = 300
+    rows_starts: int = 6
+    #: Where only the whole engine can find points, it gets this many rows and nodes.
+    rows_written: int = 60
+    rows_written_nodes: int = 20
+    #: The first level has 2 to this power clusters of rows, and each further level four times as many.
+    first_cluster_bits: int = 4
+    #: A box moves to finer clusters once they are to blame for this many times as much as any variable.
+    finer_clusters: float = 1.0
+    #: Work for each part of the problem written out, after which that is tried; it is about what setting it up takes.
+    rows_patience: float = 100.0
+    #: For a sum of squares in so few variables, the problem written out would only get the same search, but slower.
+    rows_never_written_variables: int = 6
+    #: The rows of a constraint that are taken in at first, and after each solve, beside one for each variable.
+    rows_taken_in: int = 20
+
     # Strategies
     #: With more columns, one try at convexity costs less than the first LP, so it comes first.
     convexity_first_columns: int = 60

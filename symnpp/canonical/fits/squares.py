@@ -3,13 +3,29 @@
 from __future__ import annotations
 
 import contextlib
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from symnpp.canonical.shapes.components import terms_of
 from symnpp.model.evaluate.walk import ExactEvaluator
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, children, has_variable, walk
+from symnpp.model.expr import (
+    Call,
+    Column,
+    Expr,
+    Named,
+    Num,
+    Over,
+    Power,
+    Product,
+    Sum,
+    children,
+    has_variable,
+    variables_in,
+    walk,
+)
 from symnpp.model.numbers import ONE, ZERO, Number, sign
+from symnpp.model.rows import has_rows
 from symnpp.model.typed import Model
 
 
@@ -56,7 +72,7 @@ def _outer(body: Expr) -> tuple[Fraction, Expr]:
 def _summed(expr: Expr, side: Fraction, constants: ExactEvaluator) -> Squares | None:
     weights, residuals, typed, idle = [], [], [], []
     constant: Number = ZERO
-    for outer, term in terms_of(expr, side):
+    for outer, term in _terms(expr, side, constants):
         if not has_variable(term):
             constant += (value := outer * constants(term))
             idle += [value] * any(isinstance(node, Power) for node in walk([term]))
@@ -81,6 +97,25 @@ def _summed(expr: Expr, side: Fraction, constants: ExactEvaluator) -> Squares | 
     return Squares(weights, residuals, constant, ONE, ONE, typed, idle) if weights else None
 
 
+def _terms(expr: Expr, side: Number, constants: ExactEvaluator) -> Iterator[tuple[Any, Expr]]:
+    """Those of a sum over rows keep their columns. A factor of data moves into the square, as its root."""
+    for outer, term in terms_of(expr):
+        scale, rows = _without_factor(term, constants) if has_rows([term]) else (ONE, term)
+        if not isinstance(rows, Over):
+            yield side * outer, term
+            continue
+        for weight, own in terms_of(rows.body):
+            inner, own = _without_factor(own, constants)
+            if isinstance(own, Product) and not variables_in(own.under):
+                data = Product(tuple(each for each in own.over if not variables_in([each])), own.under)
+                match [each for each in own.over if each not in data.over]:
+                    case [Power(base, Num(alpha))] if alpha == 2:
+                        own = Power(Product((Call("sqrt", (data,)), base)), Num(alpha))
+                    case [base, again] if _is_same(base, again):
+                        own = Power(Product((Call("sqrt", (data,)), base)), Num(2 * ONE))
+            yield side * outer * scale * weight * inner, own
+
+
 def _without_factor(expr: Expr, constants: ExactEvaluator) -> tuple[Number, Expr]:
     factor: Number = ONE
     while True:
@@ -101,6 +136,8 @@ def _without_factor(expr: Expr, constants: ExactEvaluator) -> tuple[Number, Expr
 def _is_same(first: Expr, second: Expr) -> bool:
     if first is second or type(first) is not type(second) or isinstance(first, Named):
         return first is second
+    if isinstance(first, Column) and isinstance(second, Column):
+        return first.values is second.values
     own = [getattr(each, name, None) for name in ("name", "value", "weights", "function") for each in (first, second)]
     shapes = [(len(children(each)), len(getattr(each, "over", ()))) for each in (first, second)]
     return own[::2] == own[1::2] and shapes[0] == shapes[1] and all(map(_is_same, children(first), children(second)))

@@ -119,17 +119,17 @@ class ArrayEvaluator(FloatEvaluator):
 
         return np.vectorize(at, otypes=[float])(*(self.point[name] for name in names))
 
-    def _truth(self, condition: Expr) -> Any:
+    def truth(self, condition: Expr) -> Any:
         """1, 0, or NaN where it is undefined."""
         assert isinstance(condition, Call)
         if condition.function in ("and", "or"):
-            goes_on, (truth, *others) = condition.function == "and", map(self._truth, condition.args)
+            goes_on, (truth, *others) = condition.function == "and", map(self.truth, condition.args)
             return functools.reduce(lambda so_far, other: np.where(so_far == goes_on, other, so_far), others, truth)
         difference = self.sum([ONE, -ONE], [*map(self, condition.args)])
         return np.isin(np.sign(difference), COMPARISONS[condition.function]) + 0.0 * difference
 
     def choose(self, condition: Expr, branches: Sequence[Expr]) -> Any:
-        truth = self._truth(condition)
+        truth = self.truth(condition)
         return np.select([truth == 1, truth == 0][: len(branches)], [*map(self, branches)], np.nan)
 
     def least_excess(self, alternatives: Sequence[Expr]) -> Any:

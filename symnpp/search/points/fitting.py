@@ -11,25 +11,15 @@ from symnpp.search.points.local import LocalModel
 from symnpp.search.points.probe import Probe
 
 
-class Fitter:
-    def __init__(self, probe: Probe, x: Floats) -> None:
-        objective, self.probe = probe.objective, probe
-        self.local = LocalModel(probe, x, objective.variables)
-        self._roots, self._columns = np.sqrt(objective.weights), objective.arguments
-        self._is_variable = (self._columns[:, None] == objective.variables).astype(float)
-        self._lines = np.maximum(self._columns - probe.count, 0)
-        self._is_derived = (self._columns >= probe.count)[:, None]
-        self.is_linear: np.ndarray | None = None
-        self.evaluations = 0
+class LeastSquares:
+    is_linear: np.ndarray | None = None
 
     def residuals(self, at: Floats) -> Floats:
-        self.evaluations += 1
-        self.local.move(at)
-        return self._roots * self.local.point[self._columns]
+        raise NotImplementedError
 
     def jacobian(self) -> FloatTable:
         """At the last point."""
-        return self._roots[:, None] * np.where(self._is_derived, self.local.jacobian()[self._lines], self._is_variable)
+        raise NotImplementedError
 
     def _find_linear(self, at: Floats, low: Floats, high: Floats) -> np.ndarray:
         """Variables that can all move without changing their own columns of the Jacobian."""
@@ -55,11 +45,9 @@ class Fitter:
         better = self.residuals(moved)
         return (moved, better) if better @ better <= residuals @ residuals else (at, self.residuals(at))
 
-    def minimise(self, x: Floats, low: Floats, high: Floats, to_beat: float) -> Floats:
+    def descend(self, at: Floats, low: Floats, high: Floats, to_beat: float) -> Floats:
         """It gives up early on a descent that is too slow to reach `to_beat`."""
-        free = self.local.free
-        self.local.x[:] = x
-        at, low, high = np.clip(x[free], low[free], high[free]), low[free], high[free]
+        at = np.clip(at, low, high)
         if self.is_linear is None and np.isfinite(self.residuals(at)).all() and np.isfinite(self.jacobian()).all():
             self.is_linear = self._find_linear(at, low, high)
         (at, residuals), damping, scale = self._with_best_linear(at, low, high), 1e-3, np.full(len(at), 1e-150)
@@ -84,5 +72,28 @@ class Fitter:
             at, residuals = trial, better
             if gain < 1e-14 * value or (count > 8 and (TUNING.fit_steps - count) * gain < 0.1 * (value - to_beat)):
                 break
-        self.local.x[free] = at
+        return at
+
+
+class Fitter(LeastSquares):
+    def __init__(self, probe: Probe, x: Floats) -> None:
+        objective, self.probe = probe.objective, probe
+        self.local = LocalModel(probe, x, objective.variables)
+        self._roots, self._columns = np.sqrt(objective.weights), objective.arguments
+        self._is_variable = (self._columns[:, None] == objective.variables).astype(float)
+        self._lines = np.maximum(self._columns - probe.count, 0)
+        self._is_derived = (self._columns >= probe.count)[:, None]
+        self.evaluations = 0
+
+    def residuals(self, at: Floats) -> Floats:
+        self.evaluations += 1
+        self.local.move(at)
+        return self._roots * self.local.point[self._columns]
+
+    def jacobian(self) -> FloatTable:
+        return self._roots[:, None] * np.where(self._is_derived, self.local.jacobian()[self._lines], self._is_variable)
+
+    def minimise(self, x: Floats, low: Floats, high: Floats, to_beat: float) -> Floats:
+        free, self.local.x[:] = self.local.free, x
+        self.local.x[free] = self.descend(x[free], low[free], high[free], to_beat)
         return self.local.x.copy()

@@ -10,7 +10,7 @@ import numpy as np
 
 from symnpp.canonical.shapes.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
-from symnpp.runtime.kernel import Floats
+from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search.box.observers import Planes
 from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.points.local import one_thread
@@ -27,13 +27,18 @@ def reason(tape: Tape) -> str:
 
 
 def prove(
-    problem: CanonicalProblem, tape: Tape, best: Incumbent, guesses: Iterable[Floats], offer: Callable[[Floats], object]
+    problem: CanonicalProblem,
+    tape: Tape,
+    best: Incumbent,
+    guesses: Iterable[Floats],
+    offer: Callable[[Floats], object],
+    lagrangian: Callable[[Tape, FloatTable], Lagrangian] = Lagrangian,
 ) -> Planes | None:
     """The minimiser goes to `offer`, which may hand it to `best`."""
     is_log, in_logs = np.array(tape.is_log), any(tape.is_log)
     with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError), one_thread(with_scipy=False):
         outer, inner = planes.boxes(problem, tape)
-        function = Lagrangian(tape, inner)
+        function = lagrangian(tape, inner)
         centre = function.minimise(_start(function, is_log, guesses), 100 * (len(is_log) + 3))
         offer(np.where(is_log, np.exp(centre), centre))
         found = planes.at_the_centre(function, outer, centre, in_logs)

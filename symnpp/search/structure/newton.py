@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 
 from symnpp.canonical.shapes.convexity import Tape
+from symnpp.model.functions.table import KINDS
 from symnpp.numeric.tape.derivatives import Hessian, Tangents, differentiate, differentiate_rates
-from symnpp.numeric.tape.enclosures import backward, enclosure_of, forward
+from symnpp.numeric.tape.enclosures import Enclosure, backward, enclosure_of, forward
 from symnpp.numeric.tape.steps import typed_steps
 from symnpp.runtime import clock
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
@@ -37,12 +40,25 @@ def _groups(tape: Tape) -> Ints:
 
 class Lagrangian:
     def __init__(self, tape: Tape, box: FloatTable) -> None:
-        self.work, self.box = enclosure_of(typed_steps(tape.steps), len(tape.is_log)), box
+        self.tape, self.box, self.passes = tape, box, 0
         #: The objective's step, then each row's.
         self.ends = np.array([tape.objective, *(step for step, _ in tape.rows)], np.int64)
         self.least = np.array([-np.inf if is_equal else 0.0 for _, is_equal in tape.rows])
         self.multipliers, self.penalties = np.zeros((2, len(tape.rows)))
-        self.groups, self.passes = _groups(tape), 0
+
+    @functools.cached_property
+    def work(self) -> Enclosure:
+        return enclosure_of(typed_steps(self.tape.steps), len(self.tape.is_log))
+
+    @functools.cached_property
+    def groups(self) -> Ints:
+        return _groups(self.tape)
+
+    def is_at_a_corner(self) -> bool:
+        """At the point that `values` was last given."""
+        steps = self.work.steps
+        low, high = self.work.value[:, steps.part[steps.start[:-1][steps.kind == KINDS["abs"]]]]
+        return bool(((low <= 0) & (high >= 0)).any())
 
     def values(self, x: Floats) -> FloatTable:
         """The ends of the objective and of each row."""

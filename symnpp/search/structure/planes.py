@@ -13,7 +13,6 @@ from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.convexity import Tape
 from symnpp.canonical.terms import CanonicalProblem
 from symnpp.model.functions.rounding import EPSILON, FEW_ROUNDINGS, TINY, outward
-from symnpp.model.functions.table import KINDS
 from symnpp.model.numbers import float_above, float_below
 from symnpp.runtime.kernel import Floats, FloatTable, Ints
 from symnpp.search.box.observers import Planes
@@ -51,9 +50,7 @@ def _plane(
 ) -> tuple[float, FloatTable]:
     """Its least value while the `spanned` coordinates stay at the centre, and its slopes."""
     values, slopes = function.values(point), function.slopes(function.multipliers)
-    steps = function.work.steps
-    low, high = function.work.value[:, steps.part[steps.start[:-1][steps.kind == KINDS["abs"]]]]
-    if ((low <= 0) & (high >= 0)).any():  # at a corner, the checker's balls are wider than these intervals
+    if function.is_at_a_corner():  # there, the checker's balls are wider than these intervals
         raise Failed
     box = outer.copy()
     box[:, spanned] = centre[spanned]

@@ -1,0 +1,229 @@
+"""The search for a problem with sums over rows: a good point, then convexity, then branching on the variables."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from symnpp.canonical.build import canonicalize_model
+from symnpp.canonical.lifting.arrays import HIGH, LOW
+from symnpp.canonical.shapes.rows import RowSteps
+from symnpp.model import rows
+from symnpp.model.evaluate.intervals import Intervals
+from symnpp.model.rounded import loosened
+from symnpp.numeric.relax.forms import halfway
+from symnpp.runtime.clock import Clock, unbroken, unless_late
+from symnpp.runtime.kernel import Floats, FloatTable
+from symnpp.runtime.tuning import TUNING
+from symnpp.search.advice import listed
+from symnpp.search.box.known import SolutionLost
+from symnpp.search.box.nodes import Node, Queue
+from symnpp.search.points.incumbent import Incumbent
+from symnpp.search.points.probe import float_inside
+from symnpp.search.ranges import implied_box
+from symnpp.search.rows.bounds import Bounds, Verdict
+from symnpp.search.rows.convex import RowLagrangian
+from symnpp.search.rows.points import RowPoints
+from symnpp.search.structure import convex
+
+_FARTHEST = 1e100
+
+
+class RowMethod:
+    """A node's state is its level of clusters, what its parent's bound had to gain, and its box."""
+
+    def __init__(self, incumbent: Incumbent, clock: Clock) -> None:
+        self.incumbent, self.clock, self.plain_bound, self._reason = incumbent, clock, -math.inf, ""
+        self.model = model = loosened(incumbent.model)
+        short = tuple(each for each in model.constraints if not rows.has_rows((each.left, each.right)))
+        self._short = dataclasses.replace(model, objective=None, constraints=short)
+        with unbroken():
+            self.problem = problem = canonicalize_model(self._short)
+            self.writer = RowSteps(model, problem)
+            inner = [
+                [float_inside(typed[name], side) if name in typed else beyond for name in model.variables]
+                for side, typed, beyond in ((LOW, problem.lower, -math.inf), (HIGH, problem.upper, math.inf))
+            ]
+            self._is_integer = np.array([name in model.integers for name in model.variables], bool)
+            self.points = RowPoints(
+                incumbent, model, self._rounded(np.array(inner).reshape(2, -1)), self.writer.constraints
+            )
+        incumbent.measure, self._numbers = self.points.largest, itertools.count(1)
+        self.root, self.bounds, self._verdict = self._rounded(self.writer.box), None, None
+        #: Work: after which the search gives up, and that went into points.
+        self._patience, self._on_points = math.inf, 0.0
+        self._parts = rows.size(model)
+
+    bounds: Bounds | None
+    _verdict: Verdict | None
+
+    def _rounded(self, box: FloatTable) -> FloatTable:
+        return np.where(self._is_integer, [np.ceil(box[LOW]), np.floor(box[HIGH])], box) if self.model.integers else box
+
+    # The root
+
+    @unbroken()
+    def start(self) -> list[Node]:
+        """The first local solve is finished whatever the time limit."""
+        points, best = self.points, self.incumbent
+        if (self.root[LOW] > self.root[HIGH]).any():
+            return []
+        with unless_late():
+            self._try_convexity()
+        if self.plain_bound >= best.cutoff:
+            return []
+        with Clock(None).running():
+            points.start_from([points.given(), *(points.drawn() for _ in range(TUNING.rows_starts))])
+        with contextlib.suppress(ArithmeticError), unless_late():
+            if (self.problem.rows and not self._narrow_root()) or not self._set_up():
+                return []
+        return [Node(self.plain_bound, 0, 0, np.append([0.0, 1.0], self.root))]
+
+    def _try_convexity(self) -> None:
+        with contextlib.suppress(ArithmeticError):
+            if 0 < len(self.model.variables) <= TUNING.newton_variables:
+                tape, function = self.writer.convex_tape(), functools.partial(RowLagrangian, self.writer)
+                guesses = (self.points.drawn() for _ in range(20))
+                if proof := convex.prove(self.problem, tape, self.incumbent, guesses, self.points.offer, function):
+                    self.plain_bound, self._reason = (
+                        proof.bound,
+                        convex.reason(tape) * (proof.bound >= self.incumbent.cutoff),
+                    )
+                    self._check(self.root, proof.bound, self.root)
+
+    def _narrow_root(self) -> bool:
+        if (box := implied_box(self._short, self.problem)) is not None:
+            self.root = self._rounded(
+                np.array([np.maximum(box[LOW], self.root[LOW]), np.minimum(box[HIGH], self.root[HIGH])])
+            )
+        return box is not None and bool((self.root[LOW] <= self.root[HIGH]).all())
+
+    def _set_up(self) -> bool:
+        if self.model.objective is not None:
+            ranges = dict(zip(self.model.variables, map(tuple, self.root.T.tolist()), strict=True))
+            low, high = Intervals(ranges, self.model.params)(self.model.objective)
+            self.plain_bound = max(self.plain_bound, -high if self.model.maximize else low)
+        if np.abs(self.root).max(initial=0.0) < _FARTHEST and self.root.size:
+            self.bounds = bounds = Bounds(self.writer)
+            is_hopeful = bounds.is_fit and bounds.count <= TUNING.rows_never_written_variables
+            self._patience = (
+                math.inf if is_hopeful or not rows.can_be_written(self.model) else TUNING.rows_patience * self._parts
+            )
+        return True
+
+    # The parts of the loop
+
+    def tighten(self, node: Node) -> bool:
+        self.node = node
+        return True
+
+    def bound(self) -> float:
+        node, cutoff = self.node, self.incumbent.cutoff
+        if self.bounds is None or self.bounds.work > self._patience:
+            self._verdict = None
+            return node.bound
+        box = node.state[2:].reshape(2, -1)
+        self._verdict = verdict = self.bounds.judge(box, int(node.state[0]), cutoff, node.state[1])
+        self._check(box, verdict.bound if verdict else cutoff, verdict.box if verdict else box)
+        return max(verdict.bound, node.bound) if verdict else math.inf
+
+    @functools.cached_property
+    def _known(self) -> tuple[Floats, float] | None:
+        if (given := self.incumbent.options.known_solution) is None:
+            return None
+        x = np.array([given[name] for name in self.model.variables], float)
+        return (x, typed.objective) if (typed := self.incumbent.typed(x)) else None
+
+    def _check(self, box: FloatTable, bound: float, left: FloatTable) -> None:
+        """The known-solution check."""
+        if self._known and (self._known[0] == np.clip(self._known[0], *box)).all():
+            x, value = self._known[0], self._known[1] + 1e-12 * abs(self._known[1])
+            if value < min(bound, self.incumbent.cutoff) or (
+                value < self.incumbent.cutoff and (x != np.clip(x, *left)).any()
+            ):
+                raise SolutionLost("a bound on a sum over rows loses the known solution")
+
+    def find_point(self) -> None:
+        """A point that is sure to be better is polished. Other starts get a share of the work."""
+        if not (self.bounds and (verdict := self._verdict)):
+            return
+        is_due = self._on_points < 0.2 * self.bounds.work
+        if verdict.promise > verdict.blame.sum() and (is_due or not self.problem.rows):
+            self._on_points += self._parts / 100
+            if self.points.offer(verdict.point) or (is_due and self.problem.rows):
+                self._on_points += self._parts / 5
+                self.points.polish(verdict.point)
+        elif is_due and verdict.promise > 0 and self.bounds.work > 1e5:
+            self._on_points += 2e4
+            self.points.start_from([verdict.point])
+
+    def branch(self, queue: Queue) -> bool:
+        if (verdict := self._verdict) is None or self.bounds is None:
+            return False
+        node, box = self.node, self._rounded(verdict.box)
+        level, (low, high) = node.state[0], node.state[2:].reshape(2, -1)
+
+        def push(level: float, box: FloatTable) -> bool:
+            state = np.concatenate([[level, verdict.room], *box])
+            queue.push(Node(max(verdict.bound, node.bound), node.minus_depth - 1, next(self._numbers), state))
+            return True
+
+        width = box[HIGH] - box[LOW]
+        if (width < 0).any():
+            return True
+        if (width / (high - low))[low < high].prod() < 0.25:  # it is bounded again as it is
+            return push(level, box)
+        sizes = np.abs(box).max(axis=0)
+        share = width / np.minimum(self.root[HIGH] - self.root[LOW], 1e3 * sizes)
+        scores = (1e-6 * verdict.room + verdict.blame[:-1] * (width / (high - low))) * share**0.1
+        scores = np.where(width > 5e-16 * sizes + 1e-120, scores, 0.0)
+        j = int(scores.argmax())
+        if verdict.blame[-1] > TUNING.finer_clusters * scores[j] and not self.bounds.is_finest(int(level)):
+            return push(level + 1, box)
+        point = halfway(*box[:, j])
+        fractions = np.abs(verdict.point - np.rint(verdict.point)) * (self._is_integer & (width > 0))
+        if fractions.max() > 1e-6 and verdict.blame.sum() < verdict.room / 2:  # errors alone do not hold the gap open
+            point = verdict.point[j := int(fractions.argmax())]
+        elif not scores[j] > 0:
+            return False
+        below, above = box.copy(), box.copy()
+        if self._is_integer[j]:
+            point = min(max(np.floor(point), box[LOW, j]), box[HIGH, j] - 1)
+        below[HIGH, j], above[LOW, j] = point, point + (self._is_integer[j] and abs(point) < 2**52)
+        return push(level, below) and push(level, above)
+
+    def finish(self) -> None:
+        return
+
+    def remarks(self) -> list[str]:
+        return []
+
+    def why_closed(self) -> str:
+        return self._reason
+
+    def advice(self) -> str:
+        return ""
+
+    def why_open(self, queue: Queue) -> str:
+        return (
+            self.why_stuck()
+            if self.bounds is None
+            else "The bound on the sum over rows is still loose. Narrower ranges may help."
+        )
+
+    def why_stuck(self) -> str:
+        if endless := [
+            name for name, ends in zip(self.model.variables, self.root.T, strict=True) if abs(ends).max() >= _FARTHEST
+        ]:
+            return f"Over so many rows, a proof needs finite bounds on {listed(endless)}."
+        if self.bounds is None:
+            return "Over so many rows, a formula of this kind has no bound. A condition on the variables is one."
+        return "Rounding in the sum over rows, or a pole, holds the gap open. Raise rel_gap (--rel-gap)."
+
+    def ray(self) -> str | None:
+        return None
