@@ -11,7 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from symnpp.model.evaluate.intervals import ANYTHING, Interval, Intervals
-from symnpp.model.expr import Call, Expr, Named, Num, Param, Power, Product, Sum, Var, children, has_variable, walk
+from symnpp.model.expr import (
+    Call,
+    Expr,
+    Named,
+    Num,
+    Param,
+    Power,
+    Product,
+    Sum,
+    Var,
+    children,
+    has_variable,
+    operations,
+    walk,
+)
 from symnpp.model.functions.definition import POSITIVE
 from symnpp.model.functions.rounding import INF
 from symnpp.model.functions.table import FUNCTIONS
@@ -41,7 +55,7 @@ _Facts = dict[int, _Fact]
 @np.errstate(all="ignore")
 def cases_of(model: Model) -> dict[Power, Cases]:
     """Only of the powers whose base may not be positive."""
-    if not any(type(node) is Power and _varies(node) for node in walk(model.formulas)):
+    if not any(type(node) is Power and _varies(node) for node in operations(model.formulas)):
         return {}
     signs = _Signs(model)
     comparisons = [Call(each.relation, (each.left, each.right)) for each in model.constraints]

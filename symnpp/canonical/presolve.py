@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,7 +22,20 @@ from symnpp.canonical.shapes.components import terms_of
 from symnpp.model import printing, rounded
 from symnpp.model.evaluate.assess import Values
 from symnpp.model.evaluate.intervals import ANYTHING, Gradients, Intervals, Sloped
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Sum, Var, height, substituted, variables_in, walk
+from symnpp.model.expr import (
+    Call,
+    Expr,
+    Named,
+    Num,
+    Power,
+    Sum,
+    Var,
+    height,
+    operations,
+    substituted,
+    variables_in,
+    walk,
+)
 from symnpp.model.logic import LAZY
 from symnpp.model.numbers import ONE, ZERO, OutOfReach, float_above, float_below
 from symnpp.model.options import USUAL_TOLERANCE
@@ -82,7 +96,7 @@ def presolved(model: Model) -> Reduction:
     for name in model.variables:
         presolver.fix(name)
     presolver.drop(each for each in presolver.rows if presolver.is_redundant(each))
-    for _ in range(_LEVELS):
+    for _ in range(_LEVELS if presolver.may_define else 0):
         names = filter(presolver.may_be_defined, list(presolver.in_objective))
         if not [name for name in names if presolver.define(name)]:
             break
@@ -141,7 +155,9 @@ class _Presolver:
     @functools.cached_property
     def _in_exponents(self) -> set[str]:
         """An exponent that became a constant would take a negative base, which only a whole one does already."""
-        powers = (node for node in walk(self.model.formulas) if type(node) is Power and type(node.exponent) is not Num)
+        powers = (
+            node for node in operations(self.model.formulas) if type(node) is Power and type(node.exponent) is not Num
+        )
         return {*variables_in(node.exponent for node in powers if not self._intervals.is_whole(node))}
 
     # Fixed variables
@@ -176,11 +192,13 @@ class _Presolver:
     def _fails_at_a_corner(self, row: Constraint, side: float) -> bool:
         """A quick look at a linear row, which spares most rows the intervals."""
         left, right, box = row.left, row.right, self._intervals.point
-        if type(left) is not Sum or type(right) is not Num or not all(type(arg) is Var for arg in left.args):
+        if type(left) is not Sum or type(right) is not Num or {*map(type, left.args)} != {Var}:
             return False
         args: tuple[Any, ...] = left.args
-        terms = zip((side * w.numerator / w.denominator for w in left.weights), args, strict=True)
-        return sum(weight * box[arg.name][weight > 0] for weight, arg in terms if weight) > side * right.value
+        total, limit = 0.0, side * float(right.value)
+        for (top, bottom), arg in zip(map(Fraction.as_integer_ratio, left.weights), args, strict=True):
+            total += side * top / bottom * box[arg.name][side * top > 0] if top else 0.0
+        return total > limit
 
     @functools.cached_property
     def _everywhere(self) -> Gradients:
@@ -223,8 +241,16 @@ class _Presolver:
     @functools.cached_property
     def _in_branches(self) -> set[str]:
         """A formula that took such a variable's place would need to be defined only where the branch is taken."""
-        calls = (node for node in walk(self.model.formulas) if isinstance(node, Call) and node.function in LAZY)
+        calls = (node for node in operations(self.model.formulas) if isinstance(node, Call) and node.function in LAZY)
         return {*variables_in(calls)}
+
+    @property
+    def may_define(self) -> bool:
+        """A quick test. A variable with bounds is defined only where it is the objective's one variable."""
+        if self.model.objective is None or not self.bounds.keys() >= {*self.model.variables}:
+            return True
+        names = (node.name for node in walk([self.model.objective]) if type(node) is Var)
+        return all(a == b for a, b in itertools.pairwise(names))
 
     def may_be_defined(self, name: str) -> bool:
         """Whether it stands for the objective or a term of it, or was typed as the name of a value.

@@ -81,6 +81,7 @@ class Call:
 
 
 Expr = Num | Pi | Var | Param | Named | Sum | Product | Power | Call
+_LEAVES = frozenset({Var, Num})
 
 
 def summed(terms: list[tuple[Fraction, Expr]], constant: Fraction) -> Expr:
@@ -93,11 +94,11 @@ def summed(terms: list[tuple[Fraction, Expr]], constant: Fraction) -> Expr:
 
 
 def children(expr: Expr) -> tuple[Expr, ...]:
-    if isinstance(expr, Sum | Call):
+    if type(expr) is Sum or type(expr) is Call:
         return expr.args
-    if isinstance(expr, Product):
+    if type(expr) is Product:
         return expr.over + expr.under
-    if isinstance(expr, Power):
+    if type(expr) is Power:
         return (expr.base, expr.exponent)
     return (expr.body,) if isinstance(expr, Named) else ()
 
@@ -107,8 +108,10 @@ def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]
     seen: set[Named] = set()
     stack = list(roots)[::-1]
     while stack:
-        expr = stack.pop()
-        if isinstance(expr, Named):
+        if type(expr := stack.pop()) is Var or type(expr) is Num:
+            yield expr
+            continue
+        if type(expr) is Named:
             if expr in seen:
                 continue
             seen.add(expr)
@@ -118,10 +121,21 @@ def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]
         stack.extend(reversed(children(expr)))
 
 
+def operations(roots: Iterable[Expr]) -> Iterator[Expr]:
+    """Every node but the variables and the numbers, in any order. On long linear sums it is far quicker than `walk`."""
+    seen, stack = set[Expr](), [*roots]
+    while stack:
+        if (expr := stack.pop()) not in seen and type(expr) not in _LEAVES:
+            seen.add(expr)
+            yield expr
+            if not _LEAVES.issuperset(map(type, parts := children(expr))):
+                stack += parts
+
+
 def variables_in(roots: Iterable[Expr]) -> tuple[str, ...]:
     """The variables' names, in order of first appearance."""
     heed()
-    return tuple(dict.fromkeys(expr.name for expr in walk(roots) if isinstance(expr, Var)))
+    return tuple(dict.fromkeys([expr.name for expr in walk(roots) if type(expr) is Var]))
 
 
 def has_variable(expr: Expr) -> bool:

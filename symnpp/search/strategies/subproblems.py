@@ -39,6 +39,8 @@ class _Refuted(Exception):
 
 
 class Subproblems(Strategy, BranchingRule):
+    _has_planned = False
+
     def applies(self) -> bool:
         program = self.space.program
         self._problem, is_endless = (
@@ -95,12 +97,10 @@ class Subproblems(Strategy, BranchingRule):
 
     def _choose_plan(self) -> None:
         """With every row, if that gives components. Otherwise, rows are relaxed only around a long objective."""
-        is_first = "_whole" not in vars(self)
-        if is_first and not self._problem.integers and self._is_one_piece() and not self.finder.is_mostly_objective:
-            self._drop_plan(math.inf)
-        elif is_first and self._adopt({}):
+        is_first, self._has_planned = not self._has_planned, True
+        if is_first and (self._problem.integers or not self._is_one_piece()) and self._adopt({}):
             return
-        elif not self.finder.is_mostly_objective:
+        if not self.finder.is_mostly_objective:
             self._drop_plan(math.inf)
         elif self.search.work < TUNING.relaxing_wait and not self._is_large:
             self._drop_plan(self._now + TUNING.subproblems_wait)

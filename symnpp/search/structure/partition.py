@@ -47,7 +47,8 @@ def _owners(variables: Iterable[str], links: Links, without: Collection[str]) ->
         return name
 
     for names in links:
-        kept = [name for name in names if name in leader]
+        if len(kept := [name for name in names if name in leader]) == len(leader):
+            return dict.fromkeys(leader, next(iter(leader), ""))
         for name in kept[1:]:
             leader[find(name)] = find(kept[0])
     return {name: find(name) for name in leader}
