@@ -103,6 +103,9 @@ class Tuning:
     fit_range_variables: int = 3
     fit_range_cells: int = 700
     fit_range_depth: int = 25
+    #: With more rows, finite cells are not split further. They are first tried with so many clusters for the rows.
+    fit_range_refined_rows: int = 5000
+    fit_range_clusters: int = 100
 
     # Sums and constraints over rows
     #: Starts are tried on a sample of this many rows, which costs little more than one row; and so many starts.
@@ -114,7 +117,12 @@ class Tuning:
     #: The first level has 2 to this power clusters of rows, and each further level four times as many.
     first_cluster_bits: int = 4
     #: A box moves to finer clusters once they are to blame for this many times as much as any variable.
-    finer_clusters: float = 1.0
+    finer_clusters: float = 3.0
+    #: An exclusion box is sought once the search has cost as much as so many passes over all rows; in so many sizes,
+    #: and in at most so many variables, as a pass costs the square of their number.
+    exclusion_wait: float = 1.0
+    exclusion_tries: int = 4
+    exclusion_variables: int = 12
     #: Work for each part of the problem written out, after which that is tried; it is about what setting it up takes.
     rows_patience: float = 100.0
     #: For a sum of squares in so few variables, the problem written out would only get the same search, but slower.

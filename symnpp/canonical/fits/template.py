@@ -48,6 +48,8 @@ class Template(NamedTuple):
     offset: int
     #: Rows with the same number here have the same g.
     kinds: np.ndarray
+    #: Whether each is one row. Any other is the mean of a cluster, and is never the reference row.
+    is_single: Any = True
 
 
 class _Rows(AnySteps):

@@ -31,7 +31,7 @@ def step_ball(step: Step, parts: Sequence[Ball]) -> Ball:
             raise Unknown
         return balls.added([*weights, float(step.number)], [*parts, (1.0, 0.0)])
     if step.kind == "times":
-        return balls.multiplied(*parts)
+        return balls.multiplied(parts[0], parts[1])
     if step.kind == "abs":
         return abs(parts[0][0]), parts[0][1]
     return balls.raised(parts[0], step.number) if step.kind == "power" else balls.curved(step.kind, parts[0])
@@ -60,7 +60,7 @@ class RowSteps(Shapes):
     def __init__(self, model: Model, problem: CanonicalProblem) -> None:
         super().__init__(model, problem, False)
         self.data: dict[int, Ball] = {}
-        #: The data that are columns as given.
+        #: The data that are columns as given, whose floats are equal only where their numbers are.
         self.plain: set[int] = set()
         #: The steps that differ from row to row, and those that are made from a sum over rows.
         self.by_row: set[int] = set()
@@ -141,7 +141,7 @@ class RowSteps(Shapes):
     def column(self, column: Column) -> Shape:
         if (key := (id(column.values), id(column.exact))) not in self._made:
             self._made[key] = self._datum(balls.around(column.values), *self._intervals(column))
-            self.plain.add(self._made[key].step)
+            self.plain.update([self._made[key].step] * (column.exact is None))
         return self._made[key]
 
     def over(self, total: Over) -> Shape:
@@ -190,6 +190,9 @@ class RowSteps(Shapes):
         """A step for what `opened` gives."""
         parts = tuple(part for part in weights if part >= 0)
         return self._new(Step("sum", parts, tuple(weights[p] for p in parts), weights.get(-1, ZERO)), Shape()).step
+
+    def square(self, index: int) -> int:
+        return self._new(Step("power", (index,), number=2 * ONE), Shape()).step
 
     def terms(self, index: int, weight: Number) -> list[Term]:
         """Their sum is at most weight·step, and falls short by rounding alone."""

@@ -6,12 +6,14 @@ midway. Both arithmetics raise `OutOfReach` where they cannot tell whether a for
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
 from symnpp.model.evaluate.floats import curve_value
+from symnpp.model.evaluate.intervals import ANYTHING, Gradients, Sloped, around
 from symnpp.model.evaluate.walk import Evaluator
 from symnpp.model.expr import Expr, Over, Pi, Power
 from symnpp.model.functions.definition import Function
@@ -26,6 +28,8 @@ Ball = tuple[float, float]
 _ROUNDING, _UNDERFLOW = 9e-16, 1e-322
 #: Covers the rounding in an error itself.
 _SAFETY = 1 + 1e-9
+#: Long intervals take about a millisecond for each row of a sum.
+_MOST_LONG_ROWS = 3000
 _UNDECIDED = "a value is too near the edge of a function's domain to tell its side"
 
 
@@ -48,11 +52,27 @@ class BallEvaluator(Evaluator[Ball]):
         self._given = point, params
 
     def over(self, total: Over) -> Ball:
-        """The rows that arrays cannot settle are taken one by one."""
+        """Rows that arrays cannot settle are taken one by one: in intervals, which allow overflow, or in long ones."""
         from symnpp.model.evaluate.rows import RowBalls
 
-        known, others = RowBalls(*self._given).settled(total)
-        return self.sum([ONE] * (1 + len(others)), [known, *map(self, others)])
+        (point, params), allowance = self._given, iter(range(_MOST_LONG_ROWS))
+        known, others = RowBalls(point, params).settled(total)
+        exact = {name: Fraction(repr(float(value))) for name, value in point.items()}
+        quick = Gradients({name: Sloped(around(value), {}) for name, value in exact.items()}, params)
+
+        def ball(row: Expr) -> Ball:
+            low, high = ANYTHING
+            with contextlib.suppress(ArithmeticError):
+                low, high = quick(row).value
+            if not high - low <= 1e-10 * min(abs(low), 1e300) + 1e-290:
+                if next(allowance, None) is None:
+                    raise OutOfReach(_UNDECIDED)
+                least, most = ends(WideEvaluator(exact, params)(row))
+                low, high = around(least)[0], around(most)[1]
+            return _rounded(low, high - low)
+
+        balls = [known, *map(ball, others)]
+        return self.sum([ONE] * len(balls), balls)
 
     def number(self, number: Number) -> Ball:
         return _rounded(float(number), 0.0) if number else (0.0, 0.0)
@@ -199,6 +219,11 @@ class WideEvaluator(Evaluator[Wide]):
         if low != high:
             raise OutOfReach(_UNDECIDED)
         return low
+
+    def over(self, total: Over) -> Wide:
+        if total.count > _MOST_LONG_ROWS:
+            raise OverflowError("a sum has too many rows to work out exactly")
+        return super().over(total)
 
     def sign(self, value: Wide) -> int:
         return _sign(value)

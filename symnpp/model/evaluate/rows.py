@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -47,10 +47,11 @@ def added(weights: Sequence[float], balls: Sequence[Ball]) -> Ball:
     return middle, radius * SAFETY + ((len(balls) + 1) * EPSILON / 2 * size + TINY)
 
 
-def multiplied(first: Ball, second: Ball) -> Ball:
+def multiplied(first: Ball, second: Ball, keeps_zero: bool = False) -> Ball:
     """|(a + α)(b + β) - ab| <= |a|·|β| + |α|·(|b| + |β|), and ab is rounded once."""
     (a, alpha), (b, beta) = sorted((first, second), key=lambda ball: -np.ndim(ball[0]))
-    return a * b, abs(a) * ((beta + EPSILON / 2 * abs(b)) * SAFETY) + alpha * ((abs(b) + beta) * SAFETY) + TINY
+    radius = (size := abs(a)) * ((beta + EPSILON / 2 * abs(b)) * SAFETY) + alpha * ((abs(b) + beta) * SAFETY)
+    return a * b, radius + (TINY * (size + alpha != 0) if keeps_zero else TINY)
 
 
 def _up_to(values: Any, most: float) -> Any:
@@ -151,24 +152,22 @@ class RowBalls(Evaluator[Ball]):
         return tuple(np.array(total(self(rows.body), rows.count)))
 
     @np.errstate(all="ignore")
-    def settled(self, rows: Over) -> tuple[tuple[float, float], list[Expr]]:
+    def settled(self, rows: Over) -> tuple[tuple[float, float], Iterator[Expr]]:
         """The sum of the rows whose values are known, and the others' formulas."""
         middle, radius = (np.broadcast_to(part, rows.count) for part in self(rows.body))
         others = np.flatnonzero(~(radius < INF))
-        if len(others) > 1000 + rows.count // 100:
-            raise OutOfReach("too many rows are near the edge of a function's domain, or outside it")
         known = [np.delete(part, others) if len(others) else part for part in (middle, radius)]
         found = total((known[0], known[1]), len(known[0])) if len(known[0]) else (0.0, 0.0)
-        return found, [row for (row,) in each_row([rows.body], others.tolist())]
+        return found, (row for (row,) in each_row([rows.body], others.tolist()))
 
     def sum(self, weights: Sequence[Any], values: list[Ball]) -> Ball:
         floats = [*map(float, weights)]
         if any(weight and abs(value) < 1e-290 for weight, value in zip(weights, floats, strict=True)):
             raise OutOfReach("a weight underflows")
-        return added(floats, values)
+        return added(floats, values) if values[1:] or not values else self.times(values[0], self.number(weights[0]))
 
     def times(self, first: Ball, second: Ball) -> Ball:
-        return multiplied(first, second)
+        return multiplied(first, second, keeps_zero=True)
 
     def power(self, base: Ball, alpha: Number) -> Ball:
         return raised(base, alpha)

@@ -31,7 +31,7 @@ def fit_ranges(template: Template, problem: CanonicalProblem, best: Floats, cuto
     kept: dict[int, tuple[Cell, Range]] = {}
     #: Those that may be infinite go first. Each has its number, its depth and its parent's reference row.
     far, near = deque([(0, root, 0, 0)]), deque[tuple[int, Cell, int, int]]()
-    spare = 24 * len(root) ** 2
+    spare = 24 * len(root) ** 2 if len(template.weights) < TUNING.fit_range_refined_rows else 0
 
     def split(number: int, cell: Cell, depth: int, row: int, into: deque[tuple[int, Cell, int, int]]) -> None:
         j = _variable_to_split(cell, depth)
@@ -83,7 +83,10 @@ def _reference(profiles: Profiles, cell: Cell, row: int) -> int:
     """About the row in which g is largest."""
     inside = {j: (_split_point(low, high, 1.0),) * 2 for j, (low, high) in cell.items()}
     for _ in range(3):
-        ratios = np.atleast_1d(profiles.compare(profiles.template.g, inside, row).ratio.size.low)
+        ratios = (
+            np.atleast_1d(profiles.compare(profiles.template.g, inside, row).ratio.size.low)
+            * profiles.template.is_single
+        )
         if not ratios.max() > 1.001:
             break
         row, is_sure = int(ratios.argmax()), ratios.max() < 1e200

@@ -21,7 +21,7 @@ from symnpp.runtime import kernel
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.search.direct.minorants import POINT, SCALARS, VECTORS, Minorants
 from symnpp.search.rows import passes
-from symnpp.search.rows.clusters import WEIGHT, Clusters
+from symnpp.search.rows.clusters import WEIGHT, Clusters, Template
 from symnpp.search.rows.passes import Pass
 
 
@@ -70,6 +70,10 @@ def _alpha(step: Step) -> float:
     return float_exponent(step.number) if step.kind == "power" else 1.0
 
 
+def _cost(template: Template) -> float:
+    return 0.1 + 0.04 * len(template.forms.order)
+
+
 class Verdict(NamedTuple):
     bound: float
     #: What is left of the box, and the point that looks best, with how far below the cut-off the forms put it.
@@ -87,7 +91,8 @@ class Bounds:
         if (goal := writer.goal().step) < 0:
             raise Unknown
         self.wrapping, self.count = Wrapping(writer, goal), writer.box.shape[1]
-        terms = [Clusters(writer, term) for term in writer.terms(self.wrapping.sum, self.wrapping.side)]
+        self.terms = writer.terms(self.wrapping.sum, self.wrapping.side)
+        terms = [Clusters(writer, term) for term in self.terms]
         self._terms = [(each, passes.SQUARE if each.is_square else passes.PLAIN) for each in terms]
         self.is_fit = all(each.is_square or each.is_finest(0) for each in terms)
         for constraint in writer.constraints:
@@ -98,6 +103,8 @@ class Bounds:
                     self._terms.append((Clusters(writer, Term(step, 1)), role))
             self.is_fit &= is_taken
         self._terms.sort(key=lambda term: term[1] == passes.PLAIN)
+        #: The work of a pass over all rows.
+        self.full_pass = sum(term.rows * _cost(each.template) for term, each in zip(self.terms, terms, strict=True))
         self._levels: dict[int, list[Pass]] = {}
         self._box, self._blame, self._targets = np.zeros((2, self.count)), np.zeros(self.count + 1), {INF: INF}
         #: In estimated microseconds.
@@ -136,7 +143,7 @@ class Bounds:
             self._targets = {cutoff: self.wrapping.cutoff(cutoff)}
         every, target, self._box[:] = self._passes(level), self._targets[cutoff], box
         means, room = every[0].means, min(max(earlier, 1e-100), 1e100)
-        self.work += 40 + sum(3 + len(each.clusters) * (0.3 + 0.08 * len(each.template.forms.order)) for each in every)
+        self.work += 40 + sum(3 + len(each.clusters) * _cost(each.template) for each in every)
         within = sum(passes.take_clusters.run(each, room) for each in every)
         if within == INF:
             return None

@@ -28,6 +28,8 @@ from symnpp.search.points.probe import float_inside
 from symnpp.search.ranges import implied_box
 from symnpp.search.rows.bounds import Bounds, Verdict
 from symnpp.search.rows.convex import RowLagrangian
+from symnpp.search.rows.exclusion import Exclusion
+from symnpp.search.rows.free import fitted_box
 from symnpp.search.rows.points import RowPoints
 from symnpp.search.structure import convex
 
@@ -36,6 +38,10 @@ _FARTHEST = 1e100
 
 class RowMethod:
     """A node's state is its level of clusters, what its parent's bound had to gain, and its box."""
+
+    bounds: Bounds | None = None
+    _verdict: Verdict | None = None
+    _is_set_up = False
 
     def __init__(self, incumbent: Incumbent, clock: Clock) -> None:
         self.incumbent, self.clock, self.plain_bound, self._reason = incumbent, clock, -math.inf, ""
@@ -54,13 +60,12 @@ class RowMethod:
                 incumbent, model, self._rounded(np.array(inner).reshape(2, -1)), self.writer.constraints
             )
         incumbent.measure, self._numbers = self.points.largest, itertools.count(1)
-        self.root, self.bounds, self._verdict = self._rounded(self.writer.box), None, None
+        self.root = self._rounded(self.writer.box)
         #: Work: after which the search gives up, and that went into points.
         self._patience, self._on_points = math.inf, 0.0
+        #: Boxes that hold no better point; the cut-off at the last search for one, and the passes before the next.
+        self._excluded, self._excluded_at, self._exclusion_due = list[FloatTable](), math.inf, TUNING.exclusion_wait
         self._parts = rows.size(model)
-
-    bounds: Bounds | None
-    _verdict: Verdict | None
 
     def _rounded(self, box: FloatTable) -> FloatTable:
         return np.where(self._is_integer, [np.ceil(box[LOW]), np.floor(box[HIGH])], box) if self.model.integers else box
@@ -79,9 +84,11 @@ class RowMethod:
             return []
         with Clock(None).running():
             points.start_from([points.given(), *(points.drawn() for _ in range(TUNING.rows_starts))])
-        with contextlib.suppress(ArithmeticError), unless_late():
-            if (self.problem.rows and not self._narrow_root()) or not self._set_up():
-                return []
+        with unless_late():
+            with contextlib.suppress(ArithmeticError):
+                if (self.problem.rows and not self._narrow_root()) or not self._set_up():
+                    return []
+            self._is_set_up = self.clock.seconds_left() > 0
         return [Node(self.plain_bound, 0, 0, np.append([0.0, 1.0], self.root))]
 
     def _try_convexity(self) -> None:
@@ -108,13 +115,32 @@ class RowMethod:
             ranges = dict(zip(self.model.variables, map(tuple, self.root.T.tolist()), strict=True))
             low, high = Intervals(ranges, self.model.params)(self.model.objective)
             self.plain_bound = max(self.plain_bound, -high if self.model.maximize else low)
-        if np.abs(self.root).max(initial=0.0) < _FARTHEST and self.root.size:
-            self.bounds = bounds = Bounds(self.writer)
+        bounds = Bounds(self.writer)
+        if np.abs(self.root).max(initial=0.0) >= _FARTHEST and self.incumbent.x is not None:
+            if (box := fitted_box(self.writer, bounds, self._short, self.root, self.incumbent)) is None:
+                return False
+            self.root = self._rounded(box)
+            self._check(self.writer.box, -math.inf, self.root)
+        if np.abs(self.root).max(initial=math.inf if not self.root.size else 0.0) < _FARTHEST:
+            self.bounds = bounds
             is_hopeful = bounds.is_fit and bounds.count <= TUNING.rows_never_written_variables
-            self._patience = (
-                math.inf if is_hopeful or not rows.can_be_written(self.model) else TUNING.rows_patience * self._parts
-            )
+            if not is_hopeful and rows.can_be_written(self.model):
+                self._patience = TUNING.rows_patience * self._parts
         return True
+
+    def _exclude(self, bounds: Bounds) -> None:
+        """Round the best point, whenever that is new."""
+        best, free = self.incumbent, ~self._is_integer & (self.root[LOW] < self.root[HIGH])
+        if best.x is None or best.cutoff >= self._excluded_at or not 0 < free.sum() <= TUNING.exclusion_variables:
+            return
+        if bounds.work >= self._exclusion_due * bounds.full_pass * free.sum():
+            self._excluded_at, self._exclusion_due = best.cutoff, 3 * self._exclusion_due
+            wrapping, found = bounds.wrapping, None
+            with unless_late():
+                found = Exclusion(self.writer, wrapping.sum, wrapping.side, self.root, best.x, free).found()
+            if found:
+                self._check(found[0], bound := wrapping.bound(found[1]), found[0])
+                self._excluded += [found[0]] * (bound >= best.cutoff)
 
     # The parts of the loop
 
@@ -128,6 +154,9 @@ class RowMethod:
             self._verdict = None
             return node.bound
         box = node.state[2:].reshape(2, -1)
+        self._exclude(self.bounds)
+        if any((np.clip(box, *each) == box).all() for each in self._excluded):
+            return math.inf
         self._verdict = verdict = self.bounds.judge(box, int(node.state[0]), cutoff, node.state[1])
         self._check(box, verdict.bound if verdict else cutoff, verdict.box if verdict else box)
         return max(verdict.bound, node.bound) if verdict else math.inf
@@ -158,7 +187,10 @@ class RowMethod:
             if self.points.offer(verdict.point) or (is_due and self.problem.rows):
                 self._on_points += self._parts / 5
                 self.points.polish(verdict.point)
-        elif is_due and verdict.promise > 0 and self.bounds.work > 1e5:
+        elif verdict.promise > 0 and (
+            (is_due and self.bounds.work > 1e5)
+            or (self.node.number % 8 == 0 and self.points.looks_better(verdict.point))
+        ):
             self._on_points += 2e4
             self.points.start_from([verdict.point])
 
@@ -178,6 +210,15 @@ class RowMethod:
             return True
         if (width / (high - low))[low < high].prod() < 0.25:  # it is bounded again as it is
             return push(level, box)
+        for inner in self._excluded:  # a box that is not far larger is cut along its faces
+            crosses = (box[LOW] < inner) & (inner < box[HIGH])
+            if crosses.any() and (box[LOW] <= inner[HIGH]).all() and (inner[LOW] <= box[HIGH]).all():
+                overlap = np.minimum(box[HIGH], inner[HIGH]) - np.maximum(box[LOW], inner[LOW])
+                if (width <= 3 * overlap).all():
+                    side, j = np.argwhere(crosses)[0]
+                    below, above = box.copy(), box.copy()
+                    below[HIGH, j] = above[LOW, j] = inner[side, j]
+                    return push(level, below) and push(level, above)
         sizes = np.abs(box).max(axis=0)
         share = width / np.minimum(self.root[HIGH] - self.root[LOW], 1e3 * sizes)
         scores = (1e-6 * verdict.room + verdict.blame[:-1] * (width / (high - low))) * share**0.1
@@ -210,6 +251,8 @@ class RowMethod:
         return ""
 
     def why_open(self, queue: Queue) -> str:
+        if not self._is_set_up:
+            return "The search had not yet begun to split boxes."
         return (
             self.why_stuck()
             if self.bounds is None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +14,7 @@ from symnpp.canonical.fits.squares import squares_of
 from symnpp.model.evaluate.floats import ArrayEvaluator
 from symnpp.model.expr import Expr, Num, Over, Sum, children, in_order, rebuilt
 from symnpp.model.numbers import ONE, ZERO
-from symnpp.model.rows import picked
+from symnpp.model.rows import columns_in, picked
 from symnpp.model.typed import Constraint, Model
 from symnpp.numeric.tape.slopes import linearised
 from symnpp.runtime import clock
@@ -27,6 +28,12 @@ from symnpp.search.points.local import one_thread
 def spread_rows(count: int, wanted: int) -> np.ndarray:
     """By the golden ratio, which keeps in step with no pattern in the rows."""
     return np.unique((np.arange(min(wanted, count)) * 0.6180339887498949 % 1 * count).astype(int))
+
+
+def first_rows(formulas: Sequence[Expr], count: int, variables: int) -> np.ndarray:
+    """Some that are spread out, and those that have the least and the largest number of a column."""
+    ends = [end(column.values) for column in columns_in(formulas) for end in (np.argmin, np.argmax)]
+    return np.union1d(spread_rows(count, TUNING.rows_taken_in + variables), np.array(ends, int))
 
 
 def sampled(model: Model, wanted: int) -> Model:
@@ -101,7 +108,7 @@ class Descent(LeastSquares):
         @functools.lru_cache(1)
         def at(z: bytes) -> tuple[Floats, FloatTable]:
             values, slopes = self._linearised([self.cost, *self._rooms], np.frombuffer(z) * unit)
-            return np.nan_to_num(values, nan=1e30, posinf=1e30), np.nan_to_num(slopes * unit)
+            return np.nan_to_num(values, nan=1e30, posinf=1e30), np.nan_to_num(slopes * unit).copy("C")
 
         values, slopes = at((x / unit).tobytes())
         sizes = np.maximum(np.abs(slopes).max(axis=1), 1e-3 * np.abs(values)) + 1e-300
@@ -183,12 +190,16 @@ class RowPoints:
         x = self._inside(x)
         self.offer(self.whole.minimise(x, *np.where(self.is_integer, x, self.box))) or self.offer(x)
 
+    def looks_better(self, x: Floats) -> bool:
+        """On the sample, than any point that has been polished."""
+        miss, cost = self.sample.judged(self._inside(x))
+        return (miss, cost + 1e-4 * abs(cost)) < self._best
+
     def start_from(self, starts: list[Floats]) -> None:
         found = [self._minimum(self.sample, x) for x in starts if self.sample.judged(x)[1] < np.inf]
         for x in sorted(found, key=self.sample.judged)[:1]:
-            miss, cost = self.sample.judged(x)
-            if (miss, cost + 1e-4 * abs(cost)) < self._best:
-                self._best = miss, cost
+            if self.looks_better(x):
+                self._best = self.sample.judged(x)
                 self.polish(x)
 
     def largest(self) -> float:

@@ -25,7 +25,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.advice import how_to_go_on
 from symnpp.search.claims import limit_reached
 from symnpp.search.points.probe import TIGHT
-from symnpp.search.rows.points import sampled, spread_rows
+from symnpp.search.rows.points import first_rows, sampled, spread_rows
 
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
@@ -118,7 +118,7 @@ class RowSolver:
         counts = {each: rows.row_count(each) for each in model.constraints}
         taken = {each: np.zeros(count, bool) for each, count in counts.items() if count}
         constraints, nodes, bound = [each for each, count in counts.items() if not count], 0, None
-        wanted = {each: _first_rows(each, counts[each], model) for each in taken}
+        wanted = {each: first_rows((each.left, each.right), counts[each], len(model.variables)) for each in taken}
         if progress := options.progress:  # the points on the way are not feasible
             options = dataclasses.replace(options, progress=lambda state: progress(state._replace(objective=None)))
         while True:
@@ -162,14 +162,6 @@ def _merged(model: Model, kept: Outcome, other: Outcome) -> Outcome:
 def _spread_among(is_free: np.ndarray, wanted: int) -> np.ndarray:
     free = np.flatnonzero(is_free)
     return free if wanted >= len(free) else free[spread_rows(len(free), wanted)]
-
-
-def _first_rows(family: Constraint, count: int, model: Model) -> np.ndarray:
-    """With those that have the least and the largest number of a column."""
-    ends = [
-        end(column.values) for column in rows.columns_in((family.left, family.right)) for end in (np.argmin, np.argmax)
-    ]
-    return np.union1d(spread_rows(count, TUNING.rows_taken_in + len(model.variables)), ends)
 
 
 def _broken_rows(
