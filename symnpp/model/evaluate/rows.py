@@ -85,8 +85,10 @@ def raised(ball: Ball, alpha: Number) -> Ball:
     """(y·(1 ± q))^α = y^α·exp(α·ln(1 ± q)). A small whole power is a product, which also holds beside 0."""
     if is_integer(alpha) and 0 <= alpha <= 8:
         return functools.reduce(multiplied, [ball] * int(float(alpha))) if alpha else (1.0 + 0 * ball[0], 0 * ball[1])
+    if alpha == -1:  # for q <= 1/2, |1/(1 ± q) - 1| <= q·(1 + 2q) too
+        return (value := 1 / ball[0]), abs(value) * (_log_shift(ball) + EPSILON) + TINY
     exponent, is_whole = float(alpha), is_integer(alpha)
-    value = 1 / ball[0] if alpha == -1 else np.power(ball[0], exponent)
+    value = np.power(ball[0], exponent)
     error = _LIBRARY if is_whole else ROUNDED_POWER
     radius = (abs(value) + TINY) * _growth(abs(exponent) * _log_shift(ball), error) + TINY
     if not is_whole:

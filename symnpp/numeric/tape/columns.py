@@ -6,6 +6,8 @@ processor's cache.
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -49,12 +51,6 @@ def _curvature(step: Step, y: Any, w: Any) -> Any:
     return w if step.kind == "exp" else -1 / y / y if step.kind == "log" else 0.0
 
 
-def _outer(first: Any, weights: Any, second: Any, count: int) -> Any:
-    """Σ weight·first·secondᵀ over the rows."""
-    first, second = (np.broadcast_to(each, (count, each.shape[-1])) for each in (first, second))
-    return (first.T * weights) @ second
-
-
 class _Matrix:
     """The terms weight·column·input of a sum, as one matrix. A column is within a rounding of its numbers."""
 
@@ -77,6 +73,8 @@ class _Matrix:
 
 class ColumnTape:
     """From the `inputs` to the `ends`. Either all of its other steps differ from row to row, or none does."""
+
+    _hessian: Any
 
     def __init__(self, writer: RowSteps, inputs: Sequence[int], ends: Sequence[int]) -> None:
         self.inputs, self.data, self.steps = [*inputs], writer.data, [*writer.steps]
@@ -109,8 +107,8 @@ class ColumnTape:
             self._matrices[j] = _Matrix(columns, weights, [b for _, b in products.values()])
             self.steps[j] = Step("sum", tuple(kept), tuple(terms[k] for k in kept), terms.get(-1, 0 * ONE))
 
-    def forward(self, point: Sequence[Ball], rows: slice = slice(0, 1)) -> list[Ball]:
-        """The ends' values."""
+    def forward(self, point: Sequence[Ball], is_curved: bool, rows: slice = slice(0, 1)) -> list[Ball]:
+        """The ends' values. If it `is_curved`, the sums keep their Hessians."""
         self.values = values = dict(zip(self.inputs, point, strict=True))
         self._rows, self._gradients = rows, dict[int, list[Ball]]()
         for j in self._order:
@@ -119,7 +117,7 @@ class ColumnTape:
             if step.kind == "data":
                 values[j] = self.data[j][0][rows], self.data[j][1][rows]
             elif j in self._sums:
-                values[j], *self._gradients[j] = self._sums[j]._summed(parts, int(float(step.number)))
+                values[j], *self._gradients[j] = self._sums[j]._summed(parts, int(float(step.number)), is_curved)
             elif matrix := self._matrices.get(j):
                 product = matrix.times(rows, [values[k] for k in matrix.inputs])
                 values[j] = _plus(step_ball(step, parts) if parts or step.number else None, product)
@@ -127,15 +125,15 @@ class ColumnTape:
                 values[j] = step_ball(step, parts)
         return [values[j] for j in self.ends]
 
-    def _runs(self, point: Sequence[Ball], count: int) -> Iterator[list[Ball]]:
-        """For each run of rows, the sum's value and its gradient."""
+    def _summed(self, point: Sequence[Ball], count: int, is_curved: bool) -> list[Ball]:
+        """The sum's value, and then its gradient."""
+        runs, self._hessian = [], 0.0
         for first in range(0, count, _RUN):
             heed()
-            (value,) = self.forward(point, rows := slice(first, min(first + _RUN, count)))
-            yield [balls.total(value, rows.stop - first), *self.backward({self.ends[0]: _UNIT})]
-
-    def _summed(self, point: Sequence[Ball], count: int) -> list[Ball]:
-        middles, radii = np.array([*self._runs(point, count)]).transpose(2, 0, 1)
+            (value,) = self.forward(point, False, rows := slice(first, min(first + _RUN, count)))
+            runs.append([balls.total(value, rows.stop - first), *self.backward({self.ends[0]: _UNIT})])
+            self._hessian += self.hessian() if is_curved else 0.0
+        middles, radii = np.array(runs).transpose(2, 0, 1)
         radii = (radii + len(radii) * EPSILON * np.abs(middles)).sum(axis=0) * SAFETY
         return [*zip(middles.sum(axis=0), radii, strict=True)]
 
@@ -161,35 +159,40 @@ class ColumnTape:
         return [rates.get(j, (0.0, 0.0)) for j in self.inputs]
 
     def hessian(self) -> Any:
-        """After `backward`. It is Σ rate·f''·t·tᵀ over the steps, where t is an argument's gradient."""
-        size, count = len(self.inputs), self._rows.stop - self._rows.start
-        tangents: dict[int, Any] = dict(zip(self.inputs, np.eye(size), strict=True))
-        total = np.zeros((size, size))
+        """After a curved `forward`, and `backward`. It is Σ rate·f''·t·tᵀ, where t is the gradient of a step's argument.
+
+        Each gradient is kept as multiples of a few others: those of the inputs, and of the matrices' products.
+        """
+        count, place = self._rows.stop - self._rows.start, {j: k for k, j in enumerate(self.inputs)}
+        tangents: dict[int, dict[int, Any]] = {j: {j: 1.0} for j in self.inputs}
+        pairs: dict[tuple[int, int], Any] = defaultdict(float)
+        total = np.zeros((len(place), len(place)))
         for j in (j for j in self._order if j in self._own_slopes):
-            step, rate = self.steps[j], self._rates[j][0]
-            moving = [
-                (tangents[p], slope[0])
-                for p, slope in zip(step.parts, self._own_slopes[j], strict=True)
-                if p in tangents
-            ]
-            terms = [tangent * np.asarray(slope)[..., None] for tangent, slope in moving]
-            if matrix := self._matrices.get(j):
-                terms.append(
-                    matrix.matrix[:, self._rows].T @ (matrix.weights[:, None] * [tangents[k] for k in matrix.inputs])
+            step, rate, tangents[j] = (
+                self.steps[j],
+                self._rates[j][0],
+                defaultdict(float, {j: 1.0} if j in self._matrices else {}),
+            )
+            own = [tangents.get(part, {}) for part in step.parts]
+            for tangent, (slope, _) in zip(own, self._own_slopes[j], strict=True):
+                for base, scale in tangent.items():
+                    tangents[j][base] = tangents[j][base] + slope * scale
+            if j in self._sums:
+                chain = np.array([[tangent.get(k, 0.0) for k in place] for tangent in own]).reshape(
+                    len(own), len(place)
                 )
-            tangents[j] = sum(terms[1:], terms[0]) if terms else np.zeros(size)
-            if inner := self._sums.get(j):
-                point, chain = [self.values[part] for part in step.parts], np.array([each for each, _ in moving])
-                if len(chain):
-                    total += (
-                        rate
-                        * chain.T
-                        @ sum(inner.hessian() for _ in inner._runs(point, int(float(step.number))))
-                        @ chain
-                    )
-            elif step.kind == "times" and len(moving) == 2:
-                total += (half := _outer(moving[0][0], rate, moving[1][0], count)) + half.T
-            elif step.kind in ("exp", "log", "power") and moving:
-                bend = rate * _curvature(step, self.values[step.parts[0]][0], self.values[j][0])
-                total += _outer(moving[0][0], bend, moving[0][0], count)
-        return total
+                total += rate * chain.T @ self._sums[j]._hessian @ chain / 2
+            elif step.kind in ("times", "exp", "log", "power"):
+                bend = 1.0 if own[1:] else _curvature(step, self.values[step.parts[0]][0], self.values[j][0]) / 2
+                for (a, first), (b, second) in itertools.product(own[0].items(), own[-1].items()):
+                    pairs[a, b] = pairs[a, b] + rate * bend * first * second
+
+        def spread(base: int) -> tuple[list[int], Any]:
+            if matrix := self._matrices.get(base):
+                return [place[k] for k in matrix.inputs], matrix.weights[:, None] * matrix.matrix[:, self._rows]
+            return [place[base]], np.ones((1, count))
+
+        for (a, b), weights in pairs.items():
+            (rows, first), (columns, second) = spread(a), spread(b)
+            np.add.at(total, np.ix_(rows, columns), first * weights @ second.T)
+        return total + total.T

@@ -23,6 +23,13 @@ class RowLagrangian(Lagrangian):
         super().__init__(tape, box)
         self._columns = ColumnTape(writer, range(len(tape.is_log)), self.ends.tolist())
         self._last: tuple[list[float], list] = [], []
+        #: While Newton's method runs, each pass gives the Hessian too.
+        self._is_curved = True
+
+    def minimise(self, x: Floats, most_passes: int, stiffness: float = 10.0) -> Floats:
+        x = super().minimise(x, most_passes, stiffness)
+        self._at_the_end, self._is_curved = self.hessian(x, self.multipliers, np.arange(len(x))), False
+        return x
 
     def is_at_a_corner(self) -> bool:
         return False
@@ -33,7 +40,7 @@ class RowLagrangian(Lagrangian):
             self.passes, self._last = self.passes + 1, ([], [])
             if self.passes > 150 * (1 + len(self.least)) + 2 * len(x):
                 raise Failed
-            self._last = x.tolist(), self._columns.forward([(each, 0.0) for each in x])
+            self._last = x.tolist(), self._columns.forward([(each, 0.0) for each in x], self._is_curved)
         return _ends(self._last[1])
 
     def slopes(self, multipliers: Floats, weight: float = 1.0) -> FloatTable:
@@ -43,6 +50,8 @@ class RowLagrangian(Lagrangian):
         return _ends(self._columns.backward({j: (seeds[j], 0.0) for j in self.ends.tolist() if seeds[j]}))
 
     def hessian(self, x: Floats, multipliers: Floats, free: Ints) -> FloatTable:
+        if not self._is_curved:
+            return self._at_the_end[np.ix_(free, free)]
         self.values(x)
         self.slopes(multipliers)
         return self._columns.hessian()[np.ix_(free, free)]
