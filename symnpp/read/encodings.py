@@ -45,16 +45,23 @@ def read_text(path: Path) -> str:
     return decode(read_bytes(path))
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            _check_size(path.stat().st_size, limit)
+            data = file.read(limit + 1)
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {str(path)[:200]!r}: {getattr(error, 'strerror', None) or error}") from None
-    return within_limit(data)
+    return within_limit(data, limit)
 
 
-def within_limit(data: bytes) -> bytes:
-    if len(data) > MAX_BYTES:
-        raise InputError(f"the file is too large: the limit is {MAX_BYTES // 10**6} MB", 1, 1)
+def within_limit(data: bytes, limit: int = MAX_BYTES) -> bytes:
+    _check_size(len(data), limit)
     return data
+
+
+def _check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(f"the file is too large: the limit is {limit // 10**6} MB", 1, 1)

@@ -1,4 +1,4 @@
-"""The limits on input. docs/language.md states them; the size of constants is limited in model/numbers.py."""
+"""The limits on input. docs/language.md and docs/indices.md state them; model/numbers.py limits constants."""
 
 import contextlib
 import gc
@@ -11,6 +11,8 @@ MAX_TOKENS = 2_000_000
 MAX_DEPTH = 200
 #: Of an indexed problem once it is written out: names, numbers, operations and the values that its loops try.
 MAX_PARTS = 5_000_000
+#: Of a table or a matrix in a file, and of a loop that stays in columns.
+MAX_TABLE_BYTES, MAX_ROWS = 600_000_000, 10_000_000
 MAX_EXPONENT = 10**6
 MAX_NUMBER_LENGTH = 1000
 MAX_NAME_LENGTH = 1000

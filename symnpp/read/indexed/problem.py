@@ -108,15 +108,12 @@ class Indexed:
 
     def columns(self) -> dict[str, Any]:
         """The tables' columns that are used and hold only numbers, as arrays."""
-        import numpy as np
-
         found = {}
         for name, table in self.tables.items():
             for column in self.template.columns.get(name, []):
                 with contextlib.suppress(TableError):
-                    cells = [table.cell(column, key) for key in table.keys]
-                    if len(numbers := [float(cell.value) for cell in cells if isinstance(cell, Num)]) == len(cells):
-                        found[column] = np.array(numbers)
+                    numbers, texts = table.whole(column)
+                    found |= {column: numbers.values} if texts is None else {}
         return found
 
     def text(self) -> str:

@@ -7,13 +7,16 @@ import io
 import itertools
 import os
 import re
+from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from symnpp.model.errors import InputError
 from symnpp.read.encodings import decode, read_bytes
-from symnpp.read.tables.cells import DataTable, Row, TableError, as_text, matching, tidy
+from symnpp.read.limits import MAX_ROWS, MAX_TABLE_BYTES, collector_paused
+from symnpp.read.tables.cells import DataTable, Row, TableError, matching, tidy
+from symnpp.read.tables.columns import BLOCK, Packed, column_of
 from symnpp.read.tables.workbooks import sheets
 
 #: The headings are looked for in so many rows.
@@ -65,29 +68,24 @@ def _from_columns(source: Any, origin: str, key: str | None) -> DataTable:
     pairs = list(source.items())
     if any(not isinstance(c, Iterable) or isinstance(c, str | Mapping) or getattr(c, "ndim", 1) != 1 for _, c in pairs):
         raise TableError(f"each column of {origin} must be a list", remedy)
-    columns = [[*map(as_text, column)] for _, column in pairs]
+    columns = [column_of(column) for _, column in pairs]
     if len(lengths := sorted({len(column) for column in columns})) > 1:
         raise TableError(
             f"the columns of {origin} differ in length: {lengths[0]} and {lengths[-1]}", "Make them agree."
         )
-    return DataTable(
-        origin,
-        None,
-        [str(name) for name, _ in pairs],
-        list(enumerate(zip(*columns, strict=True), 1)),
-        key,
-        is_from_python=True,
-    )
+    _limit(origin, count := max(lengths, default=0))
+    return DataTable(origin, None, [str(name) for name, _ in pairs], columns, range(1, count + 1), key, True)
+
+
+def _limit(origin: str, rows: int) -> None:
+    if rows > MAX_ROWS:
+        raise TableError(f"{origin} has too many rows: the limit is {MAX_ROWS:,}", "Use a sample of them.")
 
 
 def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> DataTable:
     """Of all the sheets or separators, it takes the one whose headings have most of the columns that are used."""
     wanted = [*dict.fromkeys(columns), *filter(None, [key])]
-    try:
-        data = read_bytes(path)
-        readings = list(_readings(data, origin))
-    except InputError as error:
-        raise TableError(error.message.replace(str(path), origin), error.remedy or "Check the file.") from None
+    readings = readings_of(path, origin)
 
     def fit(row: Row) -> tuple[int, int]:
         return sum(bool(matching(name, row[1])) for name in wanted), sum(bool(cell.strip()) for cell in row[1])
@@ -101,21 +99,51 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
     _, (_, headings), rest, separator = max(choices, key=lambda choice: choice[0])
     if separator == "xlsx" and sum(choice[0][0] == len(wanted) > 0 for choice in choices) > 1:
         raise TableError(f"{origin} has several sheets with these columns", "Hide or remove the others.")
-    rows = [row for row in rest if _is_data(row, headings)]
-    if separator != "xlsx" and rows and rows[-1][1][-1].endswith(_END):
+    return DataTable(origin, path, [*headings], *packed(rest, headings, origin, separator), key, separator=separator)
+
+
+@collector_paused()
+def packed(
+    rows: Iterator[Row], headings: Sequence[str], origin: str, separator: str
+) -> tuple[list[Sequence[str]], Sequence[int]]:
+    """The columns and the numbers of the rows that are data."""
+    columns: list[Any] = [[] if separator == "xlsx" else Packed() for _ in headings]
+    numbers, last = array("q"), ""
+    #: The first row with each count of cells, and with or without a filled one beyond the headings.
+    kinds: dict[tuple[int, bool], int] = {}
+    rows = (row for row in rows if row[1] != headings and (row[1] and row[1][0][:1].isalnum() or is_data(row)))
+    while block := [*itertools.islice(rows, BLOCK)]:
+        places, cells = zip(*block, strict=True)
+        for number, row in block if {*map(len, cells)} != {len(headings)} else block[:1]:
+            kinds.setdefault((len(row), bool("".join(row[len(headings) :]).strip())), number)
+        for column, texts in zip(columns, itertools.zip_longest(headings, *cells, fillvalue=""), strict=False):
+            column.extend(texts[1:])
+        numbers.extend(places)
+        last = cells[-1][-1]
+        _limit(origin, len(numbers))
+    if separator != "xlsx" and last.endswith(_END):
         raise TableError(f"{origin} has a quote that is never closed", "Check its quotes.")
-    width = max(len(headings), min((len(cells) for _, cells in rows), default=0))
-    for number, cells in rows:
-        if any(map(str.strip, cells[len(headings) :])) or (separator == "," and len(cells) > width):
+    width = max(len(headings), min(kinds, default=[0])[0])
+    for (count, is_beyond), number in kinds.items():
+        if is_beyond or (separator == "," and count > width):
             remedy = "Put quotes around a cell that has the separator in it, as a decimal comma may be."
-            raise TableError(f"{origin}, row {number} has {len(cells)} cells under {len(headings)} headings", remedy)
-    return DataTable(origin, path, list(headings), rows, key, separator=separator)
+            raise TableError(f"{origin}, row {number} has {count} cells under {len(headings)} headings", remedy)
+    return columns, numbers
 
 
-def _is_data(row: Row, headings: Sequence[str]) -> bool:
-    """Not an empty row, a remark, or the headings again."""
+def is_data(row: Row) -> bool:
+    """Not an empty row or a remark."""
+    if row[1] and row[1][0][:1] == "-":
+        return True
     filled = [*filter(None, map(tidy, row[1]))]
-    return bool(filled) and not (len(filled) == 1 and _REMARK.match(filled[0])) and row[1] != headings
+    return bool(filled) and not (len(filled) == 1 and _REMARK.match(filled[0]))
+
+
+def readings_of(path: Path, origin: str) -> list[tuple[Iterator[Row], str]]:
+    try:
+        return [*_readings(read_bytes(path, MAX_TABLE_BYTES), origin)]
+    except InputError as error:
+        raise TableError(error.message.replace(str(path), origin), error.remedy or "Check the file.") from None
 
 
 def _readings(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
@@ -126,10 +154,21 @@ def _readings(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
         raise TableError(f"{origin} is in Excel's old format", "Save it as .xlsx or .csv.")
     text = decode(data)
 
+    def pieces() -> Iterator[io.StringIO]:
+        """A `StringIO` of the whole text would take four bytes for each character."""
+        start = 0
+        while end := text.find("\n", start + 2**16) + 1:
+            yield io.StringIO(text[start:end], newline=None)
+            start = end
+        yield io.StringIO(f"{text[start:]}\n{_END}", newline=None)
+
     def rows(separator: str) -> Iterator[Row]:
-        reader = csv.reader(io.StringIO(f"{text}\n{_END}", newline=None), delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(itertools.chain.from_iterable(pieces()), delimiter=separator, skipinitialspace=True)
+        end = [_END]
         try:
-            yield from ((reader.line_num, cells) for cells in reader if cells != [_END])
+            for cells in reader:
+                if cells != end:
+                    yield reader.line_num, cells
         except csv.Error as error:
             raise TableError(f"{origin}, row {reader.line_num}: {error}", "Check its quotes.") from None
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from symnpp.read.limits import MAX_BYTES
-from symnpp.read.tables.cells import Row, Stored, TableError, Uncomputed, Zero, as_text
+from symnpp.read.tables.cells import Row, Stored, TableError, Uncomputed, Zero
+from symnpp.read.tables.columns import as_text
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ />]")
 #: Libraries compute nothing: they store 0 for each result, and ask for a recalculation. XlsxWriter's manual mode does
