@@ -82,7 +82,7 @@ class _Laws:
             degree = sum((alpha * law.degree for alpha, law in factors), ZERO)
             parts.append((t, _Law(degree, ZERO, frozenset().union(*(law.names for _, law in factors)))))
         laws = [law for _, law in parts] + [_CONSTANT] * bool(function.constant)
-        return _joined(laws, sum((value * law.shift for value, law in parts), ZERO))
+        return _joined(laws, sum((value * law.shift for value, law in parts if law.shift is not ZERO), ZERO))
 
     def _call(self, kind: str, laws: list[_Law]) -> _Law:
         law = _joined(laws, laws[0].shift)
@@ -94,7 +94,7 @@ class _Laws:
 
 
 def _joined(laws: list[_Law], shift: Number) -> _Law:
-    if len({law.degree for law in laws}) > 1:
+    if any(law.degree is not laws[0].degree and law.degree != laws[0].degree for law in laws):
         raise _NoLaw(law for law in laws if law.degree)
     return _Law(laws[0].degree, shift, frozenset().union(*(law.names for law in laws))) if laws else _CONSTANT
 

@@ -129,6 +129,10 @@ def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]
     stack = list(roots)[::-1]
     while stack:
         expr = stack.pop()
+        if type(expr) is Sum and len(expr.args) > 8 and {*map(type, expr.args)} == {Var}:  # a row of a matrix
+            yield expr
+            yield from expr.args
+            continue
         if isinstance(expr, Named):
             if expr in seen:
                 continue

@@ -170,6 +170,9 @@ class Shapes(Evaluator[Shape]):
 
     def opened(self, index: int) -> Linear:
         """A step as a sum of steps that are not sums. The constant is at -1."""
+        if (step := self.steps[index]).kind == "sum" and not step.number and max(step.parts) < len(self.is_log):
+            if len(row := dict(zip(step.parts, step.weights, strict=True))) == len(step.parts):
+                return row
         weights: Linear = {index: ONE}
         waiting = [-index]
         while waiting:
@@ -200,7 +203,7 @@ class Shapes(Evaluator[Shape]):
         forms = [(weight, _varying(a), _varying(b)) for weight, a, b in products if _varying(a) and _varying(b)]
         convex = shape.convex or (all(way for way, _ in rest) and is_semidefinite(forms))
         concave = not convex and all(way for _, way in rest) and is_semidefinite([(-w, a, b) for w, a, b in forms])
-        is_norm = convex and not rest and is_semidefinite(products)
+        is_norm = convex and not rest and ((products == forms and not shape.convex) or is_semidefinite(products))
         found = Shape(convex=convex, concave=concave, order=2 if is_norm else 0)
         return self._new(Step("sum", (shape.step,), (ONE,)), found)
 
@@ -222,9 +225,9 @@ class Shapes(Evaluator[Shape]):
         return Shape(-1, number, True, True, side > 0, side > 0, math.inf if side >= 0 else 0)
 
     def sum(self, weights: Sequence[Any], values: list[Shape]) -> Shape:
-        if len(values) > 1 and all(0 <= value.step < len(self.is_log) for value in values) and all(weights):
-            step = Step("sum", tuple([value.step for value in values]), tuple(weights))
-            return self._new(step, Shape(convex=True, concave=True))  # the commonest sum, made quickly
+        parts = tuple([value.step for value in values])
+        if len(parts) > 1 and min(parts) >= 0 and max(parts) < len(self.is_log) and all(weights):
+            return self._new(Step("sum", parts, tuple(weights)), Shape(convex=True, concave=True))  # the commonest sum
         constant: Number = ZERO
         terms = []
         for weight, value in zip(weights, values, strict=True):

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from fractions import Fraction
+from operator import truediv
 
 import numpy as np
 
@@ -24,7 +26,8 @@ def is_semidefinite(products: Sequence[tuple[Number, Linear, Linear]]) -> bool:
     matrix, sizes = np.zeros((2, n, n))
     for weight, a, b in products:
         heed()
-        numbers = [float(each) for each in (weight, *a.values(), *b.values())]
+        exact = (weight, *a.values(), *b.values())
+        numbers = [truediv(*each.as_integer_ratio()) if type(each) is Fraction else float(each) for each in exact]
         if not 1e-40 < min(map(abs, numbers)) <= max(map(abs, numbers)) < 1e40:
             return False
         where = np.array([place[j] for j in a], int)[:, None], [place[j] for j in b]

@@ -9,6 +9,7 @@ from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, 
 from symnpp.model.numbers import ONE
 from symnpp.read.indexed import values
 from symnpp.read.indexed.loops import Loops
+from symnpp.read.indexed.matrices import Listed
 from symnpp.read.indexed.names import Scope, name_of
 from symnpp.read.indexed.values import Array, Mistake, Value, scalar
 from symnpp.read.text.advice import NO_VECTORS
@@ -19,6 +20,8 @@ class Writer(Loops):
     def __init__(self, template: Template) -> None:
         super().__init__(template)
         self._calling: list[str] = []
+        #: Products of lists, which a loop may repeat. Each keeps its factors, so that their ids stay theirs.
+        self._products: dict[object, tuple[list[Value], Value]] = {}
 
     def _value(self, node: Expr, scope: Scope) -> Value:
         if node in self.template.numbered and getattr(node, "name", "") not in self.template.definitions:
@@ -55,16 +58,23 @@ class Writer(Loops):
     def _product(self, over: list[Value], under: list[Value]) -> Value:
         if not any(type(factor) is Array for factor in (*over, *under)):
             return values.multiplied(map(scalar, over), map(scalar, under))
+        arrays = [factor for factor in over if type(factor) is Array]
+        key = tuple((id(each.entries), each.is_row, values.count(each)) for each in arrays)
+        is_kept = len(arrays) == len(over) > 2 and not under
+        if is_kept and key in self._products:
+            return self._products[key][1]
         result = over[0]
         for factor in over[1:]:
             if isinstance(result, Array) and isinstance(factor, Array) and factor.entries:
                 if result.is_matrix:
-                    self.spend(len(result.entries) * len(factor.entries) * len(values.rows_of(factor)[0].entries))
+                    self.spend(values.count(result) * len(values.rows_of(factor)[0].entries))
                     factor = self.shared(factor, "part")
                 result = self.shared(result, "part")
             result = values.times(result, factor)
         for divisor in under:
             result = values.each_entry(lambda a, b: values.multiplied([a], [b]), result, divisor)
+        if is_kept:
+            self._products[key] = over, result
         return result
 
     def shared(self, value: Value, name: str) -> Value:
@@ -78,6 +88,8 @@ class Writer(Loops):
                     return Named(name, expr)
             return expr
 
+        if isinstance(value, Array) and values.has_only(Num, value):
+            return value
         if isinstance(value, Array):
             return Array({key: self.shared(entry, name) for key, entry in value.entries.items()}, value.is_row)
         return value if isinstance(value, str) else named(value)
@@ -160,6 +172,10 @@ class Writer(Loops):
         return value
 
     def _listed(self, node: Call, scope: Scope) -> Array:
+        if isinstance(node, Listed):
+            return node.array
+        if node.function == "@list" and {*map(type, node.args)} == {Num}:
+            return Array.of(node.args)
         if node.function == "@range":
             return self._as_value(self.members(node, scope), "")  # type: ignore[return-value, arg-type]
         pairs = [arg.args for arg in node.args if isinstance(arg, Call) and arg.function == "@pair"]

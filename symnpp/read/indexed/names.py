@@ -76,7 +76,7 @@ class Names(ABC):
             if self._depth > MAX_DEPTH // 2:
                 raise Mistake(TOO_DEEP.replace(str(MAX_DEPTH), str(MAX_DEPTH // 2)), "Give an inner part a variable.")
             value = self._value(node, scope)
-            self.spend(1 + (sum(1 for _ in values.leaves(value)) if type(value) is Array else 0))
+            self.spend(1 + (values.count(value) if type(value) is Array else 0))
         except (Mistake, TableError, ArithmeticError) as mistake:
             if node not in self.template.places:
                 raise

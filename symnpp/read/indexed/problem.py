@@ -13,6 +13,7 @@ from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.typed import Model
+from symnpp.read.indexed.matrices import given_matrix
 from symnpp.read.indexed.printing import template_text
 from symnpp.read.indexed.statements import ModelWriter
 from symnpp.read.limits import MAX_DEPTH, collector_paused
@@ -149,6 +150,8 @@ def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
         return Call("@range", (to_formula(value.start), to_formula(value.stop - 1)))
     if hasattr(value, "index") and hasattr(value, "to_numpy"):
         value = _without_pandas(value)
+    if not is_set and (matrix := given_matrix(value)):
+        return matrix
     if isinstance(value, Mapping):
         pairs = (
             Call("@pair", (_formula(key, False, depth + 1), _formula(each, False, depth + 1)))

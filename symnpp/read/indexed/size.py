@@ -9,6 +9,7 @@ from fractions import Fraction
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, children
 from symnpp.read.indexed.formulas import Writer
+from symnpp.read.indexed.matrices import Listed
 from symnpp.read.indexed.names import Scope
 from symnpp.read.indexed.values import Array, Mistake
 from symnpp.read.limits import MAX_DEPTH
@@ -44,6 +45,8 @@ class Estimate:
         return min(count, 10**30) * min(sum(sizes) / len(sizes), 1e100)
 
     def _node(self, node: Expr, scope: Scope, depth: int) -> float:
+        if isinstance(node, Listed):
+            return 1
         definitions = self.writer.template.definitions
         if isinstance(node, Var) and node.name in self.writer.vectors:
             return len(whole.entries) if isinstance(whole := self.writer.defined(node.name), Array) else 1

@@ -185,6 +185,9 @@ class ModelWriter(Writer):
 
     def _entered(self, definition: Definition, keys: tuple[Key, ...], value: Value) -> Value:
         if isinstance(value, Array):
+            if self._rated is None and not self._unused and values.has_only(Num, value):
+                self.entry_count += len(value.entries)
+                return value
             entries = {key: self._entered(definition, (*keys, key), entry) for key, entry in value.entries.items()}
             return Array(entries, value.is_row, value.has_keys)
         is_plain = keys and self._rated is None and not self._unused

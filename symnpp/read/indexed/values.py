@@ -1,21 +1,25 @@
 """What a formula of an indexed problem stands for, and the arithmetic of vectors and matrices.
 
 Numbers are multiplied and added as they are met, so that the result is as short as if it had been typed. Nothing that
-has a variable is ever dropped, so every domain stays.
+has a variable is dropped, so every domain stays; only a sparse matrix's zeros drop a factor, if it has no domain.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 from symnpp.model import numbers
-from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, summed
+from symnpp.model.expr import Call, Expr, Num, Power, Product, Sum, Var, summed, walk
 from symnpp.model.numbers import ONE, ZERO
+from symnpp.read.limits import MAX_PARTS
 from symnpp.read.tables.cells import Cell
 
 Key = int | str
+#: The most entries of a matrix that is written out. Up to here a dense one's zeros are terms, as checkpoints name them.
+MOST_IN_FULL = MAX_PARTS // 3
 
 
 class Mistake(Exception):
@@ -48,6 +52,52 @@ class Array:
 Value = Expr | Array | str
 
 
+@dataclass(slots=True, eq=False)
+class Sparse(Mapping[Key, Value]):
+    """The entries 1 to `length` of a list of numbers. Those that are not stored, in order, are 0."""
+
+    length: int
+    stored: dict[Key, Value]
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __iter__(self) -> Iterator[Key]:
+        return iter(range(1, self.length + 1))
+
+    def __getitem__(self, key: Key) -> Value:
+        if not (isinstance(key, int) and 1 <= key <= self.length):
+            raise KeyError(key)
+        return self.stored.get(key) or Num(ZERO)
+
+
+def _stored(array: Array) -> dict[Key, Value]:
+    entries: Mapping[Key, Value] = array.entries
+    return entries.stored if type(entries) is Sparse else array.entries
+
+
+def _is_sparse(matrix: Array) -> bool:
+    rows = rows_of(matrix) if matrix.is_matrix else []
+    return bool(rows) and {(type(row.entries), len(row.entries)) for row in rows} == {(Sparse, len(rows[0].entries))}
+
+
+def _in_full(array: Array) -> dict[Key, Value]:
+    if _is_sparse(array) and len(array.entries) * len(rows_of(array)[0].entries) > MOST_IN_FULL:
+        remedy = "Multiply it by a vector first, or work out the new matrix before you give it."
+        raise Mistake(f"a matrix of size {array.size} is too large to be used entry by entry", remedy)
+    return array.entries
+
+
+def count(array: Array) -> int:
+    """How many numbers and formulas it stores."""
+    return sum(map(count, rows_of(array))) if array.is_matrix else len(_stored(array))
+
+
+def has_only(kind: type, array: Array) -> bool:
+    """Whether it is a vector of such nodes."""
+    return {*map(type, _stored(array).values())} <= {kind}
+
+
 def scalar(value: Value) -> Expr:
     if isinstance(value, Array):
         if len(value.entries) != 1:
@@ -66,7 +116,7 @@ def rows_of(matrix: Array) -> list[Array]:
 
 def leaves(value: Value) -> Iterator[Value]:
     if isinstance(value, Array):
-        for entry in value.entries.values():
+        for entry in _in_full(value).values():
             yield from leaves(entry)
     else:
         yield value
@@ -75,7 +125,7 @@ def leaves(value: Value) -> Iterator[Value]:
 def aligned(values: Sequence[Value]) -> dict[Key, list[Value]]:
     """Each key's entries. A number goes with every key."""
     arrays = [value for value in values if isinstance(value, Array)]
-    first = max(arrays, key=lambda array: len(array.entries))
+    first = max(arrays, key=lambda array: len(_in_full(array)))
     values = [
         scalar(value)
         if isinstance(value, Array) and len(value.entries) == 1 < len(first.entries) and not value.is_matrix
@@ -153,8 +203,39 @@ def raised(base: Expr, exponent: Expr) -> Expr:
 def transposed(array: Array) -> Array:
     if not array.is_matrix:
         return Array(array.entries, True)
-    columns = aligned(rows_of(array))
+    rows = rows_of(array)
+    if _is_sparse(array) and [*array.entries] == [*range(1, len(rows) + 1)]:
+        stored: dict[Key, dict[Key, Value]] = {key: {} for key in rows[0].entries}
+        for i, row in enumerate(rows, 1):
+            for key, entry in _stored(row).items():
+                stored[key][i] = entry
+        return Array.of(Array(Sparse(len(rows), each)) for each in stored.values())  # type: ignore[arg-type]
+    columns = aligned(rows)
     return Array({key: Array(dict(zip(array.entries, column, strict=True))) for key, column in columns.items()})
+
+
+def _has_domain(value: Value) -> bool:
+    nodes = walk([scalar(leaf) for leaf in leaves(value)])
+    return any(type(node) in (Call, Power) or (type(node) is Product and node.under) for node in nodes)
+
+
+def _with_each(matrix: Array, vector: Array, product: Callable[[Array], Value]) -> dict[Key, Value]:
+    """Each row's `product` with the vector. Numbers times bare variables need no arithmetic: they are the weights."""
+    keys, found = [*vector.entries], dict[Key, Value]()
+    is_bare = has_only(Var, vector) and len(keys) > 1
+    skips = _is_sparse(matrix) and not vector.is_matrix and keys == [*rows_of(matrix)[0].entries]
+    needed = {key: Num(ZERO) for key in keys if _has_domain(vector.entries[key])} if skips and not is_bare else {}
+    for key, row in zip(matrix.entries, rows_of(matrix), strict=True):
+        stored: dict[Key, Any] = _stored(row)
+        if is_bare and stored and (skips or (stored is row.entries and [*stored] == keys and has_only(Num, row))):
+            variables: list[Any] = [vector.entries[each] for each in stored]
+            found[key] = Sum(tuple([each.value for each in stored.values()]), tuple(variables))
+        elif skips:
+            terms = [multiplied((number, scalar(vector.entries[k]))) for k, number in (needed | stored).items()]
+            found[key] = added([ONE] * len(terms), terms)
+        else:
+            found[key] = product(row)
+    return found
 
 
 def times(left: Value, right: Value) -> Value:
@@ -164,14 +245,14 @@ def times(left: Value, right: Value) -> Value:
     ):
         return each_entry(lambda a, b: multiplied((a, b)), left, right)
     if left.is_matrix:
-        return Array({key: times(transposed(row), right) for key, row in zip(left.entries, rows_of(left), strict=True)})
+        return Array(_with_each(left, right, lambda row: times(transposed(row), right)))
     if not left.is_row:
         remedy = "Write a^T b for their inner product, or [a[i]*b[i] for i in 1..n] for their entries' products."
         raise Mistake("a product of two lists can be read two ways", remedy)
     if len(left.entries) != len(right.entries):
         raise Mistake(f"the sizes differ: {left.size} and {right.size}", "Make them agree.")
     if right.is_matrix:
-        return Array({key: times(left, column) for key, column in transposed(right).entries.items()}, True)
+        return Array(_with_each(transposed(right), left, lambda column: times(left, column)), True)
     terms = [multiplied(map(scalar, pair)) for pair in aligned([left, right]).values()]
     return added([ONE] * len(terms), terms)
 
