@@ -95,7 +95,7 @@ class Curve:
         self.pieces = [(1, 1)]
         if kind == "abs" or (kind == "power" and is_integer(alpha)):
             self.pieces.append((-1, -1 if kind == "power" and enclosure(alpha)[0] % 2 else 1))
-        self._degree = alpha if kind == "power" and is_integer(alpha) and alpha > 0 else None
+        self.degree = alpha if kind == "power" and is_integer(alpha) and alpha > 0 else None
         self.falls, self.is_linear = alpha < 0, self.kind == "power" and alpha == 1
         #: +1 if g is convex, -1 if it is concave.
         self.bend = -1 if kind == "log" or 0 < alpha < 1 else 1
@@ -128,17 +128,17 @@ class Curve:
     def exact_range(self, box: Box) -> Range:
         """The range of w for a positive whole power, with no rounding until the end."""
         low, high = (box.exact_end(self.members[1], is_high) for is_high in (False, True))
-        if self._degree is None or float in (type(low), type(high)):
+        if self.degree is None or float in (type(low), type(high)):
             return EVERYTHING
-        values = [power(end, self._degree) for end in (low, high)] + [ZERO] * (low < 0 < high)
+        values = [power(end, self.degree) for end in (low, high)] + [ZERO] * (low < 0 < high)
         return float_below(min(values)), float_above(max(values))
 
     def stops_at(self, is_high: bool, value: float, box: Box) -> bool:
         """Whether a positive whole power rises out of its range once y passes this value."""
-        if self._degree is None or box.high[self.members[0]] == INF:
+        if self.degree is None or box.high[self.members[0]] == INF:
             return False
-        rises = value >= 0 if is_high else value <= 0 and not enclosure(self._degree)[0] % 2
-        return rises and power(Fraction(value), self._degree) >= Fraction(box.high[self.members[0]])
+        rises = value >= 0 if is_high else value <= 0 and not enclosure(self.degree)[0] % 2
+        return rises and power(Fraction(value), self.degree) >= Fraction(box.high[self.members[0]])
 
     def _image(self, kind: str, alpha: Ball, near: float, far: float) -> Range:
         near, far = (far, near) if self.falls else (near, far)

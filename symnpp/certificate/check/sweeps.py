@@ -7,15 +7,16 @@ Any order and any slopes would be sound, as every range and constant is derived 
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 
 from flint import arb
 
-from symnpp.certificate.check.archive import place
+from symnpp.certificate.check.archive import finite, place
 from symnpp.certificate.check.balls import INF, Ball
 from symnpp.certificate.check.box import Box, Inequality
-from symnpp.certificate.check.relations import Bilinear
+from symnpp.certificate.check.relations import Bilinear, Curve
 from symnpp.certificate.check.table import Relation, Table
 from symnpp.certificate.layout import Rejected
 from symnpp.runtime.clock import heed
@@ -27,6 +28,8 @@ class Sweep:
         self.table, self.plan, self.box = table, plan, box.copy()
         self._constants: dict[tuple[int, int, float, float], float] = {}
         self._slopes: dict[int, tuple[float, float]] = {}
+        #: For the next plane: the squares that are bounded as ratios, each with its μ and σ.
+        self.ratios: dict[int, tuple[float, float]] = {}
         box = self.box
         for quantity, _ in plan:
             box.low[quantity], box.high[quantity] = -INF, INF
@@ -79,9 +82,14 @@ class Sweep:
         rest, limit = dict(weights), arb(0)
         for quantity, reason in reversed(self.plan):
             heed()
-            if quantity in kept or (weight := rest.get(quantity, 0)) == 0:
+            if (weight := rest.get(quantity, 0)) == 0 or (quantity in kept and quantity not in self.ratios):
                 continue
-            if reason >= 0:
+            if quantity in self.ratios:
+                terms, gain = self._as_ratio(quantity, reason, weight)
+                limit += gain
+                if self.ratios[quantity][0]:
+                    del rest[quantity]
+            elif reason >= 0:
                 parts, end = self._equation(reason)
                 if self.table.exact_rows[reason].parts.get(quantity) != -1:
                     raise Rejected(f"row {reason} does not define its quantity")
@@ -94,6 +102,31 @@ class Sweep:
             for part, g in terms:
                 rest[part] = rest.get(part, 0) - g
         return rest, limit
+
+    @functools.cached_property
+    def _reasons(self) -> dict[int, int]:
+        return dict(self.plan)
+
+    def _as_ratio(self, square: int, reason: int, weight: Ball) -> tuple[list, Ball]:
+        """For u = α·q - e and N = q·D: u² >= 2μ·u·D - (μ·D)² >= 2μ·(α·N - e·D) - σ·D - k.
+
+        Here k is the most of (μ·D)² - σ·D, which is convex. With μ = 0 that is never positive, and the square is kept.
+        """
+        curve = self._relation(reason)
+        is_square = isinstance(curve, Curve) and curve.members[0] == square and curve.degree == 2
+        if not (is_square and weight > 0 and (row := self._reasons.get(u := curve.members[1], -1)) >= 0):
+            raise Rejected(f"{self.table.text(square)} is not the square of a sum, with a positive weight")
+        parts, end = self._equation(row)
+        q, *more = [part for part in parts if part != u] or [u]
+        product = self._relation(self._reasons[q]) if self._reasons.get(q, 0) < 0 else None
+        is_defined = self.table.exact_rows[row].parts.get(u) == -1 and not more
+        if not (is_defined and isinstance(product, Bilinear) and q in product.members[1:]):
+            raise Rejected(f"{self.table.text(u)} is not a ratio and a constant")
+        (top, a, b), (mu, rise) = product.members, map(arb, self.ratios[square])
+        divisor = b if q == a else a
+        ends = [arb(finite(each)) for each in self._first[divisor]]
+        most = arb.max(*((mu * each) * (mu * each) - rise * each for each in ends))
+        return [(top, -2 * mu * parts[q] * weight), (divisor, (2 * mu * end + rise) * weight)], -weight * most
 
     def _estimator(self, quantity: int, reason: int, weight: float, slope: float | None) -> tuple[list, Ball]:
         """Σ terms >= gain, in which the quantity has about this weight."""

@@ -53,14 +53,14 @@ def _sum_range(work: Forms, j: int, row: int) -> None:
         box[side, j] = total + outward * ((last - first + 2) * EPSILON * size + TINY) if size < INF else outward * INF
 
 
-def _start(work: Forms, j: int, centre: float, error: float) -> None:
+def start_form(work: Forms, j: int, centre: float, error: float) -> None:
     work.numbers[CENTRE, j], work.numbers[ERROR, j], work.numbers[SIZE, j] = centre, error, abs(centre) + error
     work.numbers[OWN, j] = error
     for i in range(len(work.variables)):
         work.slopes[j, i] = 0.0
 
 
-def _add(work: Forms, j: int, weight: float, part: int) -> None:
+def add_form(work: Forms, j: int, weight: float, part: int) -> None:
     numbers, slopes = work.numbers, work.slopes
     numbers[CENTRE, j] += weight * numbers[CENTRE, part]
     numbers[ERROR, j] += abs(weight) * numbers[ERROR, part]
@@ -92,24 +92,24 @@ def _relation_form(work: Forms, j: int, r: int) -> None:
     if kind < PRODUCT:
         low, high = within_domain(kind, relations.alpha[r], box[LOW, a], box[HIGH, a])
         slope, least, most = around_secant(kind, relations.alpha[r], low, high)
-        _start(work, j, least / 2 + most / 2, most / 2 - least / 2)
-        _add(work, j, slope, a)
+        start_form(work, j, least / 2 + most / 2, most / 2 - least / 2)
+        add_form(work, j, slope, a)
         return
     (a0, a_half), (b0, b_half) = middle(box, a), middle(box, b)  # a·b = a0·b + b0·a - a0·b0 + (a - a0)(b - b0)
     if kind == PRODUCT:
-        _start(work, j, -a0 * b0, a_half * b_half)
-        _add(work, j, b0, a)
-        _add(work, j, a0, b)
+        start_form(work, j, -a0 * b0, a_half * b_half)
+        add_form(work, j, b0, a)
+        add_form(work, j, a0, b)
     else:
-        _start(work, j, a0, a_half * b_half / abs(b0))
-        _add(work, j, 1 / b0, relations.result[r])
-        _add(work, j, -a0 / b0, b)
+        start_form(work, j, a0, a_half * b_half / abs(b0))
+        add_form(work, j, 1 / b0, relations.result[r])
+        add_form(work, j, -a0 / b0, b)
 
 
 def start_variable(work: Forms, i: int) -> None:
     j = work.variables[i]
     centre, half = middle(work.box, j)
-    _start(work, j, centre, 0.0)
+    start_form(work, j, centre, 0.0)
     work.slopes[j, i], work.numbers[SIZE, j] = half, abs(centre) + half
 
 
@@ -127,9 +127,9 @@ def enclose_column(work: Forms, j: int) -> bool:
     if work.is_plain[j]:
         return True
     if row >= 0:
-        _start(work, j, -work.limits[LOW, work.columns.count + row], 0.0)
+        start_form(work, j, -work.limits[LOW, work.columns.count + row], 0.0)
         for e in range(start[row], start[row + 1] - 1):
-            _add(work, j, work.rows.value[e], index[e])
+            add_form(work, j, work.rows.value[e], index[e])
         steps += start[row + 1] - start[row]
     else:
         _relation_form(work, j, -1 - row)
@@ -138,7 +138,7 @@ def enclose_column(work: Forms, j: int) -> bool:
     work.is_cut[j] = not (numbers[ERROR, j] < 1.5 * half and numbers[SIZE, j] < _LARGE)
     if work.is_cut[j]:
         is_finite = abs(centre) + half < _LARGE
-        _start(work, j, centre if is_finite else 0.0, half + TINY if is_finite else math.inf)
+        start_form(work, j, centre if is_finite else 0.0, half + TINY if is_finite else math.inf)
     return True
 
 

@@ -31,6 +31,8 @@ class Sweep(NamedTuple):
     #: For each column, whether its interval stood in for its form. For each plane, the λ of each square.
     is_cut: Ints
     duals: FloatTable
+    #: Where this is not NaN, it and the entry of `duals` are the σ and μ of a ratio, as in `direct/ratios.py`.
+    rises: FloatTable
     #: The variable's place, the point, and the two children's numbers.
     split: tuple[int, float, int, int] | None
     cutoff: float

@@ -16,7 +16,8 @@ from symnpp.search.direct.minorants import (
     tilt,
     trim,
 )
-from symnpp.search.direct.splitting import variable_to_split
+from symnpp.search.direct.ratios import Ratios, blame_divisors, stand_in
+from symnpp.search.direct.splitting import blame_terms, most_to_blame
 from symnpp.search.points.values import Evaluation, fill
 
 #: Columns of `Boxes.nodes`, after which come the low ends and the high ends.
@@ -31,6 +32,7 @@ RESERVE = 4096
 
 class Boxes(Record):
     minorants: Minorants
+    ratios: Ratios
     at: Evaluation
     root: FloatTable
     #: `heap` lists the open nodes' lines of `nodes`, as a heap by KEY, and then the free lines.
@@ -97,8 +99,14 @@ def _bound(work: Boxes, cutoff: float) -> tuple[float, float]:
     history[0, BOUND] = max(history[0, BOUND], forms.box[LOW, work.at.objective]) if enclose(forms) else INF
     if history[0, BOUND] >= cutoff:
         return history[0, BOUND], INF
-    add_up_the_rest(minorants)
-    first, expected = best_plane(minorants, cutoff)
+    first, expected, has_ratios = -INF, INF, len(work.ratios.places) > 0
+    for attempt in range(4 if has_ratios else 1):
+        if has_ratios:
+            stand_in(minorants, work.ratios, not attempt)
+        add_up_the_rest(minorants)
+        earlier, (first, expected) = first, best_plane(minorants, cutoff)
+        if first >= cutoff or first - earlier < 0.3 * (cutoff - first):
+            break
     bound = _apply(work, plane(minorants, 0), cutoff)
     if bound < cutoff and len(minorants.squares) and cutoff - first < 1e200:
         prepare_tilts(minorants, cutoff - first)
@@ -121,7 +129,10 @@ def _branch(work: Boxes, cutoff: float) -> None:
     if kept < 0.25:
         _push(work, last, int(history[0, NUMBER]))
         return
-    i = variable_to_split(minorants, work.blame, work.root, cutoff - history[last, BOUND])
+    room = min(cutoff - history[last, BOUND], 1e100)
+    blame_terms(minorants, work.blame, room)
+    blame_divisors(minorants, work.ratios, work.blame, room)
+    i = most_to_blame(forms, work.blame, work.root, room)
     if i < 0 or work.counts[OPEN] + 2 > len(work.heap):
         work.stuck[0] = min(work.stuck[0], history[last, BOUND])
         work.counts[GIVEN_UP] += 1

@@ -16,6 +16,7 @@ from symnpp.search.box.workspace import Workspace
 from symnpp.search.direct import boxes
 from symnpp.search.direct.boxes import BOUND, NUMBER, RANGES, Boxes
 from symnpp.search.direct.minorants import SCALARS, VECTORS, Minorants
+from symnpp.search.direct.ratios import as_recorded, ratios_among
 from symnpp.search.points.finder import PointFinder
 
 
@@ -35,24 +36,31 @@ class DirectSearch:
         program, objective = space.program, finder.objective
         n, m = len(objective.variables), len(objective.squares)
         self.space, self.finder, self._observer, self.is_useless, self._found = space, finder, observer, False, 0
-        shape, count = (program.rows, program.columns, program.relations, program.box), program.column_count
+        ratios, arguments = ratios_among(program, objective.arguments), objective.arguments.copy()
+        arguments[ratios.places] = program.column_count + np.arange(len(ratios.places))
+        count, others, other_weights = program.column_count, objective.others, objective.other_weights
+        if len(ratios.places):
+            count += len(ratios.places) + 1
+            others, other_weights = np.append(others, count - 1), np.append(other_weights, 1.0)
+        shape = (program.rows, program.columns, program.relations, program.box)
         box, numbers, slopes = np.zeros((2, count)), np.zeros((NUMBERS, count)), np.zeros((count, n))
         lists = (objective.variables, objective.order, objective.is_outer)
         forms = Forms(*shape, *lists, box, numbers, slopes, np.zeros(count, np.int64))
-        terms = (objective.squares, objective.arguments, objective.weights, objective.others, objective.other_weights)
+        terms = (objective.squares, arguments, objective.weights, others, other_weights)
         scratch = [np.zeros(shape) for shape in ((2 * n + 2, m), m, m, (VECTORS, n), SCALARS, (2, n), (n, n), (n, n))]
         root, width, room = root.copy(), RANGES + 2 * n, 4 * boxes.RESERVE
         floats = TUNING.variables_memory * finder.incumbent.options.memory_limit * 2**17
         self._most_room = min(floats / (width + 1), 2**21)
         self.work = work = Boxes(
             Minorants(forms, *terms, objective.constant, *scratch),  # type: ignore[arg-type]
+            ratios,
             finder.evaluation,
             root,
             np.zeros((room, width)),
             np.arange(room),
             np.zeros(boxes.COUNTS, np.int64),
             np.array([math.inf]),
-            np.zeros((2, program.column_count)),
+            np.zeros((2, count)),
             np.zeros((2 * n + 2, width)),
         )
         work.nodes[0], work.counts[boxes.OPEN] = [-math.inf, -math.inf, 0, *root.ravel()], 1
@@ -101,12 +109,5 @@ class DirectSearch:
         history, numbered = work.history[: planes + 1], work.counts.item(boxes.NUMBERED)
         ranges, cut = history[:, RANGES:].reshape(planes + 1, 2, -1), work.minorants.forms.is_cut
         division = None if split < 0 else (split, history.item(planes, boxes.KEY), numbered - 1, numbered)
-        return Sweep(
-            int(history[0, NUMBER]),
-            ranges,
-            history[:, BOUND],
-            cut,
-            work.minorants.duals[:planes],
-            division,
-            self._cutoff,
-        )
+        duals, rises = as_recorded(work.ratios, work.minorants.duals[:planes])
+        return Sweep(int(history[0, NUMBER]), ranges, history[:, BOUND], cut, duals, rises, division, self._cutoff)

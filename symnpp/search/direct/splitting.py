@@ -64,18 +64,21 @@ def pass_down(forms: Forms, blame: FloatTable) -> None:
                 _through_relation(forms, blame, j, -1 - forms.columns.definition[j])
 
 
-def variable_to_split(work: Minorants, blame: FloatTable, root: FloatTable, room: float) -> int:
-    """Its place among the variables, or -1 if none can be split. `room` is what the bound must gain."""
+def blame_terms(work: Minorants, blame: FloatTable, room: float) -> None:
+    """`room` is what the bound must gain."""
     forms = work.forms
     for j in range(blame.shape[1]):
         blame[FOR_ERROR, j] = blame[FOR_WIDTH, j] = 0.0
-    room = min(room, 1e100)
     for k in range(len(work.squares)):
         error, u = forms.numbers[ERROR, work.arguments[k]], work.arguments[k]
         blame[FOR_ERROR, u] += min(work.weights[k] * error * (2 * abs(work.residuals[k]) + error), room)
     for t in range(len(work.others)):
         loss = abs(work.other_weights[t]) * forms.numbers[ERROR, work.others[t]]
         blame[FOR_ERROR, work.others[t]] += min(loss, room)
+
+
+def most_to_blame(forms: Forms, blame: FloatTable, root: FloatTable, room: float) -> int:
+    """Its place among the variables, or -1 if none can be split."""
     pass_down(forms, blame)
     best, best_score = -1, 0.0
     for i in range(len(forms.variables)):
