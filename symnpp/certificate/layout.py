@@ -17,7 +17,7 @@ CHECKSUM_SIZE = 64
 #: Each record starts with its kind and the size of the rest.
 HEAD = Struct("<cI")
 DECLARE, ENTER, SPLIT, PROPAGATE, COMBINE = b"D", b"E", b"S", b"P", b"C"
-AGAIN, SWEEP, RATIO_SWEEP, GROUP_ROWS, GROWTH, PROFILES = b"A", b"W", b"R", b"G", b"T", b"F"
+AGAIN, SWEEP, MARKED_SWEEP, GROUP_ROWS, GROWTH, PROFILES = b"A", b"W", b"R", b"G", b"T", b"F"
 SEPARATE, BEGIN, FINISH, USE, POINT = b"L", b"B", b"Z", b"U", b"O"
 #: The numbers of ranges, definitions and squares in an AGAIN record; then quantity, low, high; and quantity, reason.
 RANGE, DEFINITION, NUMBER = Struct("<Idd"), Struct("<Ii"), Struct("<I")

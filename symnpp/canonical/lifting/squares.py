@@ -20,6 +20,8 @@ class Objective:
         for j in range(program.objective, program.variable_count - 1, -1):
             parts |= {part: _parts(program, part) for part in parts.get(j, ()) if part not in parts}
         uses = Counter(part for each in parts.values() for part in each)
+        #: How many of its columns have each column as a part.
+        self.uses = uses.copy()
         weights: dict[int, Number] = {program.objective: ONE}
         constant: Number = ZERO
         squares, outer = {}, np.zeros(program.column_count, np.int64)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 import struct
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -59,7 +58,7 @@ class Replay:
     def run(self) -> None:
         on_a_box = {layout.SPLIT: self._split, layout.PROPAGATE: self._propagate, layout.COMBINE: self._combine}
         on_a_box |= {layout.SWEEP: self._sweep, layout.USE: self._use, layout.POINT: self._point}
-        on_a_box |= {layout.RATIO_SWEEP: lambda box, body: self._sweep(box, body, has_ratios=True)}
+        on_a_box |= {layout.MARKED_SWEEP: lambda box, body: self._sweep(box, body, has_marks=True)}
         others = {layout.ENTER: self._enter, layout.AGAIN: self._again, layout.GROWTH: self._growth}
         others |= {layout.SEPARATE: self._separation, layout.PROFILES: self._profiles}
         for count, (kind, body) in enumerate(self.archive.records(), 1):
@@ -184,24 +183,29 @@ class Replay:
         box.empty, self.bounds = cost == INF, self.bounds + 1
         box.narrow(self.table.objective, min(cost, 1e308), INF)
 
-    def _sweep(self, box: Box, body: bytes, has_ratios: bool = False) -> None:
+    def _sweep(self, box: Box, body: bytes, has_marks: bool = False) -> None:
         sweep, objective, start = Sweep(self.table, self._plan, box), self.table.objective, (len(self._plan) + 7) // 8
         box.empty = sweep.box.empty
         box.narrow(objective, sweep.box.low[objective], INF)
         sweep.box.low[objective], sweep.box.high[objective] = -INF, box.high[objective]
-        cut = {quantity for k, (quantity, _) in enumerate(self._plan) if body[k // 8] & (128 >> k % 8)}
+        cut, marked = self._with_bits(body), self._with_bits(body[start:]) if has_marks else set()
+        ratios, start = [square for square in self._squares if square in marked], start * (1 + has_marks)
+        sweep.gathered = marked.difference(ratios)
         while start < len(body) and not self._is_closed(box):
-            *duals, count = struct.unpack_from(shape := f"<{len(self._squares) * (1 + has_ratios)}dI", body, start)
+            *duals, count = struct.unpack_from(shape := f"<{len(self._squares) + len(ratios)}dI", body, start)
             start += struct.calcsize(shape)
             slopes = {square: 2 * dual for square, dual in zip(self._squares, duals, strict=False)}
-            rises = zip(self._squares, duals, duals[len(self._squares) :], strict=False)
-            sweep.ratios = {square: (finite(mu), finite(rise)) for square, mu, rise in rises if not math.isnan(rise)}
+            rises = zip(ratios, duals[len(self._squares) :], strict=True)
+            sweep.ratios = {square: (finite(slopes[square]) / 2, finite(rise)) for square, rise in rises}
             inequality = sweep.plane(cut | {square for square in slopes if not abs(slopes[square]) > 0}, slopes)
             for bound in layout.BOUND.iter_unpack(body[start : (start := start + count * layout.BOUND.size)]):
                 if self._is_news(box, *bound) and not self._follows(box, bound, inequality):
                     raise self._failure("the sweep", *bound)
                 if bound[0] not in (EMPTY, objective):
                     sweep.box.narrow(bound[0], *box[bound[0]])
+
+    def _with_bits(self, bits: bytes) -> set[int]:
+        return {quantity for k, (quantity, _) in enumerate(self._plan) if bits[k // 8] & (128 >> k % 8)}
 
     def _accept(self, box: Box, quantity: int, is_high: bool, value: float, proved: Range) -> bool:
         """Moves one end of a range to `value`, if the proved range allows it."""

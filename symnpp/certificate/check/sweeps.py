@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from flint import arb
 
 from symnpp.certificate.check.archive import finite, place
-from symnpp.certificate.check.balls import INF, Ball
+from symnpp.certificate.check.balls import INF, Ball, up
 from symnpp.certificate.check.box import Box, Inequality
 from symnpp.certificate.check.relations import Bilinear, Curve
 from symnpp.certificate.check.table import Relation, Table
@@ -30,6 +30,8 @@ class Sweep:
         self._slopes: dict[int, tuple[float, float]] = {}
         #: For the next plane: the squares that are bounded as ratios, each with its μ and σ.
         self.ratios: dict[int, tuple[float, float]] = {}
+        #: The products whose remainders are added up before they are bounded.
+        self.gathered: set[int] = set()
         box = self.box
         for quantity, _ in plan:
             box.low[quantity], box.high[quantity] = -INF, INF
@@ -72,13 +74,21 @@ class Sweep:
 
     def plane(self, kept: set[int], tangents: dict[int, float]) -> Inequality:
         """The `kept` quantities are bounded by their ranges, and those in `tangents` get the slope given."""
-        rest, limit = self.below({self.table.objective: arb(1)}, kept, tangents)
+        remainders: dict[int, dict[int, Ball]] = {}
+        rest, limit = self.below({self.table.objective: arb(1)}, kept, tangents, remainders)
+        for amplitude, weights in remainders.items():
+            limit -= self._remainder(amplitude, weights, kept)
         total = {part: -g for part, g in rest.items()}
         total[self.table.objective] = total.get(self.table.objective, arb(0)) + 1
         return Inequality(total, limit, self.box)
 
-    def below(self, weights: dict[int, Ball], kept: set[int], tangents: dict[int, float]) -> tuple[dict, Ball]:
-        """(rest, limit) such that the weighted sum is at least limit + Σ rest."""
+    def below(
+        self, weights: dict[int, Ball], kept: set[int], tangents: dict[int, float], remainders: dict | None = None
+    ) -> tuple[dict, Ball]:
+        """(rest, limit) such that the weighted sum is at least limit + Σ rest.
+
+        If `remainders` is given, Σ remainders[a][g]·(a - a0)·(g - g0) is to be added, for the gathered products.
+        """
         rest, limit = dict(weights), arb(0)
         for quantity, reason in reversed(self.plan):
             heed()
@@ -89,6 +99,11 @@ class Sweep:
                 limit += gain
                 if self.ratios[quantity][0]:
                     del rest[quantity]
+            elif remainders is not None and quantity in self.gathered:
+                a, g = self._factors(quantity, reason)
+                a0, g0, shapes = self._middle(a), self._middle(g), remainders.setdefault(a, {})
+                terms, shapes[g] = [(a, -weight * g0), (g, -weight * a0)], shapes.get(g, 0) + rest.pop(quantity)
+                limit -= weight * a0 * g0
             elif reason >= 0:
                 parts, end = self._equation(reason)
                 if self.table.exact_rows[reason].parts.get(quantity) != -1:
@@ -106,6 +121,28 @@ class Sweep:
     @functools.cached_property
     def _reasons(self) -> dict[int, int]:
         return dict(self.plan)
+
+    def _middle(self, quantity: int) -> Ball:
+        return arb(finite(self._first.low[quantity] / 2 + self._first.high[quantity] / 2))
+
+    def _factors(self, product: int, reason: int) -> list[int]:
+        """One that has no definition comes first."""
+        if (
+            reason >= 0
+            or not isinstance(relation := self._relation(reason), Bilinear)
+            or relation.members[0] != product
+        ):
+            raise Rejected(f"{self.table.text(product)} is not a product")
+        return sorted(relation.members[1:], key=self._reasons.__contains__)
+
+    def _remainder(self, amplitude: int, weights: dict[int, Ball], kept: set[int]) -> float:
+        """A bound on the size of (a - a0)·Σ weight·(g - g0)."""
+        centre, size = sum(weight * self._middle(g) for g, weight in weights.items()), 0.0
+        for side in (1, -1):
+            rest, limit = self.below({g: side * weight for g, weight in weights.items()}, kept, {})
+            fall = Inequality({part: -g for part, g in rest.items()}, 0, self.box).largest()
+            size = max(size, finite(up(fall - limit + side * centre)))
+        return max(up(abs(self._middle(amplitude) - end) * size) for end in self._first[amplitude])
 
     def _as_ratio(self, square: int, reason: int, weight: Ball) -> tuple[list, Ball]:
         """For u = α·q - e and N = q·D: u² >= 2μ·u·D - (μ·D)² >= 2μ·(α·N - e·D) - σ·D - k.

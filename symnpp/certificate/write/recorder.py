@@ -139,8 +139,8 @@ class Recorder(Observer):
         variables = [self._quantities[j] for j in self._plan.variables]
         objective = self._quantities[self._space.objective]
         parts = [np.packbits(sweep.is_cut[self._plan.order] != 0).tobytes()]
-        has_ratios = not np.isnan(sweep.rises).all()
-        for step, duals in enumerate(np.hstack([sweep.duals, sweep.rises]) if has_ratios else sweep.duals, 1):
+        parts += [np.packbits(np.isin(self._plan.order, sweep.marked)).tobytes()] if len(sweep.marked) else []
+        for step, duals in enumerate(sweep.duals, 1):
             bounds = [layout.BOUND.pack(objective, False, min(sweep.bounds[step], sweep.cutoff))] * bool(
                 sweep.bounds[step] > sweep.bounds[step - 1]
             )
@@ -148,7 +148,7 @@ class Recorder(Observer):
                 bounds.append(layout.BOUND.pack(variables[i], side, sweep.ranges[step, side, i]))
             parts += [duals.astype("<f8").tobytes(), layout.NUMBER.pack(len(bounds)), *bounds] if bounds else []
         self._put_aside(layout.ENTER, layout.NODE.pack(_SECOND_TREE + sweep.number))
-        self._put_aside(layout.RATIO_SWEEP if has_ratios else layout.SWEEP, b"".join(parts))
+        self._put_aside(layout.MARKED_SWEEP if len(sweep.marked) else layout.SWEEP, b"".join(parts))
         if sweep.split:
             i, point, below, above = sweep.split
             self._put_aside(

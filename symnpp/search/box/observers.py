@@ -28,11 +28,12 @@ class Sweep(NamedTuple):
     #: The variables' ranges and the objective's bound: as the node came, and after each plane.
     ranges: Floats
     bounds: Floats
-    #: For each column, whether its interval stood in for its form. For each plane, the λ of each square.
+    #: For each column, whether its interval stood in for its form.
     is_cut: Ints
+    #: The squares that were bounded as ratios, and the products whose errors were added up by their amplitudes.
+    marked: Ints
+    #: For each plane, the λ or μ of each square, and then the σ of each marked one.
     duals: FloatTable
-    #: Where this is not NaN, it and the entry of `duals` are the σ and μ of a ratio, as in `direct/ratios.py`.
-    rises: FloatTable
     #: The variable's place, the point, and the two children's numbers.
     split: tuple[int, float, int, int] | None
     cutoff: float

@@ -6,6 +6,7 @@ from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.model.functions.rounding import EPSILON, INF, TINY
 from symnpp.numeric.relax.forms import enclose, halfway, middle
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Kernel, Record
+from symnpp.search.direct.amplitudes import Amplitudes, blame_amplitudes, owed, set_aside
 from symnpp.search.direct.minorants import (
     POINT,
     Minorants,
@@ -33,6 +34,7 @@ RESERVE = 4096
 class Boxes(Record):
     minorants: Minorants
     ratios: Ratios
+    amplitudes: Amplitudes
     at: Evaluation
     root: FloatTable
     #: `heap` lists the open nodes' lines of `nodes`, as a heap by KEY, and then the free lines.
@@ -73,10 +75,11 @@ def _pop(work: Boxes) -> None:
     heap[place] = line
 
 
-def _apply(work: Boxes, bound: float, cutoff: float) -> float:
-    """Trims by the last plane, whose least value is `bound`, and notes what is left. Returns the node's bound."""
+def _apply(work: Boxes, cutoff: float) -> float:
+    """Trims by the next plane, and notes what is left. Returns the node's bound."""
     minorants, history, step = work.minorants, work.history, work.counts[PLANES] + 1
     forms, n = minorants.forms, len(minorants.forms.variables)
+    bound = plane(minorants, step - 1) - owed(minorants, work.amplitudes, step - 1)
     if bound < cutoff:
         trim(minorants, cutoff - bound + 2 * EPSILON * abs(cutoff))
     for i in range(n):
@@ -99,6 +102,7 @@ def _bound(work: Boxes, cutoff: float) -> tuple[float, float]:
     history[0, BOUND] = max(history[0, BOUND], forms.box[LOW, work.at.objective]) if enclose(forms) else INF
     if history[0, BOUND] >= cutoff:
         return history[0, BOUND], INF
+    set_aside(minorants, work.amplitudes)
     first, expected, has_ratios = -INF, INF, len(work.ratios.places) > 0
     for attempt in range(4 if has_ratios else 1):
         if has_ratios:
@@ -107,12 +111,12 @@ def _bound(work: Boxes, cutoff: float) -> tuple[float, float]:
         earlier, (first, expected) = first, best_plane(minorants, cutoff)
         if first >= cutoff or first - earlier < 0.3 * (cutoff - first):
             break
-    bound = _apply(work, plane(minorants, 0), cutoff)
+    bound = _apply(work, cutoff)
     if bound < cutoff and len(minorants.squares) and cutoff - first < 1e200:
         prepare_tilts(minorants, cutoff - first)
         for end in range(2 * n):
             if bound < cutoff and tilt(minorants, work.counts[PLANES], end // 2, end % 2, cutoff - first):
-                bound = _apply(work, plane(minorants, work.counts[PLANES]), cutoff)
+                bound = _apply(work, cutoff)
     return bound, expected
 
 
@@ -132,6 +136,7 @@ def _branch(work: Boxes, cutoff: float) -> None:
     room = min(cutoff - history[last, BOUND], 1e100)
     blame_terms(minorants, work.blame, room)
     blame_divisors(minorants, work.ratios, work.blame, room)
+    blame_amplitudes(minorants, work.amplitudes, work.blame)
     i = most_to_blame(forms, work.blame, work.root, room)
     if i < 0 or work.counts[OPEN] + 2 > len(work.heap):
         work.stuck[0] = min(work.stuck[0], history[last, BOUND])

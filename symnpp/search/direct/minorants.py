@@ -21,7 +21,7 @@ REST, TILT, POINT, LINEAR, STEP, IS_FREE, VECTORS = range(7)
 #: Places in `Minorants.scalars`: the rest's least constant, its size, its centre; and the last plane's constant.
 _REST_CONSTANT, _REST_SIZE, REST_CENTRE, _CONSTANT, SCALARS = range(5)
 #: A share of a plane's terms that is given up, so that the checker's slightly different slopes do as well.
-_MARGIN = 2e-14
+MARGIN = 2e-14
 
 
 class Minorants(Record):
@@ -81,7 +81,7 @@ def plane(work: Minorants, which: int) -> float:
             size += (abs(scale) + TINY) * (forms.numbers[SIZE, u] + abs(dual))
             for i in range(n):
                 vectors[TILT, i] += scale * forms.slopes[u, i]
-    total -= ((len(work.squares) + len(work.others) + n + 20) * EPSILON + _MARGIN) * size + 1e-290
+    total -= ((len(work.squares) + len(work.others) + n + 20) * EPSILON + MARGIN) * size + 1e-290
     work.scalars[_CONSTANT] = total = total if size < 1e290 else -INF
     for i in range(n):
         total += vectors[TILT, i] * work.left[LOW if vectors[TILT, i] > 0 else HIGH, i]

@@ -49,13 +49,14 @@ def ratios_among(program: Program, arguments: Ints) -> Ratios:
     return Ratios(*columns, np.array(numbers, float).reshape(-1, _NUMBERS).T.copy())
 
 
-def as_recorded(ratios: Ratios, duals: FloatTable) -> tuple[FloatTable, FloatTable]:
-    """For each plane and square, μ and σ in u² >= 2μ·u·D - σ·D - a constant; or λ and NaN where u stands for itself."""
+def as_recorded(ratios: Ratios, duals: FloatTable) -> tuple[Ints, FloatTable]:
+    """The squares with stand-ins; and the planes, with μ for their λ and then their σ: u² >= 2μ·u·D - σ·D - k."""
     used = ratios.numbers[_SCALE] > 0
     places, (scale, rise, guess) = ratios.places[used], ratios.numbers[_SCALE:, used]
-    duals, rises, own = duals.copy(), np.full_like(duals, np.nan), np.nan_to_num(duals[:, places])
-    duals[:, places], rises[:, places] = own * scale, (2 * own - guess) * guess * rise
-    return duals, rises
+    own = np.nan_to_num(duals[:, places])
+    recorded = np.hstack([duals, (2 * own - guess) * guess * rise])
+    recorded[:, places] = own * scale
+    return places, recorded
 
 
 def _add_line(forms: Forms, j: int, weight: float, divisor: int, far: float) -> None:

@@ -14,6 +14,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.observers import Observer, Sweep, SweepPlan
 from symnpp.search.box.workspace import Workspace
 from symnpp.search.direct import boxes
+from symnpp.search.direct.amplitudes import amplitudes_in
 from symnpp.search.direct.boxes import BOUND, NUMBER, RANGES, Boxes
 from symnpp.search.direct.minorants import SCALARS, VECTORS, Minorants
 from symnpp.search.direct.ratios import as_recorded, ratios_among
@@ -54,6 +55,7 @@ class DirectSearch:
         self.work = work = Boxes(
             Minorants(forms, *terms, objective.constant, *scratch),  # type: ignore[arg-type]
             ratios,
+            amplitudes_in(program, objective),
             finder.evaluation,
             root,
             np.zeros((room, width)),
@@ -109,5 +111,6 @@ class DirectSearch:
         history, numbered = work.history[: planes + 1], work.counts.item(boxes.NUMBERED)
         ranges, cut = history[:, RANGES:].reshape(planes + 1, 2, -1), work.minorants.forms.is_cut
         division = None if split < 0 else (split, history.item(planes, boxes.KEY), numbered - 1, numbered)
-        duals, rises = as_recorded(work.ratios, work.minorants.duals[:planes])
-        return Sweep(int(history[0, NUMBER]), ranges, history[:, BOUND], cut, duals, rises, division, self._cutoff)
+        places, duals = as_recorded(work.ratios, work.minorants.duals[:planes])
+        marked = np.append(work.minorants.squares[places], work.amplitudes.products[work.amplitudes.errors > 0])
+        return Sweep(int(history[0, NUMBER]), ranges, history[:, BOUND], cut, marked, duals, division, self._cutoff)

@@ -13,6 +13,7 @@ from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lifting.lift import lift
 from symnpp.model.evaluate.enclosures import WideEvaluator, ends
 from symnpp.model.options import Options
+from symnpp.numeric.relax.forms import CENTRE
 from symnpp.runtime.clock import Clock
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.box.known import SolutionLost
@@ -23,14 +24,33 @@ from symnpp.search.points.incumbent import Incumbent
 
 ROWS = [(t / 4, round(3 * math.exp(-0.7 * t / 4) / (1 + 0.2 * t / 4) + 0.02 * math.sin(7 * t), 3)) for t in range(12)]
 FIT = "minimize " + " + ".join(f"({y} - a*exp(-b*{t})/(1 + c*{t}))^2" for t, y in ROWS) + "; 0.01 <= a, b, c <= 10"
+#: Ratios, whose divisors may pass 0, and products that share their amplitudes.
+SHAPES = [
+    "(a + b*{t})/(1 + c*{t} + d*{t}^2)",
+    "exp(-a*{t})/(b + c*{t})",
+    "a/(1 + exp(b - c*{t}))",
+    "a*exp(-b*{t}) + c*exp(-d*{t})",
+    "a*cos(b*{t}) - 3*a*sin(b*{t}) + c*exp(d*{t})",
+]
 
 
+def fit_of(shape, rows=ROWS, ends="-2 <= a, b, c, d <= 4"):
+    return "minimize " + " + ".join(f"({y} - ({shape.format(t=t)}))^2" for t, y in rows) + "; " + ends
+
+
+def shaped_fit(random):
+    """With a repeated row, whose products two residuals share."""
+    rows = [(t, round(random.gauss(y, 0.3), 2)) for t, y in [*ROWS[1 :: random.randint(1, 4)], ROWS[1]]]
+    return fit_of(random.choice(SHAPES), rows)
+
+
+@pytest.mark.parametrize("fit", [lambda random: fits_case(random).text, shaped_fit])
 @np.errstate(all="ignore")
-def test_no_plane_passes_above_the_objective():
+def test_no_plane_passes_above_the_objective(fit):
     checked = 0
     for seed in range(40):
         random = Random(seed)
-        model = symnpp.parse(fits_case(random).text)._model
+        model = symnpp.parse(fit(random))._model
         method = LiftedMethod(lift(canonicalize_model(model)), Incumbent(model, Options()), Clock(None))
         if not method.prepare():
             continue
@@ -67,6 +87,35 @@ def test_it_closes_a_fit_and_certifies_it(tmp_path, monkeypatch):
     monkeypatch.setattr(TUNING, "variables_wait", -1e6)
     result = symnpp.solve(FIT, node_limit=5, certificate=tmp_path / "proof")
     assert result.status == "optimal" and symnpp.verify(FIT, tmp_path / "proof").ok
+
+
+@pytest.mark.parametrize(("shape", "most"), [(SHAPES[0], 300), ("a*exp(-b*{t}) + c*exp(-{t})", 300)])
+def test_ratios_and_amplitudes_need_few_boxes_and_are_certified(shape, most, tmp_path, monkeypatch):
+    text, nodes, sweep = fit_of(shape, ends="-0.1 <= a, b, c, d <= 9"), [], DirectSearch._sweep
+    monkeypatch.setattr(TUNING, "variables_wait", -1e6)
+    monkeypatch.setattr(DirectSearch, "_sweep", lambda self: nodes.append(found := sweep(self)) or found)
+    result = symnpp.solve(text, node_limit=5, certificate=tmp_path / "proof")
+    assert result.status == "optimal" and symnpp.verify(text, tmp_path / "proof").ok
+    print(len(nodes))
+    assert len(nodes) < most and any(len(node.marked) for node in nodes)
+    assert symnpp.solve(text, known_solution=result.x).status == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("shape", "step", "forged"),
+    [(SHAPES[0], "add_up_the_rest", None), ("a*exp(-b*{t}) + c*exp(-{t})", "owed", lambda *given: 0.0)],
+)
+def test_a_debt_that_is_not_paid_is_caught(shape, step, forged, tmp_path, monkeypatch):
+    def without_debt(work):
+        work.forms.numbers[CENTRE, work.others[-1]] = work.forms.slopes[work.others[-1]] = 0
+        minorants.add_up_the_rest(work)
+
+    text = fit_of(shape, ends="-0.1 <= a, b, c, d <= 9")
+    monkeypatch.setattr(TUNING, "variables_wait", -1e6)
+    monkeypatch.setattr(boxes.search, "run", boxes.search.function)
+    monkeypatch.setattr(boxes, step, forged or without_debt)
+    symnpp.solve(text, certificate=tmp_path / "proof")
+    assert "the sweep does not give" in symnpp.verify(text, tmp_path / "proof").message
 
 
 def test_it_closes_what_lifting_alone_does_not(monkeypatch):
