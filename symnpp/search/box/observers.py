@@ -28,8 +28,11 @@ class Sweep(NamedTuple):
     #: The variables' ranges and the objective's bound: as the node came, and after each plane.
     ranges: Floats
     bounds: Floats
-    #: For each column, whether its interval stood in for its form. For each plane, the λ of each square.
+    #: For each column, whether its interval stood in for its form.
     is_cut: Ints
+    #: The squares that were bounded as ratios, and the products whose errors were added up by their amplitudes.
+    marked: Ints
+    #: For each plane, the λ or μ of each square, and then the σ of each marked one.
     duals: FloatTable
     #: The variable's place, the point, and the two children's numbers.
     split: tuple[int, float, int, int] | None
