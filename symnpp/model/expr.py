@@ -132,6 +132,9 @@ def walk(roots: Iterable[Expr], skipping: Container[str] = ()) -> Iterator[Expr]
         if type(expr := stack.pop()) is Var or type(expr) is Num:
             yield expr
             continue
+        if type(expr) is Sum and len(expr.args) > 8 and {*map(type, expr.args)} == {Var}:  # a row of a matrix
+            yield from (expr, *expr.args)
+            continue
         if type(expr) is Named:
             if expr in seen:
                 continue
