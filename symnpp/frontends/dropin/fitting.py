@@ -13,12 +13,16 @@ import numpy as np
 from scipy import linalg, optimize
 
 from symnpp.frontends.dropin.models import Builder, Cost, numbers
-from symnpp.frontends.dropin.settings import own_options
+from symnpp.frontends.dropin.settings import allows_columns, own_options
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Power, Sum
 from symnpp.model.numbers import ONE
 from symnpp.model.outcome import Status
+from symnpp.model.rows import columns_in
 from symnpp.read.objects import exact_number
+from symnpp.read.traced import nodes
+from symnpp.read.traced.columns import fits
+from symnpp.read.traced.trees import total
 from symnpp.result import Result
 from symnpp.show.summary import meaning
 from symnpp.studies.fits.errors import inverse_information, linearised
@@ -37,27 +41,45 @@ def fitted(
     if not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise InputError("bounds must be a Bounds, or a pair: the lower limits and the upper limits")
     start = None if p0 is None else np.ravel(numbers(p0, "p0"))
-    builder = Builder(_names(f, start, bounds), bounds[0], bounds[1], start)
-    model = builder.record([f], lambda p: f(xdata.copy() if isinstance(xdata, np.ndarray) else xdata, *p), "f")
+    options = {"time_limit": _SECONDS} | own_options(options, optimize.least_squares)
+    is_plain = sigma is None or (sigma.size in (1, ydata.size) and fits(sigma))
+    builder = Builder(_names(f, start, bounds), *bounds, start, allows_columns(options) and is_plain and fits(ydata))
+
+    def call(p: np.ndarray, xdata: Any) -> Any:
+        return f(xdata.copy() if isinstance(xdata, np.ndarray) else xdata, *p)
+
+    model = builder.record([f, xdata], call, "f")
     try:
-        places = np.broadcast_to(np.arange(len(model.formulas)).reshape(model.shape), ydata.shape).ravel()
+        places = np.broadcast_to(np.arange(model.size).reshape(model.shape), ydata.shape).ravel()
     except ValueError:
         raise InputError(f"{model.name} gives the shape {model.shape}, but ydata has {ydata.shape}") from None
-    weights = _whitening(sigma, ydata.size)
+    if model.places and model.size != ydata.size:
+        builder.functions.pop()
+        model = builder.record([f, xdata], call, "f", in_columns=False)
+    weights, y = _whitening(sigma, ydata.size), ydata.ravel()
+    pieces = model.places or []
+    targets = [builder.by_row(y[rows], "ydata") for rows in pieces]
+    scales = [None if weights is None else builder.by_row(weights[rows], "weight") for rows in pieces]
 
     def residuals(formulas: list[Expr]) -> list[Expr]:
-        return _whitened([_minus(formulas[k], y) for k, y in zip(places, ydata.flat, strict=True)], weights)
+        if not pieces:
+            return _whitened(
+                [_minus(formulas[k], Num(exact_number(each))) for k, each in zip(places, y, strict=True)], weights
+            )
+        misses = zip(map(_minus, formulas, targets), scales, strict=True)
+        return [miss if scale is None else nodes.times(scale, miss) for miss, scale in misses]
 
     def squares(formulas: list[Expr]) -> Expr:
-        return Sum((ONE,) * ydata.size, tuple(Power(each, Num(2 * ONE)) for each in residuals(formulas)))
+        terms: list[Expr] = [Power(each, Num(2 * ONE)) for each in residuals(formulas)]
+        terms = [*map(total, terms, map(len, pieces))] if pieces else terms
+        return terms[0] if len(pieces) == 1 else Sum((ONE,) * len(terms), tuple(terms))
 
     def cost(values: np.ndarray) -> float:
-        misses = values[places] - ydata.ravel()
+        misses = values[places] - y
         if weights is not None:
             misses = weights * misses if weights.ndim == 1 else weights @ misses
-        return math.prod([math.hypot(*misses)] * 2)
+        return math.prod([float(linalg.norm(misses, check_finite=False))] * 2)
 
-    options = {"time_limit": _SECONDS} | own_options(options, optimize.least_squares)
     result, best = builder.solve(Cost(squares, cost), options)
     message = " ".join([f"{result.status} ({meaning(result)}).", *result.message.splitlines(), *result.notes])
     if best is None:
@@ -65,10 +87,10 @@ def fitted(
     if result.status is not Status.OPTIMAL:
         warning = f"This is the best fit found, but it is not proved best: {message}"
         warnings.warn(warning, optimize.OptimizeWarning, stacklevel=3)
-    values, covariance = _covariance(result, residuals(model.formulas), absolute_sigma)
+    values, covariance = _covariance(result, residuals(model.formulas), pieces, absolute_sigma)
     if np.isnan(values).any() and model.departs:
         with contextlib.suppress(InputError):
-            values, covariance = _covariance(result, residuals(model.exact_at(best.tolist())), absolute_sigma)
+            values, covariance = _covariance(result, residuals(model.exact_at(best.tolist())), pieces, absolute_sigma)
     if not np.isfinite(covariance).all():
         warnings.warn("Covariance of the parameters could not be estimated", optimize.OptimizeWarning, stacklevel=3)
     details = {"fvec": values, "nfev": model.calls, "result": result}
@@ -107,9 +129,9 @@ def _names(f: Callable[..., Any], start: np.ndarray | None, bounds: Any) -> list
     return names[:count] + [f"p[{k}]" for k in range(len(names), count)]
 
 
-def _minus(formula: Expr, y: float) -> Expr:
+def _minus(formula: Expr, y: Expr) -> Expr:
     weights, args = (formula.weights, formula.args) if isinstance(formula, Sum) else ((ONE,), (formula,))
-    return Sum((*weights, -ONE), (*args, Num(exact_number(y))))
+    return Sum((*weights, -ONE), (*args, y))
 
 
 def _whitening(sigma: np.ndarray | None, count: int) -> np.ndarray | None:
@@ -138,15 +160,24 @@ def _whitened(residuals: list[Expr], weights: np.ndarray | None) -> list[Expr]:
     ]
 
 
-def _covariance(result: Result, residuals: list[Expr], absolute_sigma: bool) -> tuple[np.ndarray, np.ndarray]:
-    """With the residuals' values."""
+def _covariance(
+    result: Result, residuals: list[Expr], pieces: list[np.ndarray], absolute_sigma: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """With the residuals' values. Any `pieces` hold the places of each residual's rows."""
     assert result.x is not None
-    count, spare = len(result.x), len(residuals) - len(result.x)
+    count, size = len(result.x), sum(map(len, pieces)) or len(residuals)
+    spare = size - count
     unknown = np.full((count, count), math.inf)
     try:
-        values, jacobian = linearised(result.problem._model, residuals, result.x)
+        values, jacobian = linearised(result.problem._compact, residuals, result.x)
     except ArithmeticError:
-        return np.full(len(residuals), math.nan), unknown
+        return np.full(size, math.nan), unknown
+    if pieces:
+        sources, done = np.empty(size, int), 0
+        for residual, rows in zip(residuals, pieces, strict=True):
+            given = len(rows) if columns_in([residual]) else 1
+            sources[rows], done = np.arange(done, done + given), done + given
+        values, jacobian = values[sources], jacobian[sources]
     if not absolute_sigma and spare <= 0:
         return values, unknown
     inverse, noise = inverse_information(jacobian), 1.0 if absolute_sigma else values @ values / spare

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from symnpp.frontends.dropin.models import Builder, Cost, numbers
-from symnpp.frontends.dropin.settings import own_options
+from symnpp.frontends.dropin.settings import allows_columns, own_options
 from symnpp.model.errors import InputError
 from symnpp.model.outcome import Status
 from symnpp.show.summary import meaning
@@ -40,13 +40,14 @@ def minimized(
     if not np.isin(whole, (0, 1)).all():
         raise InputError("integrality must hold True or False for each variable")
     count = _count(start, bounds, low, high, whole)
-    builder = Builder([f"x[{j}]" for j in range(count)], low, high, start, numbers(whole, "integrality", (count,)) > 0)
-    objective = builder.record([fun, *args], lambda x: fun(x, *args)[0] if has_gradient else fun(x, *args), "fun")
-    if len(objective.formulas) != 1:
+    whole, own = numbers(whole, "integrality", (count,)) > 0, own_options(options, *_PEERS)
+    builder = Builder([f"x[{j}]" for j in range(count)], low, high, start, allows_columns(own), whole)
+    objective = builder.record([fun, *args], (lambda *given: fun(*given)[0]) if has_gradient else fun, "fun")
+    if objective.size != 1:
         remedy = "For residuals, return np.sum(r**2). If it also returns a gradient, add jac=True."
-        raise InputError(f"{objective.name} must return one number, not {len(objective.formulas)}", remedy=remedy)
+        raise InputError(f"{objective.name} must return one number, not {objective.size}", remedy=remedy)
     builder.constrain(constraints)
-    result, x = builder.solve(Cost(itemgetter(0), itemgetter(0)), own_options(options, *_PEERS))
+    result, x = builder.solve(Cost(itemgetter(0), itemgetter(0)), own)
     found = optimize.OptimizeResult(
         x=x,
         fun=result.objective,

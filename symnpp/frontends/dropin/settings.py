@@ -16,6 +16,13 @@ _OF_LOCAL_METHODS = """tol jac hess hessp disp verbose iprint maxiter maxfev max
 _OURS = {field.name for field in dataclasses.fields(Options)}
 
 
+def allows_columns(options: Mapping[str, Any]) -> bool:
+    """Stored searches, and lists of optima, rest on the model that has a formula for each entry."""
+    is_asked = any(options.get(name) is not None for name in ("certificate", "checkpoint", "scheduler"))
+    is_asked = is_asked or any(options.get(name) for name in ("explain", "all_optima"))
+    return not is_asked and options.get("workers", 1) == 1 and options.get("method") != "paper"
+
+
 def own_options(given: Mapping[str, Any], *peers: Callable[..., Any]) -> dict[str, Any]:
     """What is neither ours nor a peer's is kept, so that `solve` refuses it by name."""
     if not isinstance(inner := given.get("options") or {}, Mapping):

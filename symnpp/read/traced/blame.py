@@ -19,6 +19,7 @@ import numpy as np
 
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr
+from symnpp.read.traced.columns import Table
 from symnpp.read.traced.extended import CURVES, Extended
 
 LIBRARIES = ("symnpp", "numpy", "scipy", "pandas")
@@ -39,6 +40,8 @@ class Recording:
     forks: list[Expr] = field(default_factory=list)
     taken: tuple[int, ...] = ()
     extended: Extended = field(default_factory=lambda: Extended({}))
+    #: None if long arrays are recorded entry by entry.
+    table: Table | None = None
 
 
 current: contextvars.ContextVar[Recording] = contextvars.ContextVar("recording")

@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from symnpp.model.expr import Call, Expr, Num, Pi, Power, Product, Sum, Var, bottom_up, children
+from symnpp.model.expr import Call, Column, Expr, Num, Over, Pi, Power, Product, Sum, Var, bottom_up, children
 from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, ZERO, sign
-from symnpp.read.traced.conditions import ABOVE, AT, BELOW, Predicates, Signs, Truth, no
+from symnpp.read.traced.conditions import ABOVE, AT, BELOW, Signs, Truth, no
+from symnpp.read.traced.some_row import RowPredicates
 
 INF = math.inf
 #: As a number or a weight, it is told from 0 by its identity.
@@ -127,12 +128,14 @@ def _hazards(node: Expr, signs: Mapping[Expr, int]) -> tuple[Sequence[Expr], boo
     return [], False
 
 
-class Extended(Predicates):
+class Extended(RowPredicates):
     """Calling it on a node gives a `Value`, or for a condition a `Comparison`.
 
     `meanings` holds what a node stands for in NumPy, where that is not what it says. They may use these calls:
     "not"; "signbit"; "signed", a value with the sign bit of another; and "unless", a value, a condition and the
     value where that holds.
+
+    A column is treated as a variable over the range of its data, so a condition may differ from row to row.
     """
 
     def __init__(self, box: Mapping[Var, Range], meanings: dict[Expr, Expr] | None = None) -> None:
@@ -179,6 +182,10 @@ class Extended(Predicates):
             case Var():
                 low, high, _ = self.box.get(node, Range())
                 return (low > 0) - (high < 0)
+            case Column(_, values):
+                return int(values.min() > 0) - int(values.max() < 0)
+            case Over():
+                return signs[0]
             case Sum(weights):
                 terms = {sign(weight) * each for weight, each in zip(weights, signs, strict=True)}
                 return terms.pop() if len(terms) == 1 else 0
@@ -195,6 +202,10 @@ class Extended(Predicates):
                 return self._signed(Value(node, low, high, is_whole=is_whole, line=(ONE, node, ZERO)))
             case Num(number):
                 return _number(number)
+            case Column():
+                return self._column(node)
+            case Over(_, count):
+                return self._total(parts[0], count)
             case Pi():
                 return Value(node, math.pi, math.pi)
             case Sum(weights):
@@ -286,6 +297,23 @@ class Extended(Predicates):
         return self.any(finite, self.all(no(a.nan), no(b.nan), infinite))
 
     # Values
+
+    def _column(self, column: Column) -> Value:
+        values, zeros = column.values, column.values == 0
+        value = Value(
+            column, float(values.min()), float(values.max()), is_whole=bool((np.rint(values) == values).all())
+        )
+        value = self._signed(value)
+        value.zero = bool(zeros.any()) and value.zero
+        if (bits := np.signbit(values))[zeros].any():
+            value.minus = bool(bits.all()) or self.test(Column(f"signbit_{column.name}", 1.0 * bits), ZERO, ABOVE)
+        return value
+
+    def _total(self, a: Value, count: int) -> Value:
+        lost, nan, up, down, departs = map(self.somewhere, (a.lost, a.nan, a.up, a.down, a.departs))
+        low, high, nan = count * a.low, count * a.high, self.any(nan, self.all(up, down))
+        value = Value(Over(a.formula, count), low, high, lost, nan, up, down, departs=departs, is_whole=a.is_whole)
+        return self._signed(value)
 
     def _choose(self, test: Truth, yes: Value, otherwise: Value) -> Value:
         if isinstance(test, bool):

@@ -13,7 +13,9 @@ from symnpp.read.traced import blame, ufuncs
 from symnpp.read.traced.symbols import (
     FUNCTIONS,
     UFUNCS,
+    Long,
     SymbolArray,
+    by_row,
     cast,
     each,
     is_traced,
@@ -28,13 +30,14 @@ _LARGEST = 1e299
 
 
 def _array(value: Any) -> Any:
-    return of_one_type(objects(value))
+    return rows if isinstance(rows := by_row("lifted", value), Long) else of_one_type(objects(value))
 
 
 def _where(condition: Any, *branches: Any) -> Any:
     if not branches:
         blame.refuse_a_decision()
-    kinds = {kind_of(entry) for branch in branches for entry in objects(branch).flat}
+    samples = (rows.first if isinstance(rows := by_row("lifted", each), Long) else objects(each) for each in branches)
+    kinds = {kind_of(entry) for sample in samples for entry in sample.flat}
     kind = min(kinds, key="Ofib".index, default="O")
     return each(lambda *entries: cast(ufuncs.where(*entries), kind), condition, *branches)
 
@@ -56,8 +59,8 @@ def _total(a: Any, axis: Any, keepdims: Any) -> Any:
 
 
 def _mean(a: Any, axis: Any = None, dtype: Any = None, *, keepdims: Any = False, ddof: float = 0) -> Any:
-    total = _total(a, axis, keepdims)
-    return total / (objects(a).size // objects(total).size - ddof)
+    total = _total(a := _array(a), axis, keepdims)
+    return total / (np.size(a) // np.size(total) - ddof)
 
 
 def _var(a: Any, axis: Any = None, dtype: Any = None, *, ddof: float = 0, keepdims: Any = False) -> Any:
@@ -110,7 +113,9 @@ def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, n
     values = nan, _LARGEST if posinf is None else posinf, -_LARGEST if neginf is None else neginf
     for test, value in zip(tests, values, strict=True):
         result = each(ufuncs.unless, result, test, value)
-    if not copy and isinstance(x, SymbolArray):
+    if not copy and isinstance(x, Long):
+        x.become(result)
+    elif not copy and isinstance(x, SymbolArray):
         x[...] = result
     return result
 
@@ -127,6 +132,9 @@ def _softmax(x: Any, axis: Any = None) -> Any:
 
 def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
     def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
+        if isinstance(rows := by_row("lifted", value), Long) and not args and not settings:
+            rows = np.copy(rows) if original is np.array else rows
+            return rows if dtype is None or np.dtype(dtype).kind == kind_of(rows.first.flat[0]) else rows.astype(dtype)
         array = of_one_type(original(value, object, *args, **settings))
         is_right = dtype is None or np.dtype(dtype).kind in ("O", kind_of(array.flat[0]))
         return array if is_right else array.astype(dtype)

@@ -17,20 +17,27 @@ import numpy as np
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate.assess import Values
 from symnpp.model.evaluate.enclosures import BallEvaluator
-from symnpp.model.evaluate.floats import FloatEvaluator
-from symnpp.model.expr import Call, Expr
+from symnpp.model.evaluate.floats import ArrayEvaluator, FloatEvaluator
+from symnpp.model.evaluate.rows import RowBalls
+from symnpp.model.expr import Call, Expr, Over, walk
+from symnpp.model.logic import LAZY
 from symnpp.model.numbers import Undefined
+from symnpp.model.rows import each_row, has_rows
 from symnpp.model.typed import Declaration, Model, Statement
 from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.limits import collector_paused
-from symnpp.read.traced import blame, nodes, trees
+from symnpp.read.traced import blame, nodes, row_functions, trees
+from symnpp.read.traced.columns import Table
 from symnpp.read.traced.conditions import Truth, no
 from symnpp.read.traced.extended import Extended, Range
+from symnpp.read.traced.row_arrays import give_up
 from symnpp.read.traced.stand_ins import standing_in
 from symnpp.read.traced.symbols import Symbol, SymbolArray, node_of, objects
 
 #: The most entries of a result that are compared at a trial point. At the answer, all are.
 _MOST_COMPARED = 200
+#: The most rows of a formula with columns that are written out at one point, where whole arrays leave a doubt.
+_MOST_WRITTEN = 4
 #: The function's own rounding may be this many times the formula's.
 _ROUNDING = 1e3
 #: Beyond this `trees.branching`, rewriting the formulas would take longer than a search.
@@ -42,18 +49,22 @@ _MOST_RUNS, _MOST_PIECES = 32, 64
 class Recorded:
     #: The user's function, and anything that it is given which may be one too.
     callables: Sequence[Any]
-    #: Calls it on a vector of the variables.
-    call: Callable[[np.ndarray], Any]
+    #: Calls it on a vector of the variables, and on what it is given.
+    call: Callable[..., Any]
     #: It has the variables and their ranges.
     extended: Extended
     #: They name the formulas' shared parts.
     numbers: Iterator[int]
+    #: It holds the columns, unless long arrays are recorded entry by entry.
+    table: Table | None = None
     #: As they are written, and whether NumPy may depart from that.
     formulas: list[Expr] = dataclasses.field(default_factory=list)
     departs: bool = False
     #: Whether a point needs all its results to be finite, which it does unless one has no limits.
     is_binding: bool = True
     shape: tuple[int, ...] = ()
+    #: If the result has a long axis, the places in it, once it is flat, of each formula's rows.
+    places: list[np.ndarray] | None = None
     calls: int = 0
     _roots: list[Expr] = dataclasses.field(default_factory=list)
     #: The roots that may depart, by a quick test.
@@ -64,7 +75,17 @@ class Recorded:
     def record(self, points: Sequence[np.ndarray]) -> Recorded:
         """An error that the function raises at all the `points` is its own, and is passed on as it is."""
         self._try(points)
-        token = blame.current.set(recording := blame.Recording(extended=self.extended))
+        if (table := self.table) is not None:
+            try:
+                return dataclasses.replace(self, _branched={})._record(points)
+            except (InputError, RecursionError):
+                self.table = None
+            finally:
+                table.forget_rows()
+        return self._record(points)
+
+    def _record(self, points: Sequence[np.ndarray]) -> Recorded:
+        token = blame.current.set(recording := blame.Recording(extended=self.extended, table=self.table))
         try:
             self._roots = self._every_path(recording, (), itertools.count(1))
         except Exception as error:
@@ -76,6 +97,7 @@ class Recorded:
             blame.current.reset(token)
         if recording.refusal is not None:
             raise recording.refusal from None
+        self.table = self.table if self.table and self.table.is_used else None
         with collector_paused():
             self._finish(recording.hole)
         for point in points:
@@ -99,7 +121,7 @@ class Recorded:
         self.calls += 1
         with np.errstate(all="ignore", over=out_of_range, under=out_of_range), warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)
-            return self.call(point + 0.0)
+            return self.call(point + 0.0, *self.callables[1:])
 
     def _every_path(self, recording: blame.Recording, taken: tuple[int, ...], runs: Iterator[int]) -> list[Expr]:
         """The results with these rare outcomes, and with an exception for each later one."""
@@ -114,6 +136,8 @@ class Recorded:
             if not taken or blame.where_raised(error.__traceback__).operation != "RAISE_VARARGS":
                 raise
             roots = [nodes.number(math.nan)] * math.prod(self.shape)
+        if self.places is not None and (forks or taken):
+            give_up()  # each path might split the rows in its own way
         for place in reversed(range(taken[-1] + 1 if taken else 0, len(forks))):
             pairs = zip(roots, self._every_path(recording, (*taken, place), runs), strict=True)
             roots = [nodes.meaning(usual, "unless", usual, forks[place], rare) for usual, rare in pairs]
@@ -121,17 +145,26 @@ class Recorded:
 
     def _symbolically(self) -> list[Expr]:
         self.calls += 1
-        with standing_in(*self.callables), np.errstate(all="ignore"):
-            result = self.call(np.fromiter(map(Symbol, self.extended.box), object).view(SymbolArray))
-        self.shape = (result := objects(result)).shape
+        fewest = self.table.fewest if self.table else math.inf
+        with np.errstate(all="ignore"):
+            with standing_in(self.callables[0], self.callables[1:], fewest) as args:
+                result = self.call(np.fromiter(map(Symbol, self.extended.box), object).view(SymbolArray), *args)
+            if self.table and (found := row_functions.in_pieces(result)):
+                self.shape, self.places, result = found
+            else:
+                self.shape = (result := objects(result)).shape
         return [nodes.numeric(node_of(entry)) for entry in result.flat]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def _finish(self, hole: InputError | None) -> None:
         self.formulas = trees.finished(self._roots, self.numbers)
-        if hole and any(self.extended(root).lost is True for root in self._roots):
+        if hole and any(self._lost(self.extended, root) is True for root in self._roots):
             raise hole
         self._suspects = self._roots if hole else self.extended.suspects(self._roots)
-        self.departs = any(self.extended(root).departs is not False for root in reversed(self._suspects))
+        self.departs = any(self._departs(self.extended, root) is not False for root in reversed(self._suspects))
         if self.departs:
             try:
                 self._branch(self._suspects[-1:])  # of a recurrence, it is the longest
@@ -172,10 +205,16 @@ class Recorded:
         return True
 
     def departures(self, extended: Extended) -> Truth:
-        return extended.any(*(extended(root).departs for root in self._suspects))
+        return extended.any(*(self._departs(extended, root) for root in self._suspects))
+
+    def _departs(self, extended: Extended, root: Expr) -> Truth:
+        return extended(root).departs if self.places is None else extended.somewhere(extended(root).departs)
 
     def has_values(self, extended: Extended) -> Truth:
-        return extended.all(*(no(extended(root).lost) for root in self._roots))
+        return extended.all(*(no(self._lost(extended, root)) for root in self._roots))
+
+    def _lost(self, extended: Extended, root: Expr) -> Truth:
+        return extended(root).lost if self.places is None else extended.somewhere(extended(root).lost)
 
     def written(self, extended: Extended) -> list[Expr]:
         return self._checked(trees.finished(self._roots, self.numbers), extended)
@@ -222,24 +261,29 @@ class Recorded:
     def values(self, point: np.ndarray, out_of_range: str = "ignore") -> np.ndarray:
         """The real function's, with NaN where it has none. With "raise" it has none after an overflow or underflow."""
         with contextlib.suppress(Exception):
-            result = np.array(self._really(point, out_of_range), complex).ravel()
+            if (result := np.array(self._really(point, out_of_range)).ravel()).dtype == float:
+                return result
+            result = result.astype(complex)
             return np.where(result.imag == 0, result.real, math.nan)
-        return np.full(len(self.formulas), math.nan)
+        return np.full(self.size, math.nan)
 
     def compare(self, point: np.ndarray, most: float = math.inf) -> None:
         """Raises unless the function gives the formulas' values here, and the same again."""
         real, at = self.values(point), f"at {np.array2string(point, precision=6, threshold=8, separator=', ')}"
         remedy = "It must depend on its arguments alone: draw any random numbers beforehand, and keep no state."
-        if len(real) != len(self.formulas) or not np.array_equal(real, self.values(point), equal_nan=True):
+        if len(real) != self.size or not np.array_equal(real, self.values(point), equal_nan=True):
             raise self._error(f"does not give the same result each time, {at}", remedy)
         named = {variable.name: value for variable, value in zip(self.extended.box, point.tolist(), strict=True)}
-        balls = BallEvaluator(named, {})
-        places = np.unique(np.linspace(0, len(real) - 1, int(min(len(real), most))).round().astype(int)).tolist()
+        balls, count = BallEvaluator(named, {}), len(self.formulas)
+        places = np.unique(np.linspace(0, count - 1, int(min(count, most))).round().astype(int)).tolist()
         exact = None
         with contextlib.suppress(InputError):
             exact = self.exact_at(point.tolist(), places)
-        for place in places:
-            formula, theirs = (exact or self.formulas)[place], real.item(place)
+        pairs = [((exact or self.formulas)[k], real[self.places[k] if self.places else k]) for k in places]
+        if self.table:
+            pairs = [pair for formula, values in pairs for pair in _in_doubt(formula, values, named)]
+        for formula, value in pairs:
+            theirs = float(value)
             try:
                 ours, error = balls(formula)
             except ArithmeticError:
@@ -251,6 +295,43 @@ class Recorded:
                 ours, error = found, 0.0
             if math.isfinite(ours + error) and not abs(theirs - ours) <= _ROUNDING * error + 1e-10 * abs(ours) + 1e-290:
                 raise self._error(f"gives {theirs:.15g} {at}, but what was recorded gives {ours:.15g}", remedy)
+
+
+@np.errstate(all="ignore")
+def _in_doubt(formula: Expr, theirs: Any, point: dict[str, float]) -> list[tuple[Expr, Any]]:
+    """What is left to compare singly, once whole arrays have been. `theirs` is an array if there are rows."""
+    if not np.ndim(theirs) and not has_rows([formula]):
+        return [(formula, theirs)]
+    try:
+        ours = ArrayEvaluator(point, {})(formula)
+        is_open = (np.isfinite(ours) | np.isfinite(theirs)) & ~(abs(theirs - ours) <= 1e-10 * abs(ours))
+        if not is_open.any():
+            return []
+        if np.ndim(theirs):
+            ours, error = RowBalls(point, {})(formula)
+            is_open &= ~(abs(theirs - ours) <= _ROUNDING * error + 1e-10 * abs(ours) + 1e-290) | ~(error < math.inf)
+            rows = np.flatnonzero(is_open & (error < math.inf))[:1].tolist() + _some(is_open)
+            written = zip(each_row([formula], rows), rows, strict=True)
+            return [pair for (each,), row in written for pair in _in_doubt(each, theirs[row], point)]
+        if math.isfinite(ours):
+            return [(formula, theirs)]
+        # A row has no value, or it only overflows.
+        for total in dict.fromkeys(node for node in walk([formula], skipping=LAZY) if type(node) is Over):
+            for (row,) in each_row([total.body], _some(~np.isfinite(ArrayEvaluator(point, {})(total.body)))):
+                if not has_rows([row]) and _has_no_value(row, point):
+                    return [(row, theirs)]
+    except ArithmeticError:
+        pass
+    return []
+
+
+def _some(mask: np.ndarray) -> list[int]:
+    places = np.flatnonzero(mask)
+    return places[:: 1 + len(places) // _MOST_WRITTEN].tolist()
+
+
+def _has_no_value(formula: Expr, point: dict[str, float]) -> bool:
+    return _beside_an_edge(formula, point, math.nan) is None
 
 
 def _beside_an_edge(formula: Expr, point: dict[str, float], theirs: float) -> float | None:

@@ -11,15 +11,32 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import special
 
-from symnpp.model.expr import Expr, Num, Sum
+from symnpp.model.expr import Column, Expr, Num, Sum
 from symnpp.model.logic import is_condition
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame, nodes
+from symnpp.read.traced.columns import Table, alike, factors
 
 #: What a ufunc does to single values, of which one at least is a symbol, by its name. `ufuncs` fills it.
 UFUNCS: dict[str, Callable[..., Any]] = {}
 #: The NumPy functions whose own code would decide on a value or make a float of it. `functions` fills it.
 FUNCTIONS: dict[Any, Callable[..., Any]] = {}
+#: What records an operation in columns, if it meets a long axis. `row_functions` fills it.
+BY_ROW: dict[Any, Callable[..., Any]] = {}
+#: The argument at whose zeros these ufuncs have no value or no slope. Such rows get a formula of their own.
+_SINGULAR = {"divide": 1} | dict.fromkeys("power float_power log log2 log10".split(), 0)
+
+
+def by_row(operation: Any, *args: Any, **settings: Any) -> Any:
+    """None unless it is recorded in columns."""
+    recording = blame.current.get(None)
+    return BY_ROW[operation](*args, **settings) if recording and recording.table and operation in BY_ROW else None
+
+
+def table() -> Table:
+    found = blame.current.get().table
+    assert found is not None
+    return found
 
 
 class _Traced:
@@ -28,7 +45,8 @@ class _Traced:
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, out: Any = None, **settings: Any) -> Any:
         if ufunc is np.matmul:
-            result = np.matmul(*map(objects, inputs))
+            if (result := by_row("ufunc", ufunc, method, *inputs)) is None:
+                result = np.matmul(*map(objects, inputs))
         elif ufunc.__name__ not in UFUNCS or method not in _METHODS or settings.pop("where", True) is not True:
             name = ufunc.__name__ + f".{method}" * (method != "__call__") + " with where=" * (ufunc.__name__ in UFUNCS)
             blame.refuse(f"{name} cannot be recorded", "Write it with arithmetic, np.where, and functions like np.exp.")
@@ -37,15 +55,21 @@ class _Traced:
                 blame.refuse(
                     f"a result of type {np.dtype(dtype)} cannot be recorded", "Leave out dtype=, and skip no NaNs."
                 )
-            result = _METHODS[method](functools.partial(apply, ufunc), ufunc, *map(objects, inputs), **settings)
+            if (result := by_row("ufunc", ufunc, method, *inputs, **settings)) is None:
+                result = _METHODS[method](functools.partial(apply, ufunc), ufunc, *map(objects, inputs), **settings)
         if out is None:
             return traced(result)
         if out[0].dtype != object:
             blame.refuse(*blame.INTO_AN_ARRAY)
-        out[0].view(SymbolArray)[...] = result
+        if isinstance(out[0], Long):
+            out[0].become(result)
+        else:
+            out[0].view(SymbolArray)[...] = result
         return out[0]
 
     def __array_function__(self, function: Any, types: Any, args: Any, settings: Any) -> Any:
+        if (result := by_row(function, *args, **settings)) is not None:
+            return result
         if function in FUNCTIONS:
             return traced(FUNCTIONS[function](*args, **settings))
         result = np.empty(0).__array_function__(function, (np.ndarray,), args, settings)
@@ -54,6 +78,14 @@ class _Traced:
 
     def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
         return traced(each(functools.partial(cast, kind=np.dtype(dtype).kind), self))
+
+
+class Long(_Traced):
+    """The base of `RowArray`."""
+
+    #: The entries of its first row.
+    first: np.ndarray
+    become: Callable[..., None]
 
 
 class Symbol(_Traced):
@@ -106,7 +138,9 @@ class SymbolArray(_Traced, np.ndarray):  # type: ignore[misc]
     __array_priority__ = 100.0  # so that `data.dot(x)` is one too
 
     def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(_index(key))
+        if not isinstance(key := _index(key), int | slice) and (rows := by_row("gathered", self, key)) is not None:
+            return rows
+        return super().__getitem__(key)
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0 and is_traced(key):
@@ -134,7 +168,7 @@ def is_traced(value: Any) -> bool:
     """Whether there is a symbol in it."""
     if isinstance(value, np.ndarray):
         return value.dtype == object and any(map(is_traced, value.flat))
-    return isinstance(value, Symbol) or (isinstance(value, list | tuple) and any(map(is_traced, value)))
+    return isinstance(value, Symbol | Long) or (isinstance(value, list | tuple) and any(map(is_traced, value)))
 
 
 def objects(value: Any) -> np.ndarray:
@@ -158,6 +192,20 @@ def node_of(value: Any) -> Expr:
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     return value.node if type(value) is Symbol else nodes.number(value)
+
+
+def is_data(value: Any) -> bool:
+    """Whether it is a column. What is done to columns alone is left to NumPy, as it is for numbers."""
+    return type(value) is Symbol and type(value.node) is Column
+
+
+def from_data(values: np.ndarray) -> Any:
+    entry = table().entry(values)
+    return Symbol(entry, values.dtype.kind != "f") if type(entry) is Column else entry
+
+
+def _data(value: Any) -> Any:
+    return value.node.values.astype(int if value.is_integer_type else float) if type(value) is Symbol else value
 
 
 def kind_of(value: Any) -> str:
@@ -186,6 +234,8 @@ def cast(value: Any, kind: str) -> Any:
         return value
     if type(value) is not Symbol:
         return {"b": np.bool_, "f": np.float64}.get(kind, np.int64)(value)
+    if is_data(value):
+        return from_data(_data(value).astype({"b": bool, "f": float}.get(kind, int)))
     if kind == "b":
         return Symbol(nodes.condition(value.node))
     if own == "f":
@@ -212,6 +262,12 @@ def apply(ufunc: Any, *values: Any) -> Any:
     is_floats = "f" in kinds or "O" in kinds
     if Symbol not in map(type, values):
         return ufunc(*map(float, values)) if is_floats else ufunc(*values)
+    if all(is_data(value) for value in values if type(value) is Symbol):
+        result = from_data(ufunc(*map(_data, values)))
+        return np.bool_(result) if type(result) is bool else result
+    if ufunc.__name__ in _SINGULAR and type(edge := values[_SINGULAR[ufunc.__name__]]) is Symbol:
+        for column in factors(edge.node):
+            alike(column.values == 0)
     if is_floats:
         if "b" in kinds and not ufunc.__name__.startswith("logical"):
             values = tuple(cast(value, "f") for value in values)
@@ -224,8 +280,13 @@ def apply(ufunc: Any, *values: Any) -> Any:
     return _integer(result) if kind == "i" and type(result) is Symbol else cast(result, kind)
 
 
-def each(rule: Callable[..., Any], *arrays: Any) -> np.ndarray:
+def each(rule: Callable[..., Any], *arrays: Any) -> Any:
     """The rule's value on each entry, with broadcasting."""
+    return entries(rule, *arrays) if (rows := by_row("each", rule, *arrays)) is None else rows
+
+
+def entries(rule: Callable[..., Any], *arrays: Any) -> np.ndarray:
+    """As `each`, but never in columns."""
     spread = np.broadcast(*map(objects, arrays))
     return np.fromiter(itertools.starmap(rule, spread), object, spread.size).reshape(spread.shape)
 

@@ -6,9 +6,24 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
-from symnpp.model.expr import Call, Expr, Named, Num, Power, Product, Sum, Var, bottom_up, children, summed
+from symnpp.model.expr import (
+    Call,
+    Column,
+    Expr,
+    Named,
+    Num,
+    Over,
+    Power,
+    Product,
+    Sum,
+    Var,
+    bottom_up,
+    children,
+    summed,
+)
 from symnpp.model.logic import LAZY, is_condition
 from symnpp.model.numbers import ONE, ZERO
+from symnpp.model.rows import by_row
 
 #: A shared part with more nodes than this gets a name, so that nothing walks it twice.
 _LARGEST_REPEATED = 40
@@ -19,13 +34,18 @@ Part = tuple[Fraction, Expr]
 
 def finished(roots: Sequence[Expr], numbers: Iterator[int]) -> list[Expr]:
     """`numbers` give the shared parts their names."""
-    uses = Counter(child for node in bottom_up(Call("", tuple(roots))) for child in children(node))
+    uses, varying = Counter[Expr](), set[Expr]()
+    for node in bottom_up(top := Call("", tuple(roots))):
+        uses.update(own := children(node))
+        if type(node) is Column or (varying and type(node) is not Over and not varying.isdisjoint(own)):
+            varying.add(node)
+            uses.update(child for child in own if child not in varying and node is not top)  # every row uses it
     done: dict[Expr, tuple[Expr, int]] = {}
     stack: list[tuple[Expr, list[Part] | None]] = [(root, None) for root in reversed(roots)]
     while stack:
         node, parts = stack.pop()
         if parts is not None:
-            size = 1 + sum(done[part][1] for _, part in parts)
+            size = (node.count if type(node) is Over else 1) + sum(done[part][1] for _, part in parts)
             expr = _rebuilt(node, [(weight, done[part][0]) for weight, part in parts])
             is_named = uses[node] > 1 and size > _LARGEST_REPEATED
             done[node] = (_named(f"part_{next(numbers)}", expr), 1) if is_named else (expr, size)
@@ -71,7 +91,14 @@ def _rebuilt(node: Expr, parts: list[Part]) -> Expr:
     if type(node) is Product:
         return Product(*(tuple(part for weight, part in parts if weight == side) for side in (1, -1)))
     args = tuple(part for _, part in parts)
+    if type(node) is Over:
+        return total(args[0], node.count)
     return Power(*args) if type(node) is Power else Call(node.function, args) if type(node) is Call else node
+
+
+def total(body: Expr, count: int) -> Expr:
+    """The sum over so many rows, which may all be the same."""
+    return Over(body, count) if by_row([body]) else summed([(count * ONE, body)], ZERO)
 
 
 def branching(roots: Sequence[Expr]) -> float:

@@ -14,7 +14,7 @@ from symnpp.model.expr import Call, Expr, Num, Pi, Sum
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.read.traced import blame, nodes
 from symnpp.read.traced.extended import CURVES
-from symnpp.read.traced.symbols import UFUNCS, Symbol, is_truth, is_whole, node_of
+from symnpp.read.traced.symbols import UFUNCS, Symbol, cast, is_data, is_truth, is_whole, node_of
 
 _PI, _PLUS, _MINUS = Symbol(Pi()), (ONE, ONE), (ONE, -ONE)
 _NEVER = Call("<", (Num(ONE), Num(ZERO)))
@@ -32,8 +32,13 @@ def _calling(name: str) -> Callable[..., Any]:
     return _on_nodes(lambda *args: Call(name, args))
 
 
+def _decided(test: Any) -> Any:
+    """A column that stands for truths splits its rows."""
+    return cast(test, "b") if is_data(test) else test
+
+
 def where(test: Any, yes: Any, no: Any) -> Any:
-    if type(test) is not Symbol:
+    if type(test := _decided(test)) is not Symbol:
         return yes if test else no
     if is_truth(yes) and is_truth(no):
         return _joined("or", _joined("and", test, yes), _joined("and", np.logical_not(test), no))
@@ -76,6 +81,7 @@ def _multiply(a: Any, b: Any) -> Any:
 
 
 def _joined(word: str, a: Any, b: Any) -> Any:
+    a, b = _decided(a), _decided(b)
     symbols = [nodes.condition(each.node) for each in (a, b) if type(each) is Symbol]
     if any(type(each) is not Symbol and bool(each) == (word == "or") for each in (a, b)):
         return np.bool_(word == "or")
@@ -103,7 +109,8 @@ def _xlogy(x: Any, y: Any) -> Any:
 
 
 def _rel_entr(x: Any, y: Any) -> Any:
-    usual = (_calling("xlogx")(x) if type(x) is Symbol else x * np.log(x or 1)) - x * np.log(y)
+    varies = type(x) is Symbol and not is_data(x)
+    usual = (_calling("xlogx")(x) if varies else x * np.log(where(x, x, 1))) - x * np.log(y)
     edge = np.less(x, 0) | np.less(y, 0) | np.equal(y, 0) | np.isinf(x) | np.isinf(y)
     value = where(np.greater(x, 0) & np.greater(y, 0), x * np.log(np.divide(x, y)), np.inf)
     value = where(np.isnan(x) | np.isnan(y), np.nan, where(np.equal(x, 0) & np.greater_equal(y, 0), 0.0, value))
