@@ -18,14 +18,13 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr, Num, Power, Sum
 from symnpp.model.numbers import ONE
 from symnpp.model.outcome import Status
-from symnpp.model.rows import columns_in
 from symnpp.read.objects import exact_number
 from symnpp.read.traced import nodes
 from symnpp.read.traced.columns import fits
 from symnpp.read.traced.trees import total
 from symnpp.result import Result
 from symnpp.show.summary import meaning
-from symnpp.studies.fits.errors import inverse_information, linearised
+from symnpp.studies.fits.errors import inverse_information, linearised, row_counts
 
 #: The best fit is mostly found within a second, while its proof may be out of reach.
 _SECONDS = 30.0
@@ -43,7 +42,8 @@ def fitted(
     start = None if p0 is None else np.ravel(numbers(p0, "p0"))
     options = {"time_limit": _SECONDS} | own_options(options, optimize.least_squares)
     is_plain = sigma is None or (sigma.size in (1, ydata.size) and fits(sigma))
-    builder = Builder(_names(f, start, bounds), *bounds, start, allows_columns(options) and is_plain and fits(ydata))
+    in_columns = allows_columns(options) and is_plain and fits(ydata)
+    builder = Builder(_names(f, start, bounds), bounds[0], bounds[1], start, in_columns)
 
     def call(p: np.ndarray, xdata: Any) -> Any:
         return f(xdata.copy() if isinstance(xdata, np.ndarray) else xdata, *p)
@@ -174,8 +174,7 @@ def _covariance(
         return np.full(size, math.nan), unknown
     if pieces:
         sources, done = np.empty(size, int), 0
-        for residual, rows in zip(residuals, pieces, strict=True):
-            given = len(rows) if columns_in([residual]) else 1
+        for given, rows in zip(row_counts(residuals), pieces, strict=True):
             sources[rows], done = np.arange(done, done + given), done + given
         values, jacobian = values[sources], jacobian[sources]
     if not absolute_sigma and spare <= 0:

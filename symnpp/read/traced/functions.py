@@ -133,7 +133,7 @@ def _softmax(x: Any, axis: Any = None) -> Any:
 def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
     def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
         if isinstance(rows := by_row("lifted", value), Long) and not args and not settings:
-            rows = np.copy(rows) if original is np.array else rows
+            rows = rows.copy() if original is np.array else rows
             return rows if dtype is None or np.dtype(dtype).kind == kind_of(rows.first.flat[0]) else rows.astype(dtype)
         array = of_one_type(original(value, object, *args, **settings))
         is_right = dtype is None or np.dtype(dtype).kind in ("O", kind_of(array.flat[0]))

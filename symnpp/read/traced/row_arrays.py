@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -96,17 +97,16 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
         return self._view(np.transpose, -1 - self.ndim - self.axis)
 
     def reshape(self, *shape: Any) -> RowArray:
+        """The long axis must stay as it is, or the result must be flat."""
         shape = np.broadcast_to(False, self.shape).reshape(*shape).shape
-        before = math.prod(self.shape[: self.axis])
         for axis in range(-len(shape), 0):
-            if shape[axis] == self.count and math.prod(shape[:axis]) == before:
-                short = (*shape[:axis], 1, *shape[axis:][1:])
-                return self._view(lambda cells, short=short: cells.reshape(short), axis)  # type: ignore[misc]
-        lanes = [self._view(lambda cells, k=k: cells.ravel()[k : k + 1], -1) for k in range(self.first.size)]  # type: ignore[misc]
-        labels = np.arange(self.first.size).reshape(self.first.shape), np.arange(self.count)
-        places = labels[1].reshape(-1, *[1] * (-1 - self.axis))
-        flat = mixed(lanes, *(np.broadcast_to(each, self.shape).ravel() for each in (labels[0], places)))
-        return flat._view(np.asarray, -1) if len(shape) == 1 else give_up()
+            if shape[axis] == self.count and math.prod(shape[:axis]) == math.prod(self.shape[: self.axis]):
+                return self._view(operator.methodcaller("reshape", (*shape[:axis], 1, *shape[axis:][1:])), axis)
+        if len(shape) > 1:
+            give_up()
+        lanes = [self._view(operator.methodcaller("take", [k]), -1) for k in range(self.first.size)]
+        which = np.broadcast_to(np.arange(self.first.size).reshape(self.first.shape), self.shape)
+        return mixed(lanes, which.ravel(), np.indices(self.shape)[self.axis].ravel())._view(np.asarray, -1)
 
     def flatten(self) -> RowArray:
         return self.copy().reshape(-1).copy()

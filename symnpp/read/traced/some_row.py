@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 from fractions import Fraction
 
 import numpy as np
@@ -33,8 +32,8 @@ class RowPredicates(Predicates):
             cases = []
             for kind in np.flatnonzero(np.bincount(kinds)).tolist():
                 held = [test if kind >> place & 1 else test.opposite for place, test in enumerate(tests)]
-                known = {test: True for test in held} | {test.opposite: False for test in held}
-                cases.append(self._among(self._given(truth, dict(known)), self.all(*held)))
+                known: dict[Predicate, Truth] = {each: each is test for test in held for each in (test, test.opposite)}
+                cases.append(self._among(self._given(truth, known), self.all(*held)))
             self._somewhere[truth] = self.any(*cases)
         return self._somewhere[truth]
 

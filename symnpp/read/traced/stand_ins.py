@@ -51,7 +51,7 @@ class _Data(np.ndarray):
 
 
 def _sum(values: Any, /, start: Any = 0) -> Any:
-    return start + np.sum(values, 0) if isinstance(values, Long) else builtins.sum(values, start)
+    return start + values.sum(0) if isinstance(values, Long) else builtins.sum(values, start)
 
 
 def _names(code: CodeType) -> set[str]:
@@ -89,6 +89,8 @@ def _places(start: Any, functions: list[FunctionType]) -> Iterator[tuple[Callabl
         elif not is_library((kind := value if isinstance(value, type) else type(value)).__module__):
             methods = (getattr(each, "__func__", each) for base in kind.__mro__[:-1] for each in vars(base).values())
             waiting += [(each, names) for each in methods if isinstance(each, FunctionType)]
+            if isinstance(own := getattr(value, "__dict__", None), dict):
+                found = _members(own, frozenset(name for name, each in own.items() if type(each) is np.ndarray))
         yield from found
         waiting += [(member, names) for _, member in found]
 

@@ -86,6 +86,8 @@ class Long(_Traced):
     #: The entries of its first row.
     first: np.ndarray
     become: Callable[..., None]
+    copy: Callable[[], Long]
+    sum: Callable[..., Any]
 
 
 class Symbol(_Traced):
@@ -205,7 +207,9 @@ def from_data(values: np.ndarray) -> Any:
 
 
 def _data(value: Any) -> Any:
-    return value.node.values.astype(int if value.is_integer_type else float) if type(value) is Symbol else value
+    if type(value) is Symbol and type(value.node) is Column:
+        return value.node.values.astype(int) if value.is_integer_type else value.node.values
+    return value if is_whole(value) else float(value)
 
 
 def kind_of(value: Any) -> str:

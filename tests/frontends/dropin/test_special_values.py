@@ -126,7 +126,7 @@ def test_functions_of_arrays(function):
 
 @pytest.mark.parametrize("seed", range(150))
 def test_random_formulas_have_numpys_values(seed):
-    function, bounds, _ = numpy_functions.numpy_case(seed)
+    function, bounds, *_ = numpy_functions.numpy_case(seed)
     points = [*itertools.product(*(range(low, high + 1) for low, high in bounds))][:40]
     assert [*differences(function.call, [Range(*ends, True) for ends in bounds], points)] == [], function.text
 
