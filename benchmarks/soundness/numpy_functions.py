@@ -126,9 +126,10 @@ def _over_rows(random: Random, count: int, is_exact: bool) -> Term:
             return Term(f"(x[{k}] {' *-'[way]} {text})", lambda x: x[k] * values if way == 1 else x[k] - values)
         return Term(text, lambda x: values)
 
-    while "[" not in (term := _term(random, count, random.randint(1, 2), is_exact, data)).text.replace("x[", ""):
-        pass
-    return term
+    while True:
+        term = _term(random, count, random.randint(1, 2), is_exact, data)
+        if 0 < term.text.count("x[") < term.text.count("["):  # it has both variables and data
+            return term
 
 
 def _total(random: Random, count: int, is_exact: bool) -> Term:

@@ -62,11 +62,11 @@ class Table:
         self._columns: dict[Any, list[tuple[np.ndarray, Any]]] = {}
         self._rows: dict[Any, list[tuple[np.ndarray, Any]]] = {}
         self._count = 0
-        #: Whether the current recording has met a long array.
-        self.is_used = False
+        #: The longest axis that the current recording has met.
+        self.longest = 0
 
     def forget_rows(self) -> None:
-        self._rows, self.is_used = {}, False
+        self._rows, self.longest = {}, 0
 
     def rows(self, places: Any) -> Rows:
         places = np.asarray(places, np.int64)

@@ -28,7 +28,7 @@ from symnpp.read.check import TOO_DEEP, check_model, with_domain_notes
 from symnpp.read.limits import collector_paused
 from symnpp.read.traced import blame, nodes, row_functions, trees
 from symnpp.read.traced.columns import Table
-from symnpp.read.traced.conditions import Truth, no
+from symnpp.read.traced.conditions import Predicate, Truth, covering, no
 from symnpp.read.traced.extended import Extended, Range
 from symnpp.read.traced.row_arrays import give_up
 from symnpp.read.traced.stand_ins import standing_in
@@ -42,6 +42,8 @@ _MOST_WRITTEN = 4
 _ROUNDING = 1e3
 #: Beyond this `trees.branching`, rewriting the formulas would take longer than a search.
 _MOST_BRANCHING = 100_000
+#: Up to so many rows are recorded entry by entry if each departs at points of its own, which are then searched singly.
+_MOST_SINGLY = 2000
 _MOST_RUNS, _MOST_PIECES = 32, 64
 
 
@@ -97,7 +99,7 @@ class Recorded:
             blame.current.reset(token)
         if recording.refusal is not None:
             raise recording.refusal from None
-        self.table = self.table if self.table and self.table.is_used else None
+        self.table = self.table if self.table and self.table.longest else None
         with collector_paused():
             self._finish(recording.hole)
         for point in points:
@@ -165,6 +167,10 @@ class Recorded:
             raise hole
         self._suspects = self._roots if hole else self.extended.suspects(self._roots)
         self.departs = any(self._departs(self.extended, root) is not False for root in reversed(self._suspects))
+        if self.departs and self.table and self.table.longest <= _MOST_SINGLY:
+            where = self.extended.all(self.has_values(self.extended), self.departures(self.extended))
+            if isinstance(where, Predicate) and covering(where) is None and has_rows([where.node]):
+                raise self._error("departs from its formula in ways that differ by row", "")
         if self.departs:
             try:
                 self._branch(self._suspects[-1:])  # of a recurrence, it is the longest

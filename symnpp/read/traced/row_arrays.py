@@ -42,7 +42,7 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
 
     def __init__(self, recipe: Recipe, count: int, axis: int) -> None:
         """The `axis` is counted from the end, as in broadcasting, and so is negative."""
-        table().is_used = True
+        table().longest = max(table().longest, count)
         self.recipe, self.count, self.axis, self.is_viewed = recipe, count, axis, False
         self.first = self.row(0)
         self.shape = (*self.first.shape[:axis], count, *self.first.shape[axis:][1:])
@@ -52,7 +52,7 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
         return self.shape[0]
 
     def __getattr__(self, name: str) -> Any:
-        if name in "sum mean var std clip round dot ravel any all".split():
+        if name in "sum prod max min mean var std clip round dot ravel any all".split():
             return functools.partial(getattr(np, name), self)
         if name[0] == "_":
             raise AttributeError(name)

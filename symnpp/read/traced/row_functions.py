@@ -85,10 +85,21 @@ def _stack(arrays: Sequence[Any], axis: int = 0) -> Any:
     return _concatenate([plain(each).reshape(shape) for each, shape in zip(arrays, shapes, strict=True)], axis)
 
 
+def _reduced(ufunc: Any, a: Any, axis: Any = None, **settings: Any) -> Any:
+    return ufunc.reduce(a, axis, **settings)
+
+
 def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     if weights is not None and np.shape(weights) != np.shape(a):
         give_up()
     return np.mean(a, axis) if weights is None else np.sum(a * weights, axis) / np.sum(weights, axis)
+
+
+def _diff(a: RowArray, n: int = 1, axis: int = -1) -> Any:
+    before, rule = (slice(None),) * (axis % a.ndim), np.not_equal if _kind(a) == "b" else np.subtract
+    for _ in range(n):
+        a = rule(a[(*before, slice(1, None))], a[(*before, slice(-1))])
+    return a
 
 
 def _filled(value: float, a: RowArray) -> Any:
@@ -114,8 +125,9 @@ def _on_rows(function: Callable[..., Any]) -> Callable[..., Any]:
     return guarded
 
 
+_REDUCTIONS = {np.sum: np.add, np.prod: np.multiply, np.max: np.maximum, np.min: np.minimum}
 _OF_ROW_ARRAYS: dict[Any, Callable[..., Any]] = {
-    np.sum: lambda a, axis=None, **settings: np.add.reduce(a, axis, **settings),
+    **{function: functools.partial(_reduced, ufunc) for function, ufunc in _REDUCTIONS.items()},
     np.average: _average,
     np.concatenate: _concatenate,
     np.hstack: lambda arrays: _concatenate(
@@ -129,7 +141,7 @@ _OF_ROW_ARRAYS: dict[Any, Callable[..., Any]] = {
     np.ravel: lambda a: a.reshape(-1),
     np.transpose: lambda a: a.T,
     np.copy: RowArray.copy,
-    np.diff: lambda a: a[..., 1:] - a[..., :-1],
+    np.diff: _diff,
     np.polyval: lambda p, x: functools.reduce(lambda total, each: total * x + each, p, np.zeros_like(x)),
     np.zeros_like: functools.partial(_filled, 0.0),
     np.ones_like: functools.partial(_filled, 1.0),

@@ -20,7 +20,7 @@ import numpy as np
 
 from symnpp.read.traced.blame import is_library
 from symnpp.read.traced.functions import REPLACEMENTS
-from symnpp.read.traced.symbols import Long, is_traced
+from symnpp.read.traced.symbols import Long, SymbolArray, is_traced
 
 _lock = threading.RLock()
 
@@ -45,6 +45,10 @@ class _Data(np.ndarray):
 
     def dot(self, other: Any, out: Any = None) -> Any:  # type: ignore[override]
         return np.dot(self, other) if out is None else np.dot(self, other, out)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, settings: Any) -> Any:
+        """It gives way to symbols, as a plain array does."""
+        return NotImplemented if SymbolArray in types else super().__array_function__(function, types, args, settings)
 
     def __array_wrap__(self, array: Any, *_: Any) -> Any:
         return array.view(_Data) if array.ndim else array[()]
