@@ -133,7 +133,7 @@ def _softmax(x: Any, axis: Any = None) -> Any:
 def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
     def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
         if isinstance(rows := by_row("lifted", value), Long) and not args and not settings:
-            rows = rows.copy() if original is np.array else rows
+            rows = rows.copy() if original.__name__ == "array" else rows
             return rows if dtype is None or np.dtype(dtype).kind == kind_of(rows.first.flat[0]) else rows.astype(dtype)
         array = of_one_type(original(value, object, *args, **settings))
         is_right = dtype is None or np.dtype(dtype).kind in ("O", kind_of(array.flat[0]))
@@ -143,7 +143,12 @@ def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _on_an_array(original: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda *args, **settings: original(*(_array(a) if is_traced([a]) else a for a in args), **settings)
+    def converted(value: Any) -> Any:
+        """pandas would wrap a long result in a series of its own."""
+        is_long = hasattr(type(value), "to_numpy") and isinstance(by_row("lifted", value), Long)
+        return _array(value) if is_long or is_traced([value]) else value
+
+    return lambda *args, **settings: original(*map(converted, args), **settings)
 
 
 FUNCTIONS.update(

@@ -106,14 +106,14 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
             give_up()
         lanes = [self._view(operator.methodcaller("take", [k]), -1) for k in range(self.first.size)]
         which = np.broadcast_to(np.arange(self.first.size).reshape(self.first.shape), self.shape)
-        return mixed(lanes, which.ravel(), np.indices(self.shape)[self.axis].ravel())._view(np.asarray, -1)
+        return mixed(lanes, which.ravel(), np.indices(self.shape)[self.axis].ravel())._view(symbols.as_array, -1)
 
     def flatten(self) -> RowArray:
         return self.copy().reshape(-1).copy()
 
     def __getitem__(self, key: Any) -> Any:
         keys = [*key] if isinstance(key, tuple) else [key]
-        keys = [np.asarray(each) if np.ndim(each) else each for each in keys]
+        keys = [symbols.as_array(each) if np.ndim(each) else each for each in keys]
         arrays = [each for each in keys if isinstance(each, np.ndarray)]
         if arrays and (arrays[0].ndim != 1 or sum(not isinstance(each, slice | None) for each in keys) > 1):
             give_up()
@@ -152,7 +152,7 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
         if self.axis not in axes:
             shift = 0 if keepdims else sum(each > self.axis for each in axes)
             return self.mapped(functools.partial(across, keepdims=keepdims), self.axis + shift)
-        rule = _added if ufunc is np.add else _settled if ufunc in (np.logical_and, np.logical_or) else give_up
+        rule = {"add": _added, "logical_and": _settled, "logical_or": _settled}.get(ufunc.__name__, give_up)
         parts = [entries(functools.partial(rule, len(places)), cells) for places, cells in self.pieces()]
         return across(np.concatenate(parts, self.axis), keepdims)
 
@@ -198,7 +198,7 @@ def plain(value: Any) -> Any:
         return np.stack(value)
     if isinstance(value, np.ma.MaskedArray):
         return objects(value)
-    return value if isinstance(value, RowArray) else np.asarray(value)
+    return value if isinstance(value, RowArray) else symbols.as_array(value)
 
 
 def long_axis(array: Any) -> int | None:

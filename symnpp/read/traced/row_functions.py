@@ -32,8 +32,8 @@ def _ufunc(ufunc: Any, method: str, *inputs: Any, **settings: Any) -> Any:
         return None
     if method == "outer":
         arrays[0] = arrays[0].reshape(arrays[0].shape + (1,) * arrays[1].ndim)
-    if ufunc in (np.add, np.subtract, np.multiply) and "f" in map(_kind, arrays):
-        if ufunc is np.multiply and arrays[0] is arrays[1]:
+    if ufunc.__name__ in ("add", "subtract", "multiply") and "f" in map(_kind, arrays):
+        if ufunc.__name__ == "multiply" and arrays[0] is arrays[1]:
             return _each(functools.partial(apply, np.square), arrays[0])
         arrays = [each.astype(float) if each.dtype == bool else each for each in arrays]  # truths would split the rows
     return _each(functools.partial(apply, ufunc), *arrays)

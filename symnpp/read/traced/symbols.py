@@ -177,10 +177,11 @@ def objects(value: Any) -> np.ndarray:
     """As a plain array, which NumPy treats by itself."""
     if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         blame.refuse("a masked array cannot be recorded", "Take out the masked entries first.")
-    return _as_array(value, dtype=object)
+    return as_array(value, dtype=object)
 
 
-_as_array = np.asarray
+#: While a function is recorded, NumPy's own names may be those of stand-ins.
+as_array = np.asarray
 
 
 def traced(result: Any) -> Any:
