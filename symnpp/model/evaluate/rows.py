@@ -53,6 +53,10 @@ def multiplied(first: Ball, second: Ball) -> Ball:
     return a * b, abs(a) * ((beta + EPSILON / 2 * abs(b)) * SAFETY) + alpha * ((abs(b) + beta) * SAFETY) + TINY
 
 
+def _is_zero(ball: Ball) -> bool:
+    return all(not np.ndim(part) and part == 0 for part in ball)
+
+
 def _up_to(values: Any, most: float) -> Any:
     """Infinite wherever they are above `most`."""
     return values if np.max(values) <= most else np.where(values <= most, values, INF)
@@ -165,9 +169,14 @@ class RowBalls(Evaluator[Ball]):
         floats = [*map(float, weights)]
         if any(weight and abs(value) < 1e-290 for weight, value in zip(weights, floats, strict=True)):
             raise OutOfReach("a weight underflows")
+        if len(values) == 1 and (not floats[0] or _is_zero(values[0])):
+            return self.times(self.number(weights[0]), values[0])
         return added(floats, values)
 
     def times(self, first: Ball, second: Ball) -> Ball:
+        for zero, other in ((first, second), (second, first)):
+            if _is_zero(zero):  # it stays exact, so that it can be the base of a power
+                return 0 * other[0], 0 * abs(other[0]) + 0 * other[1]
         return multiplied(first, second)
 
     def power(self, base: Ball, alpha: Number) -> Ball:
