@@ -18,9 +18,10 @@ from typing import Any
 from symnpp.api import solve
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate.assess import assess
-from symnpp.model.expr import Call, Expr, Num, Var
+from symnpp.model.expr import Call, Expr, Num, Var, bottom_up, children, rebuilt
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.outcome import Status
+from symnpp.model.rows import has_rows
 from symnpp.model.typed import Model
 from symnpp.problem import Problem
 from symnpp.read.traced.conditions import Predicate, Truth, covering
@@ -135,6 +136,10 @@ class Departures:
     def _apart(self, model: Model, enough: float, node_limits: tuple[int, ...]) -> Result:
         options = {name: self.options[name] for name in _SHARED_OPTIONS if name in self.options}
         most = self.options.get("node_limit")
+        if (wider := _widened(model)) is not None:
+            found = self._apart(wider, enough, node_limits[:1])
+            if _bound(found) >= enough:
+                return dataclasses.replace(found, x=None, objective=None)
         for node_limit in dict.fromkeys(limit if most is None else min(limit, most) for limit in node_limits):
             found = solve_model(model, options | {"node_limit": node_limit, "time_limit": self._seconds_left()})
             is_lower = found.objective is not None and found.objective < enough
@@ -151,6 +156,18 @@ class Departures:
 
     def _seconds_left(self) -> float | None:
         return None if self._deadline == math.inf else max(self._deadline - time.monotonic(), 0.0)
+
+
+def _widened(model: Model) -> Model | None:
+    """Without the conditions under which a sum over rows has a value, as they differ by row. Only its bound holds."""
+    if (objective := model.objective) is None or not has_rows([objective]):
+        return None
+    done: dict[Expr, Expr] = {}
+    for node in bottom_up(objective):
+        parts = tuple(done[child] for child in children(node))
+        is_partial = type(node) is Call and node.function == "if" and len(parts) == 2
+        done[node] = parts[1] if is_partial else rebuilt(node, parts)
+    return None if done[objective] is objective else dataclasses.replace(model, objective=done[objective])
 
 
 def _with_bound(result: Result, bound: float) -> Result:

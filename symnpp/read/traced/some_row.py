@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from symnpp.model.expr import Call, Column, Num, Over
+from symnpp.model.expr import Call, Column, Num, Over, Var
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.rows import columns_in
 from symnpp.read.traced.conditions import ABOVE, Predicate, Predicates, Truth
@@ -27,7 +27,7 @@ class RowPredicates(Predicates):
         if isinstance(truth, bool) or not self._row_count(truth):
             return truth
         if truth not in self._somewhere:
-            tests = _of_data(truth)[:_MOST_TESTS]
+            tests = [*filter(_is_of_data, _tests(truth))][:_MOST_TESTS]
             kinds = np.zeros(1, int) + sum(_holds(test) * 2**place for place, test in enumerate(tests))
             cases = []
             for kind in np.flatnonzero(np.bincount(kinds)).tolist():
@@ -60,11 +60,14 @@ class RowPredicates(Predicates):
         if not truth.word:
             return self._counted(self.all(rows, truth))
         varying = [part for part in truth.parts if self._row_count(part)]
+        # What it implies of single variables is also said outright, so that `covering` sees it.
+        implied = self._given(truth, {test: True for test in _tests(truth) if type(test.subject) is not Var})
         return self.all(
+            implied,
             *(
                 self._counted(self.all(rows, *truth.parts[:end])) if part in varying[1:] else self._among(part, rows)
                 for end, part in enumerate(truth.parts, 1)
-            )
+            ),
         )
 
     def _counted(self, truth: Truth) -> Truth:
@@ -75,13 +78,17 @@ class RowPredicates(Predicates):
         return self.test(self._totals[truth], ONE / 2, ABOVE)
 
 
-def _of_data(truth: Predicate) -> list[Predicate]:
-    """Its comparisons of a column with a float."""
+def _tests(truth: Predicate) -> list[Predicate]:
     found, seen = [truth], {truth}
     for each in found:
         found += [part for part in dict.fromkeys(each.parts) if part not in seen]
         seen.update(each.parts)
-    return [each for each in found if type(each.subject) is Column and Fraction(repr(float(each.level))) == each.level]
+    return [each for each in found if not each.word]
+
+
+def _is_of_data(test: Predicate) -> bool:
+    """Whether it compares a column with a float."""
+    return type(test.subject) is Column and Fraction(repr(float(test.level))) == test.level
 
 
 def _holds(test: Predicate) -> np.ndarray:
