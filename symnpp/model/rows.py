@@ -8,7 +8,7 @@ the evaluators, the presolve, the printers and `search/rows` take one as it is.
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -138,6 +138,29 @@ def written_out(model: Model) -> Model:
         constraints += constraints_at(each, range(count)) if (count := row_count(each)) else [each]
     objective = model.objective and written(model.objective, done)
     return dataclasses.replace(model, objective=objective, constraints=tuple(constraints))
+
+
+def first_row(model: Model) -> Model:
+    """For showing: each sum and each constraint over rows has only its first."""
+    done: dict[Expr, Expr] = {}
+    for node in in_order(model.formulas) if has_rows(model.formulas) else ():
+        new = (
+            picked([node], [0])[0]
+            if type(node) is Column
+            else rebuilt(node, tuple(map(done.__getitem__, children(node))))
+        )
+        done[node] = Over(new.body, 1) if type(new) is Over else new
+    return with_formulas(model, done)
+
+
+def with_formulas(model: Model, new: Mapping[Expr, Expr]) -> Model:
+    constraints = (
+        dataclasses.replace(each, left=new.get(each.left, each.left), right=new.get(each.right, each.right))
+        for each in model.constraints
+    )
+    return dataclasses.replace(
+        model, objective=model.objective and new.get(model.objective, model.objective), constraints=tuple(constraints)
+    )
 
 
 def size(model: Model) -> int:

@@ -42,8 +42,8 @@ class Panel(NamedTuple):
 def panels(result: Answer) -> list[Panel]:
     """The pictures that a result has."""
     found = []
-    if curve := fit.curve(result):
-        found.append(Panel("The fit", fit.CAPTION, fit.HEIGHT, partial(fit.draw, found=curve)))
+    if curves := fit.curves(result):
+        found.append(Panel("The fit", fit.CAPTION, fit.HEIGHT, partial(fit.draw, found=curves)))
     if result.x:
         draw = partial(landscape.draw, result=result)
         found.append(Panel("Around the answer", landscape.caption(result), landscape.height(result), draw))

@@ -17,11 +17,14 @@ from matplotlib.ticker import MaxNLocator
 from symnpp.answer import Answer
 from symnpp.model.expr import Var, has_variable, variables_in
 from symnpp.model.outcome import Status
+from symnpp.model.rows import has_rows
 from symnpp.model.typed import Constraint, Statement
+from symnpp.search.rows.samples import written_near
 from symnpp.show import style
 from symnpp.show.sampling import Range, Sample, Sampler
 
 _MOST_SLICES = 12
+_SAMPLED_ROWS = 300
 _COLUMNS = 4
 _OUTSIDE = "#eceef1"
 _BOUNDARY_COLOURS = ("#d55e00", "#7b3294", "#000000", "#e69f00", "#cc79a7", "#8c510a")
@@ -35,11 +38,12 @@ def height(result: Answer) -> float:
 
 
 def caption(result: Answer) -> str:
-    model, count = result.problem._model, len(result.x or ())
+    model, count = result.problem._compact, len(result.x or ())
+    sample = " It is drawn from a sample of the rows." * has_rows(model.formulas)
     if count <= 2:
         subject = "The feasible region" if model.objective is None else "The objective over the feasible region"
-        return f"{subject}, with the {_point_name(result)} marked."
-    text = f"Slices through the {_point_name(result)}: each moves one variable and holds the others."
+        return f"{subject}, with the {_point_name(result)} marked.{sample}"
+    text = f"Slices through the {_point_name(result)}: each moves one variable and holds the others.{sample}"
     if count > _MOST_SLICES:
         text += f" {_MOST_SLICES} of the {count:,} variables are shown, those with room to move first."
     return f"{text} A slice that is all dashed means that the constraints do not let its variable move alone."
@@ -48,15 +52,17 @@ def caption(result: Answer) -> str:
 def draw(figure: FigureBase, result: Answer) -> None:
     assert result.x
     others = [each.x for each in result.optima or ()] if len(result.x) <= 2 else []
-    sampler = Sampler(result.problem._model, result.x, max(result._options.largest_violation, 1e-9), others)
+    if has_rows((model := result.problem._compact).formulas):
+        model = written_near(model, result.x, _SAMPLED_ROWS)
+    sampler = Sampler(model, result.x, max(result._options.largest_violation, 1e-9), others)
     legend = _map(figure, sampler) if len(result.x) == 2 else _slices(figure, sampler, result.objective or 0.0)
     style.legend(figure, [(Line2D([], [], **_STAR), _point_name(result)), *legend])
 
 
 def _point_name(result: Answer) -> str:
     if len(result.optima or ()) > 1 and len(result.x or ()) <= 2:
-        return "solutions" if result.problem._model.objective is None else "optima"
-    if result.problem._model.objective is None:
+        return "solutions" if result.problem._compact.objective is None else "optima"
+    if result.problem._compact.objective is None:
         return "point found"
     return "optimum" if result.status is Status.OPTIMAL else "best point"
 

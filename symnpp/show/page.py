@@ -10,6 +10,7 @@ from pathlib import Path
 
 from symnpp._version import __version__
 from symnpp.answer import Answer
+from symnpp.model import rows
 from symnpp.model.errors import InputError
 from symnpp.model.outcome import Status
 from symnpp.show import summary
@@ -51,7 +52,7 @@ def html(result: Answer, title: str) -> str:
         autoescape=True, finalize=clean, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    count, panels = len(result.x or ()), figures.panels(result)
+    count, panels, model = len(result.x or ()), figures.panels(result), result.problem._compact
     return environment.from_string(source).render(
         title=title,
         version=__version__,
@@ -64,7 +65,8 @@ def html(result: Answer, title: str) -> str:
         tables=[*filter(None, [summary.optima_table(result)]), *summary.explanation_tables(result, _MOST_ROWS)],
         could_explain=result.status is Status.OPTIMAL and not result._options.explain,
         conflict=result.conflict or [],
-        problem=formulas.as_read(result.problem._model, result.conflict or ()),
-        canonical=terms.canonical_terms(result.problem._model),
+        problem=formulas.as_read(result.problem._model if result.conflict else model, result.conflict or ()),
+        canonical=terms.canonical_terms(rows.written_out(rows.first_row(model))),
+        has_rows=rows.has_rows(model.formulas),
         pictures=[(each, base64.b64encode(figures.png(figures.stacked([each]))).decode()) for each in panels],
     )

@@ -79,7 +79,7 @@ def one_line(result: Answer) -> str:
 
 def facts(result: Answer) -> list[tuple[str, str]]:
     """The figures that follow the status."""
-    model, rows = result.problem._model, []
+    model, rows = result.problem._compact, []
     if model.objective is not None:
         if result.objective is not None:
             rows.append(("objective", number(result.objective)))

@@ -159,7 +159,7 @@ class ColumnTape:
         return [rates.get(j, (0.0, 0.0)) for j in self.inputs]
 
     def hessian(self) -> Any:
-        """After a curved `forward`, and `backward`. It is Σ rate·f''·t·tᵀ, where t is the gradient of a step's argument.
+        """After a curved `forward`, and `backward`. It is Σ rate·f''·t·tᵀ, where t is an argument's gradient.
 
         Each gradient is kept as multiples of a few others: those of the inputs, and of the matrices' products.
         """

@@ -24,7 +24,7 @@ from symnpp.search.far.fit_ranges import fit_ranges
 from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.ranges import implied_box
 from symnpp.search.rows.bounds import Bounds
-from symnpp.search.rows.points import first_rows
+from symnpp.search.rows.samples import first_rows
 
 
 def fitted_box(writer: RowSteps, bounds: Bounds, short: Model, box: FloatTable, best: Incumbent) -> FloatTable | None:

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import functools
-from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from symnpp.canonical.fits.squares import squares_of
 from symnpp.model.evaluate.floats import ArrayEvaluator
-from symnpp.model.expr import Expr, Num, Over, Sum, children, in_order, rebuilt
+from symnpp.model.expr import Expr, Num, Sum
 from symnpp.model.numbers import ONE, ZERO
-from symnpp.model.rows import columns_in, picked
 from symnpp.model.typed import Constraint, Model
 from symnpp.numeric.tape.slopes import linearised
 from symnpp.runtime import clock
@@ -23,34 +20,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.points.fitting import LeastSquares
 from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.points.local import one_thread
-
-
-def spread_rows(count: int, wanted: int) -> np.ndarray:
-    """By the golden ratio, which keeps in step with no pattern in the rows."""
-    return np.unique((np.arange(min(wanted, count)) * 0.6180339887498949 % 1 * count).astype(int))
-
-
-def first_rows(formulas: Sequence[Expr], count: int, variables: int) -> np.ndarray:
-    """Some that are spread out, and those that have the least and the largest number of a column."""
-    ends = [end(column.values) for column in columns_in(formulas) for end in (np.argmin, np.argmax)]
-    return np.union1d(spread_rows(count, TUNING.rows_taken_in + variables), np.array(ends, int))
-
-
-def sampled(model: Model, wanted: int) -> Model:
-    """With about so many rows in all, each of which stands for its share of the others."""
-    nodes, done = in_order(model.formulas), dict[Expr, Expr]()
-    longest = max((node.count for node in nodes if type(node) is Over), default=1)
-    share = wanted / longest / max(sum(type(node) is Over for node in nodes), 1) ** 0.5
-    for node in nodes:
-        done[node] = new = rebuilt(node, tuple(done[child] for child in children(node)))
-        if type(new) is Over and len(rows := spread_rows(new.count, 5 + int(share * new.count))) < new.count / 2:
-            done[node] = Sum((Fraction(new.count, len(rows)),), (Over(picked([new.body], rows)[0], len(rows)),))
-    constraints = (
-        dataclasses.replace(each, left=done[each.left], right=done[each.right]) for each in model.constraints
-    )
-    return dataclasses.replace(
-        model, objective=model.objective and done[model.objective], constraints=tuple(constraints)
-    )
+from symnpp.search.rows.samples import sampled
 
 
 class Descent(LeastSquares):

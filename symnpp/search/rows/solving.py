@@ -25,7 +25,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.advice import how_to_go_on
 from symnpp.search.claims import limit_reached
 from symnpp.search.points.probe import TIGHT
-from symnpp.search.rows.points import first_rows, sampled, spread_rows
+from symnpp.search.rows.samples import first_rows, sampled, spread_rows
 
 _PROVED = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 

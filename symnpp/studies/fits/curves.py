@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -11,14 +12,17 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from symnpp.model.evaluate.floats import ArrayEvaluator, FloatEvaluator
-from symnpp.model.expr import Call, Expr, Named, Power, Product, Sum, Var, has_variable
+from symnpp.model.expr import Call, Expr, Named, Over, Power, Product, Sum, Var, has_variable, variables_in, walk
 from symnpp.model.numbers import ONE
+from symnpp.model.rows import columns_in, has_rows, written_out
 from symnpp.model.typed import Model
+from symnpp.search.rows.samples import sampled
 from symnpp.studies.fits.errors import as_fit
 
 #: A formula with None for each of its numbers: a variable's name, or a kind and then its parts.
 Shape = Any
-_MOST_NUMBERS = 500
+Columns = list[tuple[str, np.ndarray]]
+_MOST_NUMBERS, _MOST_ROWS, _MOST_GROUPS = 500, 2000, 10
 
 
 class Curve(NamedTuple):
@@ -30,6 +34,8 @@ class Curve(NamedTuple):
     #: The curve's two coordinates.
     line: tuple[np.ndarray, np.ndarray]
     names: tuple[str, str]
+    #: Where there are several: the variables that not all of them have.
+    group: str = ""
 
 
 class Row:
@@ -115,33 +121,60 @@ def _spline(inputs: np.ndarray, numbers: np.ndarray) -> Callable[[np.ndarray], n
     return lambda at: np.where(np.ptp(numbers, axis=0) > 0, spline(at), numbers[0])
 
 
+def _columns_of(model: Model) -> Columns:
+    """Those under each sum over rows, by their plain names."""
+    sums = (node for node in walk(model.formulas) if type(node) is Over)
+    return [
+        (each.name.removesuffix("[i]").rpartition(".")[2], each.values)
+        for over in sums
+        for each in columns_in([over.body])
+    ]
+
+
 @np.errstate(all="ignore")
-def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.ndarray]) -> Curve | None:
-    """`columns` are the tables' own, which give the axes their names and their units."""
+def curves_of(model: Model, point: Mapping[str, float], columns: Callable[[], Mapping[str, np.ndarray]]) -> list[Curve]:
+    """One for each group of rows that have one formula. `columns` gives the tables' own, which name the axes."""
+    if has_rows(model.formulas) and as_fit(model):
+        model = sampled(dataclasses.replace(model, constraints=()), _MOST_ROWS)
+        model, given = written_out(model), _columns_of(model)
+    else:
+        given = [*columns().items()]
     try:
         squares, constant = as_fit(model), FloatEvaluator({}, model.params)
         rows = [Row(residual, constant) for residual in (squares.typed if squares else ())]
     except ArithmeticError:
-        return None
+        return []
     by_shape = defaultdict(list)
     for place, row in enumerate(rows):
         by_shape[row.shape].append(place)
-    if len(places := max(by_shape.values(), key=len, default=[])) < max(3, 0.8 * len(rows)):
-        return None
-    numbers, formula = np.array([rows[place].numbers for place in places]), formula_of(rows[places[0]].shape)
-    columns = {name: each[places] for name, each in columns.items() if len(each) == len(rows) and np.ptp(each) > 0}
+    groups = sorted((places for places in by_shape.values() if len(places) >= 3), key=len, reverse=True)[:_MOST_GROUPS]
+    names = [variables_in([formula_of(rows[places[0]].shape)]) for places in groups]
+    curves = []
+    for places, own in sorted(zip(groups, names, strict=True)):
+        # A group with no variable of its own is the same model, which a zero in the data has made shorter.
+        label = ", ".join(name for name in own if name[0] != "#" and not all(name in other for other in names))
+        if label or len(places) == len(groups[0]) or len(places) > len(rows) / 4:
+            fitting = [(name, each[places] if len(each) == len(rows) else each) for name, each in given]
+            fitting = [(name, each) for name, each in fitting if len(each) == len(places) and np.ptp(each) > 0]
+            if curve := _curve([rows[place] for place in places], point, fitting):
+                curves.append(curve._replace(group=label))
+    return curves if sum(len(curve.data) for curve in curves) >= 0.6 * len(rows) or len(groups) == _MOST_GROUPS else []
+
+
+def _curve(rows: list[Row], point: Mapping[str, float], columns: Columns) -> Curve | None:
+    numbers, formula = np.array([row.numbers for row in rows]), formula_of(rows[0].shape)
 
     def values(table: np.ndarray) -> np.ndarray:
         return _Arrays({**point, **{f"#{k}": column for k, column in enumerate(table.T)}}, {})(formula)
 
     # A row is ±(fitted - data). Its sign shows in a term with no data in it, or else in the table.
-    leading = numbers[:, 1 : len(rows[places[0]].shape)]
+    leading = numbers[:, 1 : len(rows[0].shape)]
     steady = np.flatnonzero((np.ptp(np.abs(leading), axis=0) == 0) & (leading[0] != 0))
-    signs = np.sign(leading[:, steady[0]]) if len(steady) else np.full(len(places), np.sign(leading[:, 0].sum()) or 1)
+    signs = np.sign(leading[:, steady[0]]) if len(steady) else np.full(len(rows), np.sign(leading[:, 0].sum()) or 1)
     numbers[:, : 1 + leading.shape[1]] *= signs[:, None]
     data, label = -numbers[:, 0], "data"
     numbers[:, 0] = 0.0
-    for name, column in columns.items():
+    for name, column in columns:
         for sign in (1, -1) if label == "data" else ():
             if np.ptp(offsets := column - sign * data) <= 1e-9 * np.ptp(column):
                 numbers[:, : 1 + leading.shape[1]] *= sign
@@ -149,7 +182,7 @@ def curve_of(model: Model, point: Mapping[str, float], columns: Mapping[str, np.
     fitted, varying = values(numbers), numbers[:, np.ptp(numbers, axis=0) > 0].T
     if not (len(varying) and np.isfinite(fitted).all() and np.ptp(data) > 0):
         return None
-    candidates = [(name, each) for name, each in columns.items() if name != label]
+    candidates = [(name, each) for name, each in columns if name != label]
     for name, inputs in [*candidates, ("input", varying[0] * (np.sign(varying[0].sum()) or 1))]:
         if _follows(inputs, numbers, varying, values):
             line = np.union1d(np.linspace(inputs.min(), inputs.max(), 1000), inputs[:2000])

@@ -17,7 +17,7 @@ from symnpp.canonical.fits.template import template_of
 from symnpp.model.evaluate.floats import FloatEvaluator
 from symnpp.search.far import fit_ranges
 from symnpp.show import page
-from symnpp.studies.fits.curves import curve_of
+from symnpp.studies.fits.curves import curves_of
 
 T = np.array([0, 1, 2, 3, 4, 6, 8, 10, 13, 16]) * 0.7
 Y = np.array([9.01, 7.03, 5.32, 4.33, 3.39, 2.30, 1.88, 1.41, 1.16, 1.12])
@@ -134,12 +134,12 @@ def test_the_plot_has_the_data_the_curve_and_the_residuals(fitted):
 
 def test_a_curve_is_recovered_from_written_rows_and_not_from_two_inputs():
     model = symnpp.parse("minimize (a*exp(b) - 1)^2 + (3 - a*exp(2*b))^2 + (a*exp(3*b) - 4)^2")._model
-    curve = curve_of(model, {"a": 1.0, "b": 0.5}, {})
+    (curve,) = curves_of(model, {"a": 1.0, "b": 0.5}, dict)
     assert (curve.inputs.tolist(), curve.data.tolist()) == ([1, 2, 3], [1, 3, 4])
     assert curve.line[1] == pytest.approx(np.exp(0.5 * curve.line[0]))
     data = {"d": {"t": T, "y": Y, "s": np.cos(7 * T)}}
     problem = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i] - exp(b*d.s[i]))^2 for i in d)", data=data)
-    assert curve_of(problem._model, {"a": 0.1, "b": 2.0}, problem._columns()).names == ("fitted value", "y")
+    assert curves_of(problem._model, {"a": 0.1, "b": 2.0}, problem._columns)[0].names == ("fitted value", "y")
 
 
 def test_a_start_is_tried_first_and_checked():
@@ -158,7 +158,7 @@ def test_a_datum_of_zero_changes_nothing():
     problem = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i] - pi)^2 for i in d)", data=data)
     other = symnpp.parse("table d; minimize sum((d.y[i] - a*d.t[i])^2 for i in d)", data=data)
     for each, offset in ((problem, np.pi), (other, 0)):
-        curve = curve_of(each._model, {"a": 2.0}, each._columns())
+        (curve,) = curves_of(each._model, {"a": 2.0}, each._columns)
         assert curve.names == ("t", "y") and curve.fitted == pytest.approx(2 * curve.inputs + offset)
 
 
