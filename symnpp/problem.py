@@ -67,7 +67,7 @@ class Problem:
     @property
     def _compact(self) -> Model:
         """It may have sums and constraints over rows, as `model/rows.py` describes."""
-        return self._read if isinstance(self._read, Model) else self._read.model
+        return self._read if isinstance(self._read, Model) else self._read.compact
 
     @functools.cached_property
     def _model(self) -> Model:
@@ -75,7 +75,7 @@ class Problem:
         return written_out(self._read)
 
     def _given(self, params: Mapping[str, Any] | None, data: Mapping[str, Any] | None) -> Problem:
-        """With these values and tables. An indexed problem is written out as soon as it has all that it needs."""
+        """With these values and tables. An indexed problem is checked as soon as it has all that it needs."""
         for name, given, example in (("params", params, "{'area': 12}"), ("data", data, "{'obs': frame}")):
             if given is not None and not isinstance(given, Mapping):
                 raise InputError(f"{name} must map names to values, such as {example}, not {given!r:.80}")
@@ -88,7 +88,7 @@ class Problem:
 
                 read = override(read, params)
         elif not (read := read.with_values(params or {}, data or {}) if params or data else read).missing:
-            written_out(read)
+            _ = read.compact
         return self if read is self._read else Problem._from_model(read, self._file)
 
     @property

@@ -147,11 +147,11 @@ def with_domain_notes(model: Model, error_at: ErrorAt | None = None) -> Model:
     for node in walk(model.formulas):
         if type(node) is Power and type(node.exponent) is not Num and (names := variables_in([node.exponent])):
             node.in_integers = integers.issuperset(names)
-            if has_variable(node.base):
+            if variables_in([node.base]):
                 if node.in_integers and not constants.is_whole(node):
                     shown = printing.text(node)[:60]
                     notes.append(f"the exponent of {shown} need not be whole, so its base is taken not to be negative")
-            elif not node.in_integers and _is_negative(node.base, constants):
+            elif not (node.in_integers or has_variable(node.base)) and _is_negative(node.base, constants):
                 _refuse(node, zip(model.formulas, owners, strict=True), error_at)
     return dataclasses.replace(model, notes=(*model.notes, notes[0])) if notes else model
 

@@ -28,12 +28,16 @@ def _placed(read: Model | Template, folder: Path | None) -> Model | Indexed:
     return Indexed(read, folder)
 
 
-def in_full(model: Model) -> Model:
-    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
+def refuse_if_large(model: Model, most: int = MAX_PARTS) -> None:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > most:
         raise InputError(
             f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
             remedy="Use fewer rows. A plain solve needs none written out.",
         )
+
+
+def in_full(model: Model) -> Model:
+    refuse_if_large(model)
     return rows.written_out(model)
 
 

@@ -13,6 +13,8 @@ MAX_DEPTH = 200
 MAX_PARTS = 5_000_000
 #: Of a table or a matrix in a file, and of a loop that stays in columns.
 MAX_TABLE_BYTES, MAX_ROWS = 600_000_000, 10_000_000
+#: A part that stays in columns counts once for so many rows.
+ROWS_PER_PART = 1000
 MAX_EXPONENT = 10**6
 MAX_NUMBER_LENGTH = 1000
 MAX_NAME_LENGTH = 1000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from symnpp.model import numbers
@@ -35,7 +36,7 @@ class Writer(Loops):
             return value
         if type(node) is Sum:
             weights, terms = node.weights, [self.value(arg, scope) for arg in node.args]
-            return values.each_entry(lambda *entries: values.added(weights, entries), *terms)
+            return self._each(lambda *entries: values.added(weights, entries), *terms)
         if type(node) is Product:
             return self._product(
                 [self.value(arg, scope) for arg in node.over], [self.value(a, scope) for a in node.under]
@@ -52,30 +53,39 @@ class Writer(Loops):
                     self.template.source.note(self.template.places.get(exponent, 0), remark)
             if isinstance(base, Array) and base.is_matrix:
                 raise Mistake("a power of a matrix can be read two ways", "Write A*A, or raise each entry A[i,j].")
-            return values.each_entry(values.raised, base, self.value(exponent, scope))
+            return self._each(values.raised, base, self.value(exponent, scope))
         return self._call(node, node.function, node.args, scope) if isinstance(node, Call) else node
 
     def _product(self, over: list[Value], under: list[Value]) -> Value:
         if not any(type(factor) is Array for factor in (*over, *under)):
             return values.multiplied(map(scalar, over), map(scalar, under))
         arrays = [factor for factor in over if type(factor) is Array]
-        key = tuple((id(each.entries), each.is_row, values.count(each)) for each in arrays)
+        key = tuple((id(each.entries), each.is_row, self._count(each)) for each in arrays)
         is_kept = len(arrays) == len(over) > 2 and not under
         if is_kept and key in self._products:
             return self._products[key][1]
         result = over[0]
         for factor in over[1:]:
-            if isinstance(result, Array) and isinstance(factor, Array) and factor.entries:
-                if result.is_matrix:
-                    self.spend(values.count(result) * len(values.rows_of(factor)[0].entries))
-                    factor = self.shared(factor, "part")
-                result = self.shared(result, "part")
-            result = values.times(result, factor)
+            result = self._times(result, factor)
         for divisor in under:
-            result = values.each_entry(lambda a, b: values.multiplied([a], [b]), result, divisor)
+            result = self._each(lambda a, b: values.multiplied([a], [b]), result, divisor)
         if is_kept:
             self._products[key] = over, result
         return result
+
+    def _times(self, left: Value, right: Value) -> Value:
+        if isinstance(left, Array) and isinstance(right, Array) and right.entries:
+            if left.is_matrix:
+                self.spend(values.count(left) * len(values.rows_of(right)[0].entries))
+                right = self.shared(right, "part")
+            left = self.shared(left, "part")
+        return values.times(left, right)
+
+    def _each(self, operation: Callable[..., Expr], *operands: Value) -> Value:
+        return values.each_entry(operation, *operands)
+
+    def _of_entries(self, word: str, whole: Value, order: Expr | None) -> Value:
+        return values.reduced(word, [scalar(leaf) for leaf in values.leaves(whole)], order)
 
     def shared(self, value: Value, name: str) -> Value:
         """With a name for each large formula, so that no walk goes through it again for each use."""
@@ -98,18 +108,13 @@ class Writer(Loops):
         if word in ("@at", "@below"):
             return self._entry(args[0], [self.key(arg, scope) for arg in args[1:]], scope, word == "@below")
         if word == "@column":
-            table, column = self._column(node)
-            return Array({key: table.cell(column, key) for key in table.keys})
+            return self._whole_column(node)
         if word == "@text":
             return name_of(args[0])
         if word in ("@list", "@set", "@range"):
             return self._listed(node, scope)
         if word == "@over":
-            terms: list[Value] = []
-            for inner in self.steps(args[2:], scope):
-                term = self.value(args[1], inner)
-                terms.append(term if isinstance(term, Array | str) else self.checked(term))
-            return self._reduced(name_of(args[0]), terms)
+            return self._over(name_of(args[0]), args[1], args[2:], scope)
         if word == "@apply":
             return self._applied(name_of(args[0]), args[1:], scope)
         if word == "if":
@@ -118,15 +123,21 @@ class Writer(Loops):
             raise Mistake("this cannot stand here", "A key and its value go between braces, as in {oak: 3}.")
         parts = [self.value(arg, scope) for arg in args]
         if word in ("min", "max") and len(parts) == 1:
-            return values.reduced(word, [scalar(leaf) for leaf in values.leaves(parts[0])])
-        return values.each_entry(lambda *entries: Call(word, entries), *parts)
+            return self._of_entries(word, parts[0], None)
+        return self._each(lambda *entries: Call(word, entries), *parts)
+
+    def _over(self, word: str, body: Expr, steps: Sequence[Expr], scope: Scope) -> Value:
+        return self._reduced(word, [self._term(body, inner) for inner in self.steps(steps, scope)])
+
+    def _term(self, body: Expr, scope: Scope) -> Value:
+        return term if isinstance(term := self.value(body, scope), Array | str) else self.checked(term)
 
     def _reduced(self, word: str, terms: list[Value]) -> Value:
         if word == "list":
             return Array.of(terms)
         if not any(type(term) is Array for term in terms):
             return values.reduced(word, [*map(scalar, terms)], Num(2 * ONE))
-        return values.each_entry(lambda *entries: values.reduced(word, list(entries), Num(2 * ONE)), *terms)
+        return self._each(lambda *entries: values.reduced(word, list(entries), Num(2 * ONE)), *terms)
 
     def _of_lists(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
         if len(args) not in {"dot": (2,), "norm": (1, 2)}.get(name, (1,)) or name in self.template.definitions:
@@ -149,7 +160,7 @@ class Writer(Loops):
             if isinstance(part, Var) and isinstance(self._name(part.name, scope), Var):
                 note = f"{part.name} is one number here; for a vector, declare '{part.name} in R^n'"
                 self.template.source.note(self.template.places.get(part, 0), note)
-        return values.reduced(name, [scalar(leaf) for leaf in values.leaves(whole)], order)
+        return self._of_entries(name, whole, order)
 
     def _applied(self, name: str, args: tuple[Expr, ...], scope: Scope) -> Value:
         definition = self.template.definitions.get(name)
@@ -204,4 +215,4 @@ class Writer(Loops):
         self._lazy += 1
         parts = [self.value(branch, scope) for branch in branches]
         self._lazy -= 1
-        return values.each_entry(lambda *entries: Call("if", (condition, *entries)), *parts)
+        return self._each(lambda *entries: Call("if", (condition, *entries)), *parts)

@@ -27,9 +27,13 @@ class Loops(Names):
             return range(int(first), int(last) + 1)
         if isinstance(node, Sum):
             raise Mistake("sets cannot be added or subtracted", "Use a condition, as in 'for i in I if i != 2'.")
-        found = self._name(node.name, scope) if isinstance(node, Var) else self.value(node, scope)
+        return self._members_of(self._name(node.name, scope) if isinstance(node, Var) else self.value(node, scope))
+
+    def _members_of(self, found: Value | DataTable | range) -> range | Sequence[Value]:
         if isinstance(found, range):
             return found
+        if isinstance(found, DataTable) and found.key is None:
+            return range(1, len(found.keys) + 1)
         if isinstance(found, DataTable) or (
             isinstance(found, Array) and (found.has_keys or str in map(type, found.entries))
         ):
@@ -43,24 +47,37 @@ class Loops(Names):
         if not steps:
             yield scope
         elif isinstance(step := steps[0], Call) and step.function == "@for":
-            name, members = name_of(step.args[0]), self.members(step.args[1], scope)
-            self.spend(max(0, members.stop - members.start) if isinstance(members, range) else len(members))
-            if len(steps) > MAX_DEPTH // 4 or name in scope:
-                raise Mistake(f"the index {name} already has a value here", "Use another name for the inner one.")
-            if step in self.template.spans:
-                self._review_span(step, members)
-            for place, member in enumerate(members, 1):
-                value = Num(Fraction(member)) if isinstance(member, int) else member
-                shown = value.value if isinstance(value, Num) else value if isinstance(value, str) else place
-                self.loops.append((name, shown if isinstance(shown, str) else _plain(shown)))
-                yield from self.steps(steps[1:], scope | {name: value})
-                self.loops.pop()
+            yield from self.bound(step, self.members(step.args[1], scope), steps[1:], scope)
         else:
             if not isinstance(holds := self.condition(step, scope), bool):
                 raise Mistake(
                     "a loop's condition cannot depend on a variable", "Write if(condition, a, b) in the term."
                 )
             yield from self.steps(steps[1:], scope) if holds else ()
+
+    def bound(
+        self, step: Call, members: range | Sequence[Value], rest: Sequence[Expr], scope: Scope
+    ) -> Iterator[Scope]:
+        """The scopes of the `rest` of a loop, for each value of one index."""
+        name = name_of(step.args[0])
+        self.spend(max(0, members.stop - members.start) if isinstance(members, range) else len(members))
+        if len(rest) >= MAX_DEPTH // 4 or name in scope:
+            raise Mistake(f"the index {name} already has a value here", "Use another name for the inner one.")
+        if step in self.template.spans:
+            self._review_span(step, members)
+        for place, member in enumerate(members, 1):
+            value = Num(Fraction(member)) if isinstance(member, int) else member
+            self.loops.append(self.shown(name, value, place))
+            yield from self.steps(rest, scope | {name: value})
+            self.loops.pop()
+
+    @staticmethod
+    def shown(name: str, value: Value, place: int) -> tuple[str, Key]:
+        return name, value if isinstance(value, str) else _plain(value.value if isinstance(value, Num) else place)
+
+    def tries(self, step: Expr, count: int) -> int:
+        """How often the formulas of a loop with so many values count towards the limit on size."""
+        return count
 
     @functools.cached_property
     def _counting(self) -> set[Expr]:

@@ -76,13 +76,16 @@ class Names(ABC):
             if self._depth > MAX_DEPTH // 2:
                 raise Mistake(TOO_DEEP.replace(str(MAX_DEPTH), str(MAX_DEPTH // 2)), "Give an inner part a variable.")
             value = self._value(node, scope)
-            self.spend(1 + (values.count(value) if type(value) is Array else 0))
+            self.spend(1 + (self._count(value) if type(value) is Array else 0))
         except (Mistake, TableError, ArithmeticError) as mistake:
             if node not in self.template.places:
                 raise
             raise self.error(self.template.places[node], *(*mistake.args, "Rescale the problem.")[:2]) from None
         self._depth -= 1
         return value
+
+    def _count(self, array: Array) -> int:
+        return values.count(array)
 
     def checked(self, value: Value) -> Expr:
         try:
@@ -141,8 +144,15 @@ class Names(ABC):
         for key in keys:
             if not isinstance(value, Array):
                 raise Mistake(f"{name} has too many indices here", "Use one for a list, and two for a matrix.")
-            value = value.entries[_found(key, value.entries, name)]
+            value = self._picked(value, key, name)
         return Array(value.entries, True) if isinstance(value, Array) and not value.is_matrix else value
+
+    def _picked(self, array: Array, key: Key, name: str) -> Value:
+        return array.entries[_found(key, array.entries, name)]
+
+    def _whole_column(self, node: Call) -> Array:
+        table, column = self._column(node)
+        return Array({key: table.cell(column, key) for key in table.keys})
 
     def constant(self, value: Value, what: str) -> Number:
         expr = scalar(value)
@@ -166,7 +176,10 @@ class Names(ABC):
         if type(node) is Var and node.name not in scope and node.name not in self.template.definitions:
             if node.name.isalpha() and not self.is_key(node.name):
                 raise Mistake(f"'{node.name}' is neither an index here nor a key", f"Add 'for {node.name} in ...'.")
-        return self.as_key(self._key_or_value(node, scope))
+        return self._index(self._key_or_value(node, scope))
+
+    def _index(self, value: Value) -> Key:
+        return self.as_key(value)
 
     def as_key(self, value: Value) -> Key:
         if isinstance(value, str):

@@ -13,10 +13,13 @@ from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.typed import Model
+from symnpp.read.files import refuse_if_large
+from symnpp.read.indexed.compact import CompactWriter
+from symnpp.read.indexed.long import given_tall
 from symnpp.read.indexed.matrices import given_matrix
 from symnpp.read.indexed.printing import template_text
 from symnpp.read.indexed.statements import ModelWriter
-from symnpp.read.limits import MAX_DEPTH, collector_paused
+from symnpp.read.limits import MAX_DEPTH, MAX_PARTS, collector_paused
 from symnpp.read.objects import exact_number, to_formula
 from symnpp.read.tables import sources
 from symnpp.read.tables.cells import DataTable, TableError
@@ -41,7 +44,7 @@ class Indexed:
         for name, value in params.items():
             definition = self._known(str(name).partition("[")[0], ("param", "set"))
             try:
-                given[str(name).replace(", ", ",")] = _formula(value, definition.keyword == "set")
+                given[str(name).replace(", ", ",")] = _formula(value, definition.keyword == "set", name=str(name))
             except InputError as error:
                 raise InputError(f"the value for {name} cannot be used: {error.message}", remedy=error.remedy) from None
         for name, source in data.items():
@@ -77,31 +80,50 @@ class Indexed:
             self.tables[definition.name] = sources.table_beside(self.folder, definition.file, *self._wanted(definition))
         return self.tables[definition.name]
 
-    def _written_out(self, rated: set[str] | None) -> tuple[Model, set[str] | None]:
+    def _written(self, kind: type[ModelWriter], rated: set[str] | None = None) -> tuple[Model, set[str] | None, bool]:
+        """The model, the params that shape it if it can be rated, and whether it may differ from the one in full."""
         if error := self.missing:
             raise error
         with collector_paused():
-            expansion = ModelWriter(self.template, self.given, self._table, rated)
-            model = expansion.model()
+            writer = kind(self.template, self.given, self._table, rated)
+            model = writer.model()
         on_tables = (note for table in self.tables.values() for note in table.notes)
         model = dataclasses.replace(model, notes=(*notes_of(self.template.source), *on_tables, *model.notes))
-        return model, expansion.structural if expansion.entry_count <= _MOST_RATED else None
+        return model, writer.structural if writer.entry_count <= _MOST_RATED else None, writer.is_compact
 
     @functools.cached_property
-    def _result(self) -> tuple[Model, set[str] | None]:
-        return self._written_out(None)
+    def _first(self) -> tuple[Model, set[str] | None, bool]:
+        try:
+            return self._written(CompactWriter)
+        except InputError as error:  # a chain of families is deeper in columns than it is entry by entry
+            if "nested" not in error.message:
+                raise
+        return self._written(ModelWriter)
+
+    @functools.cached_property
+    def _result(self) -> tuple[Model, set[str] | None, bool]:
+        if not self._first[2]:
+            return self._first
+        refuse_if_large(self.compact, 2 * MAX_PARTS)  # the writer's own count decides a close case
+        return self._written(ModelWriter)
+
+    @property
+    def compact(self) -> Model:
+        """With long sums and families of constraints in columns."""
+        return self._first[0]
 
     @property
     def model(self) -> Model:
+        """With every row written out."""
         return self._result[0]
 
     def rated_model(self) -> Model:
         """The same problem for `explain`: each entry of a list is a param, and no param that shapes the problem is."""
-        model, structural = self._result
+        model, structural, _ = self._result
         if structural is None:
             note = f"Sensitivities to the entries of lists are not worked out beyond {_MOST_RATED:,} entries."
             return dataclasses.replace(model, notes=(*model.notes, note))
-        return self._written_out(structural)[0]
+        return self._written(ModelWriter, structural)[0]
 
     @property
     def files(self) -> list[Path]:
@@ -137,7 +159,7 @@ def _without_pandas(value: Any) -> Any:
     return dict(zip(labels, rows, strict=True))
 
 
-def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
+def _formula(value: Any, is_set: bool, depth: int = 0, name: str = "") -> Expr:
     """Lists, arrays, dicts and pandas's series and frames become the lists that could have been typed."""
     if depth > MAX_DEPTH // 10:
         raise InputError("its lists are nested too deep")
@@ -147,7 +169,7 @@ def _formula(value: Any, is_set: bool, depth: int = 0) -> Expr:
         return Call("@range", (to_formula(value.start), to_formula(value.stop - 1)))
     if hasattr(value, "index") and hasattr(value, "to_numpy"):
         value = _without_pandas(value)
-    if not is_set and (matrix := given_matrix(value)):
+    if not is_set and (matrix := (name and given_tall(value, name)) or given_matrix(value)):
         return matrix
     if isinstance(value, Mapping):
         pairs = (

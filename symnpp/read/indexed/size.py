@@ -42,7 +42,7 @@ class Estimate:
                     scope | {getattr(index, "name", ""): Num(Fraction(member)) if isinstance(member, int) else member}
                 )
         sizes = [1 + self.of(formulas, loops[1:], inner, depth + 1) for inner in tried or [scope]]
-        return min(count, 10**30) * min(sum(sizes) / len(sizes), 1e100)
+        return min(self.writer.tries(loops[0], count), 10**30) * min(sum(sizes) / len(sizes), 1e100)
 
     def _node(self, node: Expr, scope: Scope, depth: int) -> float:
         if isinstance(node, Listed):

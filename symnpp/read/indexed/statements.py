@@ -39,6 +39,9 @@ class ModelWriter(Writer):
     With `rated`, every entry of a list is a param of the model, and the params named there are only numbers.
     """
 
+    #: Whether the model may differ from the one with every row written out.
+    is_compact = False
+
     def __init__(
         self,
         template: Template,
@@ -55,6 +58,8 @@ class ModelWriter(Writer):
         self.families: dict[str, dict[tuple[Key, ...], Var]] = {}
         self._below: dict[str, bool] = {}
         self.entry_count = 0
+        #: The last estimate of size for what is being written.
+        self._affording: Callable[[], float] = float
         self.constraints: list[Constraint] = []
         self.declarations: list[Declaration] = []
         self._declared, self._labels = set[str](), set[str]()
@@ -78,12 +83,14 @@ class ModelWriter(Writer):
     @contextlib.contextmanager
     def trying(self) -> Iterator[None]:
         depth, loops, defining, lazy = self._depth, list(self.loops), list(self._defining), self._lazy
+        calling, affording = list(self._calling), self._affording
         try:
             yield
         finally:
             for name in self._defining[len(defining) :]:
                 self._values.pop(name, None)
-            self._depth, self.loops, self._defining, self._lazy, self._calling = depth, loops, defining, lazy, []
+            self._depth, self.loops, self._defining, self._lazy, self._calling = depth, loops, defining, lazy, calling
+            self._affording = affording
 
     # Names
 
@@ -98,7 +105,7 @@ class ModelWriter(Writer):
             isinstance(each, DataTable)
             and name.casefold() in each.folded_keys
             or isinstance(each, Array)
-            and (name in each.entries or name in each.entries.values())
+            and (name in each.entries or type(each.entries) is dict and name in each.entries.values())
             for each in itertools.chain(tables, keyed)
         )
 
@@ -142,10 +149,11 @@ class ModelWriter(Writer):
             raise Mistake(f"'{name}' is defined in terms of itself", "Use another name, or an equality constraint.")
         self._defining.append(name)
         outer, self.loops, self._lazy, self._calling = (self.loops, self._lazy, self._calling), [], 0, []
-        definition = self.template.definitions.get(name)
+        definition, affording = self.template.definitions.get(name), self._affording
         with self.at(definition.start if definition else self.vectors[name].start):
             self._values[name] = self._definition(definition) if definition else self._vector(name)
         self.loops, self._lazy, self._calling = outer
+        self._affording = affording
         self._defining.pop()
         return self._values[name]
 
@@ -158,7 +166,7 @@ class ModelWriter(Writer):
             raise Mistake(*(TOO_LARGE if min(sizes) > 0 else ("a vector needs at least one entry", "Check its size.")))
         whole = Array({})
         for keys in itertools.product(*(range(1, size + 1) for size in sizes)):
-            _put(whole, keys, self.variable(name, keys))
+            put(whole, keys, self.variable(name, keys))
         return whole
 
     def _definition(self, definition: Definition) -> Value | DataTable | range:
@@ -177,10 +185,13 @@ class ModelWriter(Writer):
             return Array.of(distinct.values())
         if not steps:
             return self._entered(definition, (), self.value(formula, {}))
-        self._values[name] = whole = Array({})  # an entry may use the earlier ones
-        for scope in self.steps(steps, {}):
+        return self._defined_by_loop(definition, formula)
+
+    def _defined_by_loop(self, definition: Definition, formula: Expr) -> Value:
+        self._values[definition.name] = whole = Array({})  # an entry may use the earlier ones
+        for scope in self.steps(definition.steps, {}):
             keys = tuple(self.as_key(scope[index]) for index in definition.arguments)
-            _put(whole, keys, self._entered(definition, keys, self.value(formula, scope)))
+            put(whole, keys, self._entered(definition, keys, self.value(formula, scope)))
         return whole
 
     def _entered(self, definition: Definition, keys: tuple[Key, ...], value: Value) -> Value:
@@ -211,27 +222,31 @@ class ModelWriter(Writer):
     # Statements
 
     def afford(self, formulas: Sequence[Expr], steps: Sequence[Expr], each: int = 0) -> None:
-        if self._parts + Estimate(self).of([*formulas, *[Var("")] * each], steps, {}) > MAX_PARTS:
+        spent = self._parts
+        self._affording = lambda: spent + Estimate(self).of([*formulas, *[Var("")] * each], steps, {})
+        self.afford_again()
+
+    def afford_again(self) -> None:
+        if self._affording() > MAX_PARTS:
             raise Mistake(*TOO_LARGE)
 
     def model(self) -> Model:
         template, objective, statement = self.template, None, None
         lines = sorted([*template.lines, *filter(None, [template.objective])], key=lambda line: line.start)
+        estimates = {}
         for line in lines:
             with self.at(line.start):
                 self.afford([each for layer in line.layers for each in layer], line.steps, _PER_CONSTRAINT)
+                estimates[line] = self._affording
         for name, definition in template.definitions.items():
             if definition.keyword != "let":
                 self.defined(name)
         for line in lines:
             with self.at(line.start):
+                self._affording = estimates[line]
                 if line is template.objective:
                     objective, statement = self.checked(self.value(line.layers[0][0], {})), self._statement(line)
-                    continue
-                scope = None
-                for scope in self.steps(line.steps, {}):
-                    self._write(line, scope)
-                if scope is None:
+                elif not self._write_all(line):
                     template.source.note(line.start, "this loop has no values, so its statement says nothing")
         for name in self._unused:
             raise template.source.error(0, f"there is no entry {name} to give a value to", "Check its indices.")
@@ -280,6 +295,13 @@ class ModelWriter(Writer):
         text += f" (entry {','.join(map(str, row))})" if row else ""
         return Statement(text, self.template.source.line(line.start), label)
 
+    def _write_all(self, line: Line) -> bool:
+        """False if its loop has no values."""
+        scope = None
+        for scope in self.steps(line.steps, {}):
+            self._write(line, scope)
+        return scope is not None
+
     def _write(self, line: Line, scope: Scope) -> None:
         if line.kind == "either":
             condition = self.condition(line.layers[0][0], scope)
@@ -290,20 +312,25 @@ class ModelWriter(Writer):
                 self.checked(self.constraints[-1].left)
             return
         layers = [[self.value(formula, scope) for formula in layer] for layer in line.layers]
-        flat = [value for layer in layers for value in layer]
         if line.kind:
-            self._declare(line, scope, [self.checked(leaf) for value in flat for leaf in values.leaves(value)])
-            return
+            leaves = (leaf for layer in layers for value in layer for leaf in values.leaves(value))
+            self._declare(line, scope, [*map(self.checked, leaves)])
+        else:
+            self.constraints += self._related(line, layers)
+
+    def _related(self, line: Line, layers: list[list[Value]], entry: tuple[Key, ...] = ()) -> list[Constraint]:
+        flat, found = [value for layer in layers for value in layer], list[Constraint]()
         is_list = max(map(len, layers)) > 1 and any(isinstance(value, Array) for value in flat)
         for chain in itertools.product(*layers) if is_list else [flat]:
             sizes = [1] * len(layers) if is_list else [*map(len, layers)]
-            for row, entries in _rows(chain, ()):
+            for row, entries in _rows(chain, entry):
                 self.spend(_PER_CONSTRAINT)
                 statement, sides = self._statement(line, row), map(self.checked, entries)
                 grouped = [list(itertools.islice(sides, size)) for size in sizes]
                 for lefts, relation, rights in zip(grouped, line.relations, grouped[1:], strict=False):
                     pairs = itertools.product(lefts, rights)
-                    self.constraints += [Constraint(a, cast(Relation, relation), b, statement) for a, b in pairs]
+                    found += [Constraint(a, cast(Relation, relation), b, statement) for a, b in pairs]
+        return found
 
     def _declare(self, line: Line, scope: Scope, subjects: list[Expr]) -> None:
         statement, kind = self._statement(line), line.kind or ""
@@ -346,7 +373,7 @@ def _rows(sides: Sequence[Value], row: tuple[Key, ...]) -> Iterator[tuple[tuple[
         yield row, sides
 
 
-def _put(whole: Array, keys: Sequence[Key], value: Value) -> None:
+def put(whole: Array, keys: Sequence[Key], value: Value) -> None:
     for key in keys[:-1]:
         whole = cast(Array, whole.entries.setdefault(key, Array({})))
     whole.entries[keys[-1]] = value

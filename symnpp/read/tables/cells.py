@@ -64,10 +64,10 @@ class Uncomputed(str):
 
 
 class Counted(Mapping[int | str, int]):
-    """Each row's place by its number from 1."""
+    """Each row's place by its number."""
 
-    def __init__(self, count: int) -> None:
-        self.numbers = range(1, count + 1)
+    def __init__(self, numbers: range) -> None:
+        self.numbers = numbers
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -78,7 +78,7 @@ class Counted(Mapping[int | str, int]):
     def __getitem__(self, key: int | str) -> int:
         if isinstance(key, str) or key not in self.numbers:
             raise KeyError(key)
-        return key - 1
+        return key - self.numbers.start
 
 
 def tidy(text: str) -> str:
@@ -193,7 +193,7 @@ class DataTable:
         if self.path and len(self.rows) > 1:
             self._refuse_what_may_not_be_data()
         if self.key is None:
-            return Counted(len(self.rows))
+            return Counted(range(1, len(self.rows) + 1))
         keys: dict[int | str, int] = {}
         place = self._place(self.key)
         for row, number in enumerate(self.rows):
