@@ -12,6 +12,7 @@ from matplotlib.figure import Figure, FigureBase
 
 from symnpp.answer import Answer
 from symnpp.model.outcome import Progress, Status
+from symnpp.model.rows import has_rows
 from symnpp.show import fit, landscape, style, summary
 
 _WIDTH, _SEARCH_HEIGHT = 8.5, 2.7
@@ -43,7 +44,10 @@ def panels(result: Answer) -> list[Panel]:
     """The pictures that a result has."""
     found = []
     if curves := fit.curves(result):
-        found.append(Panel("The fit", fit.CAPTION, fit.HEIGHT, partial(fit.draw, found=curves)))
+        caption = fit.CAPTION + " A long table is shown by a sample of its rows." * has_rows(
+            result.problem._compact.formulas
+        )
+        found.append(Panel("The fit", caption, fit.HEIGHT, partial(fit.draw, found=curves)))
     if result.x:
         draw = partial(landscape.draw, result=result)
         found.append(Panel("Around the answer", landscape.caption(result), landscape.height(result), draw))

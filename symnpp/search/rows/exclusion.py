@@ -74,7 +74,8 @@ class Exclusion:
         )
         normals = np.array([gradient[0] for gradient, _ in others]).reshape(len(active), count)
         units = np.abs(bend[0].diagonal()) + TINY
-        prices = np.linalg.lstsq((normals / units**0.5).T, -float(side) * slope[0] / units**0.5, rcond=None)[0]
+        scaled = np.asarray_chkfinite(np.vstack([normals, -float(side) * slope[0]]) / units**0.5)
+        prices = np.linalg.lstsq(scaled[:-1].T, scaled[-1], rcond=None)[0]
         prices = np.where([is_equal for _, is_equal in active], prices, np.maximum(prices, 0.0))
         is_held = np.array([is_equal or price > 0 for (_, is_equal), price in zip(active, prices, strict=True)], bool)
         stiffness = is_held * 5 / ((normals**2 / units).sum(axis=1) + TINY)

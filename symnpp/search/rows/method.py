@@ -172,9 +172,7 @@ class RowMethod:
         """The known-solution check."""
         if self._known and (self._known[0] == np.clip(self._known[0], *box)).all():
             x, value = self._known[0], self._known[1] + 1e-12 * abs(self._known[1])
-            if value < min(bound, self.incumbent.cutoff) or (
-                value < self.incumbent.cutoff and (x != np.clip(x, *left)).any()
-            ):
+            if value < bound or (value < self.incumbent.cutoff and (x != np.clip(x, *left)).any()):
                 raise SolutionLost("a bound on a sum over rows loses the known solution")
 
     def find_point(self) -> None:

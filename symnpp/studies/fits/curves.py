@@ -22,7 +22,7 @@ from symnpp.studies.fits.errors import as_fit
 #: A formula with None for each of its numbers: a variable's name, or a kind and then its parts.
 Shape = Any
 Columns = list[tuple[str, np.ndarray]]
-_MOST_NUMBERS, _MOST_ROWS, _MOST_GROUPS = 500, 2000, 10
+_MOST_NUMBERS, _MOST_ROWS, _MOST_GROUPS = 500, 1400, 10
 
 
 class Curve(NamedTuple):
