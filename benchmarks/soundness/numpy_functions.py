@@ -91,6 +91,8 @@ def _term(random: Random, count: int, depth: int, is_exact: bool, leaf: Leaf | N
         result = np.ravel(family[name](*arguments))
         if result.dtype in (np.float16, np.float32, np.int8):
             raise TypeError("a short type rounds too much")
+        if name in ("and_", "or_", "xor") and x.dtype == float and result.dtype != bool:
+            raise TypeError("the bits of integers are not recorded")
         return result if len(result) > 1 else result[0]
 
     text = f"{name}({', '.join(part.text for part in parts)})"

@@ -167,7 +167,8 @@ class Recorded:
             raise hole
         self._suspects = self._roots if hole else self.extended.suspects(self._roots)
         self.departs = any(self._departs(self.extended, root) is not False for root in reversed(self._suspects))
-        if self.departs and self.table and self.table.longest <= _MOST_SINGLY:
+        is_short = self.table is not None and self.table.longest <= _MOST_SINGLY
+        if self.departs and is_short:
             where = self.extended.all(self.has_values(self.extended), self.departures(self.extended))
             if isinstance(where, Predicate) and covering(where) is None and has_rows([where.node]):
                 raise self._error("departs from its formula in ways that differ by row", "")
@@ -179,7 +180,7 @@ class Recorded:
         try:
             self._checked(self.formulas, self.extended)
         except InputError as error:
-            if self.departs:
+            if self.departs and not is_short:
                 with contextlib.suppress(InputError):
                     self.formulas, self.departs = self.with_branches(self.extended), False
                     return
