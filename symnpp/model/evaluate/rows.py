@@ -51,7 +51,7 @@ def multiplied(first: Ball, second: Ball, keeps_zero: bool = False) -> Ball:
     """|(a + α)(b + β) - ab| <= |a|·|β| + |α|·(|b| + |β|), and ab is rounded once."""
     (a, alpha), (b, beta) = sorted((first, second), key=lambda ball: -np.ndim(ball[0]))
     radius = (size := abs(a)) * ((beta + EPSILON / 2 * abs(b)) * SAFETY) + alpha * ((abs(b) + beta) * SAFETY)
-    return a * b, radius + (TINY * (size + alpha != 0) if keeps_zero else TINY)
+    return a * b, radius + (TINY * (abs(b) + beta != 0) * (size + alpha != 0) if keeps_zero else TINY)
 
 
 def _up_to(values: Any, most: float) -> Any:

@@ -180,10 +180,11 @@ class Recorded:
         try:
             self._checked(self.formulas, self.extended)
         except InputError as error:
-            if self.departs and not is_short:
+            if self.departs:
                 with contextlib.suppress(InputError):
                     self.formulas, self.departs = self.with_branches(self.extended), False
-                    return
+                    if not (is_short and _branches_by_row(self.formulas)):
+                        return
             raise (hole if hole and TOO_DEEP not in error.message else error) from None
 
     def _branch(self, roots: Sequence[Expr]) -> None:
@@ -330,6 +331,10 @@ def _in_doubt(formula: Expr, theirs: Any, point: dict[str, float]) -> list[tuple
     except ArithmeticError:
         pass
     return []
+
+
+def _branches_by_row(formulas: list[Expr]) -> bool:
+    return has_rows(node.args[0] for node in walk(formulas) if type(node) is Call and node.function == "if")
 
 
 def _some(mask: np.ndarray) -> list[int]:
