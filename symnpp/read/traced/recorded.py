@@ -167,7 +167,8 @@ class Recorded:
             raise hole
         self._suspects = self._roots if hole else self.extended.suspects(self._roots)
         self.departs = any(self._departs(self.extended, root) is not False for root in reversed(self._suspects))
-        if self.departs and self.table and self.table.longest <= _MOST_SINGLY:
+        is_short = self.table is not None and self.table.longest <= _MOST_SINGLY
+        if self.departs and is_short:
             where = self.extended.all(self.has_values(self.extended), self.departures(self.extended))
             if isinstance(where, Predicate) and covering(where) is None and has_rows([where.node]):
                 raise self._error("departs from its formula in ways that differ by row", "")
@@ -182,7 +183,8 @@ class Recorded:
             if self.departs:
                 with contextlib.suppress(InputError):
                     self.formulas, self.departs = self.with_branches(self.extended), False
-                    return
+                    if not (is_short and _branches_by_row(self.formulas)):
+                        return
             raise (hole if hole and TOO_DEEP not in error.message else error) from None
 
     def _branch(self, roots: Sequence[Expr]) -> None:
@@ -329,6 +331,10 @@ def _in_doubt(formula: Expr, theirs: Any, point: dict[str, float]) -> list[tuple
     except ArithmeticError:
         pass
     return []
+
+
+def _branches_by_row(formulas: list[Expr]) -> bool:
+    return has_rows(node.args[0] for node in walk(formulas) if type(node) is Call and node.function == "if")
 
 
 def _some(mask: np.ndarray) -> list[int]:
