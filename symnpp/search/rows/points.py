@@ -60,6 +60,8 @@ class Descent(LeastSquares):
         return self._linearised(self._residuals, self._at)[1]
 
     def minimise(self, x: Floats, low: Floats, high: Floats) -> Floats:
+        if not len(x):
+            return x
         with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
             if self._residuals:
                 with one_thread(with_scipy=False):
