@@ -99,8 +99,7 @@ class Problem:
     @property
     def _table_rows(self) -> int:
         """Of its table, if it has just one."""
-        tables = [] if isinstance(self._read, Model) else [*self._read.tables.values()]
-        return len(tables[0].rows) if len(tables) == 1 else 0
+        return 0 if isinstance(self._read, Model) else self._read.table_rows
 
     def _columns(self) -> dict[str, Any]:
         """The numbers that it was given, by name, for the axes of a picture."""

@@ -28,8 +28,8 @@ def _placed(read: Model | Template, folder: Path | None) -> Model | Indexed:
     return Indexed(read, folder)
 
 
-def refuse_if_large(model: Model, most: int = MAX_PARTS) -> None:
-    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > most:
+def refuse_if_large(model: Model) -> None:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
         raise InputError(
             f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
             remedy="Use fewer rows. A plain solve needs none written out.",

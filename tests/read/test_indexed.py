@@ -51,7 +51,7 @@ def test_spellings_and_their_texts(line):
         ("param A\nmin A x", 1, "A has no value"),
         ("min sum(x[i] for i in 1..3 if x[i] > 0)", 1, "cannot depend on a variable"),
         ("min sum(x[i] for i in range(3))", 1, "1..n"),
-        ("min sum(sum(sum(x for k in 1..1000) for j in 1..1000) for i in 1..1000)", 1, "5,000,000"),
+        ("min sum(sum(sum(x[i,j,k] for k in 1..1000) for j in 1..1000) for i in 1..1000)", 1, "5,000,000"),
         ("min sum(x for i in 1..10^5, j in 1..10^5 if i = j + 10^6)", 1, "5,000,000"),
         ("min sum(x for i in 1..10^5, j in 1..i)", 1, "5,000,000"),
         ("min x\nx[i] >= 0 for i in 1..10^18", 2, "5,000,000"),

@@ -7,10 +7,12 @@ import os
 import re
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from symnpp.frontends.cli import inputs
-from symnpp.model import printing
+from symnpp.model import printing, rows
+from symnpp.model.expr import Column, Expr, Over, children, in_order, rebuilt
 from symnpp.model.typed import Model
 from symnpp.problem import Problem, canonical_form, load
 from symnpp.read.encodings import read_text
@@ -20,6 +22,7 @@ from symnpp.search.findings import structure_of
 
 #: Of an indexed problem's canonical form, unless it is asked for in full.
 _MOST_LINES, _LONGEST_LINE = 8, 200
+_FIRST_ROWS = 3
 
 
 def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], written_out: bool) -> str:
@@ -42,11 +45,29 @@ def describe(argument: str, params: Mapping[str, str], data: Mapping[str, str], 
         problem = Problem._from_model(from_text(given, folder) if isinstance(given, str) else given)._given(
             params, data
         )
-    canonical = repr(problem.canonical())
+    is_sampled = not written_out and rows.has_rows(problem._compact.formulas)
+    shown = Problem._from_model(_first_rows(problem._compact)) if is_sampled else problem
+    canonical = repr(shown.canonical())
     canonical = canonical if written_out or not problem._is_indexed else _abridged(canonical)
-    if found := structure_of(problem._model):
+    if is_sampled:
+        canonical = f"for the first {_FIRST_ROWS} rows of each long loop; --written-out shows all\n{canonical}"
+    elif found := structure_of(problem._model):
         canonical += "\n  ".join(["\nstructure", *found])
-    return _described(problem._model, problem.to_text(written_out).rstrip(), canonical)
+    return _described(problem._compact, problem.to_text(written_out).rstrip(), canonical)
+
+
+def _first_rows(model: Model) -> Model:
+    import numpy as np
+
+    done: dict[Expr, Expr] = {}
+    for node in in_order(model.formulas):
+        done[node] = new = rebuilt(node, tuple(done[child] for child in children(node)))
+        if type(new) is Column:
+            (done[node],) = rows.picked([new], np.arange(_FIRST_ROWS))
+        elif type(new) is Over:
+            done[node] = Over(new.body, _FIRST_ROWS)
+    constraints = tuple(replace(each, left=done[each.left], right=done[each.right]) for each in model.constraints)
+    return replace(model, objective=model.objective and done[model.objective], constraints=constraints)
 
 
 def _abridged(text: str) -> str:

@@ -70,7 +70,7 @@ def _parser() -> _Parser:
     for command in (solve, canon, verify):
         for flag, value, meaning in (
             ("--set", "VALUE", "a param another value"),
-            ("--data", "FILE", "a table its data"),
+            ("--data", "FILE", "a table or a matrix its data"),
         ):
             command.add_argument(
                 flag, action="append", default=[], metavar=f"NAME={value}", help=f"Give {meaning}. Repeatable."

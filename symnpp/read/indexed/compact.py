@@ -274,12 +274,11 @@ class CompactWriter(PartWriter):
             return found
 
         long = Long(places, at)
-        self.in_parts(len(long), name, lambda where: [self._all_settled(long.at(where))], lambda: self._give_up(step))
+        self.in_parts(len(long), name, lambda where: self._all_settled(long.at(where)), lambda: self._give_up(step))
         return Array({**long}) if len(long.known) == len(long) else long.array()
 
-    def _all_settled(self, value: Value) -> None:
-        for leaf in values.leaves(value) if self.part else ():
-            isinstance(leaf, str) or self.settled(leaf)
+    def _all_settled(self, value: Value) -> list[Expr]:
+        return [self.settled(leaf) for leaf in values.leaves(value) if self.part and not isinstance(leaf, str)]
 
     def _defined_by_loop(self, definition: Definition, formula: Expr) -> Value:
         steps, indices = definition.steps, definition.arguments
@@ -319,7 +318,7 @@ class CompactWriter(PartWriter):
                     return self._entered(definition, (*keys, key), long.at(where))
 
             whole = Long(long.places, entry, long.flaw)
-            self.in_parts(len(long), "i", lambda where: [self._all_settled(whole.at(where))])
+            self.in_parts(len(long), "i", lambda where: self._all_settled(whole.at(where)))
             return whole.array(cast(Array, value).is_row)
         if self.part is None or isinstance(value, Array | str):
             return super()._entered(definition, keys, value)

@@ -18,7 +18,7 @@ import numpy as np
 from symnpp.model import logic, printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Column, Expr, Num, Sum, variables_in
-from symnpp.model.numbers import ONE, Number
+from symnpp.model.numbers import ONE, Number, to_expr
 from symnpp.model.rows import FEWEST_ROWS, by_row, picked
 from symnpp.read.indexed import data, values
 from symnpp.read.indexed.long import WIDEST, Long, Places, Where, long_of
@@ -68,7 +68,8 @@ def write_out(marked: Any) -> None:
 def varies(value: Value) -> bool:
     if long_of(value) is not None:
         return False
-    return any(type(leaf) is Keys or (not isinstance(leaf, str) and by_row([leaf])) for leaf in values.leaves(value))
+    leaves = values.leaves(value)
+    return any(type(leaf) is Keys if isinstance(leaf, str) else by_row([values.scalar(leaf)]) for leaf in leaves)
 
 
 class PartWriter(ModelWriter):
@@ -175,7 +176,7 @@ class PartWriter(ModelWriter):
         if word in ("=", "!=") and type(text) is str:
             if type(column) is not Column:
                 raise Split
-            number = Num(self.constant(column, "") if any(map(str.isdigit, text)) else ONE)
+            number = to_expr(self.constant(column, "") if any(map(str.isdigit, text)) else ONE)
             return super()._compared(word, text, number)
         difference = self.settled(Sum((ONE, -ONE), (self.checked(left), self.checked(right))))
         if variables_in([difference]):

@@ -61,12 +61,9 @@ class _Printer(TextPrinter):
 
     def definition(self, each: Definition, given: Expr | None) -> str:
         head = f"{each.keyword} {self.name(each.name)}"
-        if each.keyword == "table":
-            return (
-                head
-                + (f' from "{each.file}"' if each.file else "")
-                + (f" by {self.column(each.key)}" if each.key else "")
-            )
+        if each.keyword == "table" or (each.file and given is None):
+            head += f' from "{each.file}"' if each.file else ""
+            return head + (f" by {self.column(each.key)}" if each.key else "") + " skip missing" * each.skips_missing
         if given is not None or each.value is None:
             return head if given is None else f"{head} = {self.show(given)}"
         arguments = ("[{}]" if each.steps else "({})").format(", ".join(each.arguments)) if each.arguments else ""

@@ -5,6 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import functools
+import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,16 +14,17 @@ from typing import Any
 from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
+from symnpp.model.rows import FEWEST_ROWS
 from symnpp.model.typed import Model
 from symnpp.read.files import refuse_if_large
 from symnpp.read.indexed.compact import CompactWriter
-from symnpp.read.indexed.long import given_tall
+from symnpp.read.indexed.long import WIDEST, Tall, given_tall
 from symnpp.read.indexed.matrices import given_matrix
 from symnpp.read.indexed.printing import template_text
 from symnpp.read.indexed.statements import ModelWriter
 from symnpp.read.limits import MAX_DEPTH, MAX_PARTS, collector_paused
 from symnpp.read.objects import exact_number, to_formula
-from symnpp.read.tables import sources
+from symnpp.read.tables import grids, sources
 from symnpp.read.tables.cells import DataTable, TableError
 from symnpp.read.text.parse import notes_of, parse_value
 from symnpp.read.text.templates import Definition, Template
@@ -37,18 +40,31 @@ class Indexed:
     #: The folder that its tables may come from, if it has a file.
     folder: Path | None = None
     given: Mapping[str, Expr] = dataclasses.field(default_factory=dict)
+    #: Those of params in files too.
     tables: Mapping[str, DataTable] = dataclasses.field(default_factory=dict)
 
     def with_values(self, params: Mapping[str, Any], data: Mapping[str, Any]) -> Indexed:
         given, tables = dict(self.given), dict(self.tables)
+        params = dict(params)
+        for name, source in data.items():
+            definition = self._known(str(name), ("table", "param"))
+            if name in params:
+                raise InputError(f"{name} is given both a value and data", remedy="Give only one of them.")
+            is_file = isinstance(source, str | os.PathLike)
+            if definition.keyword == "param" and not is_file:
+                params[name] = source
+                continue
+            try:
+                tables[name] = self._read(definition, source, os.fspath(source) if is_file else f"the table {name}")
+                given |= {name: _listed(tables[name], name)} if definition.keyword == "param" else {}
+            except TableError as error:
+                raise InputError(error.args[0], remedy=error.args[1]) from None
         for name, value in params.items():
             definition = self._known(str(name).partition("[")[0], ("param", "set"))
             try:
                 given[str(name).replace(", ", ",")] = _formula(value, definition.keyword == "set", name=str(name))
             except InputError as error:
                 raise InputError(f"the value for {name} cannot be used: {error.message}", remedy=error.remedy) from None
-        for name, source in data.items():
-            tables[name] = sources.given_table(source, *self._wanted(self._known(str(name), ("table",))))
         return Indexed(self.template, self.folder, given, tables)
 
     def _known(self, name: str, keywords: tuple[str, ...]) -> Definition:
@@ -58,34 +74,57 @@ class Indexed:
             raise InputError(f"there is no {keywords[0]} called {name!r}", remedy=remedy)
         return known[name]
 
-    def _wanted(self, definition: Definition) -> tuple[str, list[str], str | None]:
-        return definition.name, self.template.columns.get(definition.name, []), definition.key
+    def _read(self, definition: Definition, source: Any, origin: str) -> DataTable:
+        if definition.keyword == "param":
+            return grids.grid_of(Path(source), origin)
+        columns = self.template.columns.get(definition.name, [])
+        return sources.table_of(source, origin, columns, definition.key, definition.skips_missing)
 
     @property
     def missing(self) -> InputError | None:
         """What must still be given, if anything."""
         for name, each in self.template.definitions.items():
-            if each.keyword == "table" and name not in self.tables and not (each.file and self.folder):
+            if each.value is not None or name in self.given or name in self.tables or (each.file and self.folder):
+                continue
+            if each.keyword == "table" or each.file:
                 reason = "no data, since a problem without a file of its own reads no files" if each.file else "no data"
                 remedy = f"Give it with --data {name}=FILE, or data={{{name!r}: ...}} in Python."
-                return self.template.source.error(each.start, f"the table {name} has {reason}", remedy)
-            if each.keyword in ("param", "set") and each.value is None and name not in self.given:
-                remedy = f"Give it with --set {name}=VALUE, or params={{{name!r}: ...}} in Python."
-                return self.template.source.error(each.start, f"the {each.keyword} {name} has no value", remedy)
+                return self.template.source.error(each.start, f"the {each.keyword} {name} has {reason}", remedy)
+            remedy = f"Give it with --set {name}=VALUE, or params={{{name!r}: ...}} in Python."
+            return self.template.source.error(each.start, f"the {each.keyword} {name} has no value", remedy)
         return None
 
     def _table(self, definition: Definition) -> DataTable:
-        if definition.name not in self.tables:
-            assert self.folder is not None and definition.file is not None and isinstance(self.tables, dict)
-            self.tables[definition.name] = sources.table_beside(self.folder, definition.file, *self._wanted(definition))
-        return self.tables[definition.name]
+        if (name := definition.name) not in self.tables:
+            file = definition.file
+            assert self.folder is not None and file is not None and isinstance(self.tables, dict)
+            self.tables[name] = self._read(definition, sources.path_beside(self.folder, file, name), file[:200])
+        return self.tables[name]
+
+    @functools.cached_property
+    def _values(self) -> dict[str, Expr]:
+        """What is given, and the params that are in files of their own."""
+        found = dict(self.given)
+        for name, each in self.template.definitions.items():
+            if each.keyword == "param" and each.file and name not in found:
+                try:
+                    found[name] = _listed(self._table(each), name)
+                except TableError as error:
+                    raise self.template.source.error(each.start, *error.args) from None
+        return found
+
+    @property
+    def table_rows(self) -> int:
+        """Of its table, if it has just one."""
+        tables = [table for name, table in self.tables.items() if self.template.definitions[name].keyword == "table"]
+        return len(tables[0].rows) if len(tables) == 1 else 0
 
     def _written(self, kind: type[ModelWriter], rated: set[str] | None = None) -> tuple[Model, set[str] | None, bool]:
         """The model, the params that shape it if it can be rated, and whether it may differ from the one in full."""
         if error := self.missing:
             raise error
         with collector_paused():
-            writer = kind(self.template, self.given, self._table, rated)
+            writer = kind(self.template, self._values, self._table, rated)
             model = writer.model()
         on_tables = (note for table in self.tables.values() for note in table.notes)
         model = dataclasses.replace(model, notes=(*notes_of(self.template.source), *on_tables, *model.notes))
@@ -104,7 +143,7 @@ class Indexed:
     def _result(self) -> tuple[Model, set[str] | None, bool]:
         if not self._first[2]:
             return self._first
-        refuse_if_large(self.compact, 2 * MAX_PARTS)  # the writer's own count decides a close case
+        refuse_if_large(self.compact)
         return self._written(ModelWriter)
 
     @property
@@ -131,7 +170,7 @@ class Indexed:
 
     def columns(self) -> dict[str, Any]:
         """The tables' columns that are used and hold only numbers, as arrays."""
-        found = {}
+        found: dict[str, Any] = {}
         for name, table in self.tables.items():
             for column in self.template.columns.get(name, []):
                 with contextlib.suppress(TableError):
@@ -146,6 +185,28 @@ class Indexed:
         is_whole = self.given.keys() <= self.template.definitions.keys() and not is_odd
         text = template_text(self.template, self.given) if is_whole else ""
         return text if LOOKS_INDEXED.search(text) or self.missing and text else printing.model_text(self.model)
+
+
+def _listed(table: DataTable, name: str) -> Expr:
+    """A matrix, or a vector if it has one row or one column."""
+    headings = grids.checked_headings(table)
+    columns = [int(each) if re.fullmatch("0|[1-9][0-9]{0,17}", each) else each for each in headings]
+    if len(table.rows) >= FEWEST_ROWS and len(headings) <= WIDEST and not table.key:
+        wholes = [dataclasses.replace(table.whole(heading)[0], name=name) for heading in headings]
+        return Tall(wholes, columns if columns[1:] else None)
+    if len(table.rows) * len(headings) > MAX_PARTS:
+        raise TableError(f"{table.origin} has too many entries: the limit is {MAX_PARTS:,}", "Use a smaller matrix.")
+
+    def keyed(keys: list[Any], entries: list[Any]) -> Expr:
+        if keys == [*range(1, len(keys) + 1)]:
+            return Call("@list", tuple(entries))
+        pairs = zip(keys, entries, strict=True)
+        return Call("@set", tuple(Call("@pair", (_formula(key, False, 1), entry)) for key, entry in pairs))
+
+    rows = [[table.cell(heading, key) for heading in headings] for key in table.keys]
+    if len(rows) == 1 < len(columns):
+        return keyed(columns, rows[0])
+    return keyed([*table.keys], [keyed(columns, row) if columns[1:] else row[0] for row in rows])
 
 
 def _without_pandas(value: Any) -> Any:

@@ -34,7 +34,7 @@ _UNSEEN = re.compile(r"[\0\u200b\ufeff]|\x1b\[[0-9;]*m")
 _PLAIN = re.compile(r"-?[0-9]{1,15}(?:\.(?:[0-9]{1,2}|[0-9]{4,20}))?")
 #: As in #N/A, #DIV/0! and #NAME?, in any language.
 _SHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[¡¿]?[A-ZÀ-Þ][A-ZÀ-Þ0-9/_]{1,12}[!?])|Err:[0-9]{3}")
-_MISSING = re.compile(r"|nan?|#?n/a|#n/d|#nv", re.IGNORECASE)
+MISSING = re.compile(r"|nan?|#?n/a|#n/d|#nv", re.IGNORECASE)
 _SKIP = "Fill in the value, or add 'skip missing' to the table's line to leave out such rows."
 _RECALCULATE = "recalculate the file in a spreadsheet program (Ctrl+Shift+F9 in LibreOffice) and save it"
 _TOTALS = re.compile(r"(?:(?:grand |sub)?totals?(?: \w+)?|sum|summe|gesamt|average|mean|sd|std):?", re.IGNORECASE)
@@ -93,7 +93,7 @@ def matching(name: str, headings: Sequence[str]) -> list[int]:
     return []
 
 
-def _readings(text: str) -> dict[str, Fraction]:
+def readings_in(text: str) -> dict[str, Fraction]:
     found, marks, text = {}, "." if isinstance(text, Stored) else ".,", tidy(text).translate(_LOOK_ALIKES)
     for mark, spelling in _SPELLINGS.items() if len(text) <= MAX_NUMBER_LENGTH else ():
         parts = spelling.fullmatch(text) if mark in marks else None
@@ -107,7 +107,7 @@ def _readings(text: str) -> dict[str, Fraction]:
 
 def _marks(texts: Iterable[str]) -> set[str]:
     """The decimal marks of those cells that can be read only one way."""
-    readings = (_readings(text) for text in texts if "." in text or "," in text)
+    readings = (readings_in(text) for text in texts if "." in text or "," in text)
     return {mark for each in readings if len(each) == 1 for mark in each}
 
 
@@ -133,8 +133,8 @@ class DataTable:
     separator: str = ""
     #: By its column's place, a cell of which only that custom tells the reading.
     _guessed: dict[int, str] = field(default_factory=dict)
-    #: Whether its line in the problem could say `skip missing`.
-    takes_skip: bool = True
+    #: A matrix, whose headings need no matching.
+    is_grid: bool = False
     #: The notes on how it was read.
     remarks: list[str] = field(default_factory=list)
     #: By their columns' places.
@@ -161,6 +161,8 @@ class DataTable:
             )
 
     def _place(self, column: str) -> int:
+        if self.headings.count(column) == 1 and self.is_grid:
+            return self.headings.index(column)
         if len(found := matching(column, self.headings)) != 1:
             listed = ", ".join(tidy(each)[:30] for each in self.headings[:12] if each.strip())
             problem = "several columns" if found else "no column"
@@ -229,7 +231,7 @@ class DataTable:
         return self._columns[column]
 
     def whole(self, column: str) -> tuple[Column, Any]:
-        """Its numbers, with 0 for other cells. If it has any, also a code for each row's text, which is 0 for a number."""
+        """Its numbers, with 0 for other cells. If there are any, also a code for each text, and 0 for each number."""
         return self._whole(self._used(column)[0])
 
     def _whole(self, place: int) -> tuple[Column, Any]:
@@ -261,13 +263,13 @@ class DataTable:
         for place in map(self._place, used):
             if (codes := self._whole(place)[1]) is not None:
                 texts = zip(*np.unique(codes, return_index=True), strict=True)
-                gaps = [code for code, row in texts if _MISSING.fullmatch(tidy(self._text(row, place)))]
+                gaps = [code for code, row in texts if MISSING.fullmatch(tidy(self._text(row, place)))]
                 is_kept &= ~np.isin(codes, gaps)
         if is_kept.all():
             return self
         if not is_kept.any():
             raise TableError(f"each row of {self.origin} misses a value that is used", "Check its columns.")
-        count, first = len(is_kept) - is_kept.sum(), self.rows[is_kept.argmin()]
+        count, first = len(is_kept) - is_kept.sum(), self.rows[int(is_kept.argmin())]
         note = f"{self.origin}: skipped {count:,} of {len(is_kept):,} rows for a missing value, first row {first}"
         columns, rows = [kept(cells, is_kept) for cells in self.columns], array("q", compress(self.rows, is_kept))
         return replace(self, columns=columns, rows=rows, remarks=[note], _numbers={})
@@ -284,11 +286,11 @@ class DataTable:
         if _PLAIN.fullmatch(text):
             whole, _, decimals = text.partition(".")
             return Num(Fraction(int(whole + decimals), 10 ** len(decimals)))
-        readings, remedy = _readings(text), "Put a number there, or leave the row out."
+        readings, remedy = readings_in(text), "Put a number there, or leave the row out."
         problem = f"{tidy(text)[:40]!r} is not a number" if text.strip() else "the cell is empty"
         if _SHEET_ERROR.fullmatch(text.strip()):
             problem, remedy = _sheet_error(text.strip())
-        if self.takes_skip and _MISSING.fullmatch(tidy(text)):
+        if MISSING.fullmatch(tidy(text)):
             remedy = _SKIP
         if len(set(readings.values())) > 1:
             shown = {"."} if self.is_from_python and "." in text else self._marks_in([place])

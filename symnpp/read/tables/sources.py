@@ -20,14 +20,14 @@ from symnpp.read.tables.columns import BLOCK, Packed, column_of
 from symnpp.read.tables.workbooks import sheets
 
 #: The headings are looked for in so many rows.
-_MOST_TITLE_ROWS = 100
+MOST_TITLE_ROWS = 100
 #: A line added to a file. It ends up in a cell if a quote is never closed.
 _END = "\x1a"
 _REMARK = re.compile(r"#.* |```$")
 
 
-def table_beside(folder: Path, file: str, name: str, columns: list[str], key: str | None) -> DataTable:
-    """A problem's own table, which may not lie outside its folder, even through a link."""
+def path_beside(folder: Path, file: str, name: str) -> Path:
+    """A problem's own file of data, which may not lie outside its folder, even through a link."""
     outside = TableError(
         f"{file[:200]!r} is outside the problem's folder", f"Move it there, or use --data {name}=FILE."
     )
@@ -45,16 +45,13 @@ def table_beside(folder: Path, file: str, name: str, columns: list[str], key: st
         raise outside
     if not path.is_file():
         raise TableError(f"{file[:200]!r} is not an ordinary file", "Name a .csv or .xlsx file.")
-    return _from_file(path, file[:200], columns, key)
+    return path
 
 
-def given_table(source: Any, name: str, columns: list[str], key: str | None) -> DataTable:
-    try:
-        if isinstance(source, str | os.PathLike):
-            return _from_file(Path(source), os.fspath(source), columns, key)
-        return _from_columns(source, f"the table {name}", key)
-    except TableError as error:
-        raise InputError(error.args[0], remedy=error.args[1]) from None
+def table_of(source: Any, origin: str, columns: list[str], key: str | None, skips_missing: bool) -> DataTable:
+    is_file = isinstance(source, str | os.PathLike)
+    table = _from_file(Path(source), origin, columns, key) if is_file else _from_columns(source, origin, key)
+    return table.without_gaps([*columns, *filter(None, [key])]) if skips_missing else table
 
 
 def _from_columns(source: Any, origin: str, key: str | None) -> DataTable:
@@ -91,7 +88,7 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
         return sum(bool(matching(name, row[1])) for name in wanted), sum(bool(cell.strip()) for cell in row[1])
 
     def headed(rows: Iterator[Row]) -> tuple[tuple[int, int], Row, Iterator[Row]]:
-        first = list(itertools.islice(rows, _MOST_TITLE_ROWS)) or [(0, [])]
+        first = list(itertools.islice(rows, MOST_TITLE_ROWS)) or [(0, [])]
         best = max(first, key=lambda row: fit(row) if fit(row)[0] or not wanted else (0, min(fit(row)[1], 2)))
         return fit(best), best, itertools.chain(first[first.index(best) + 1 :], rows)
 
@@ -99,19 +96,19 @@ def _from_file(path: Path, origin: str, columns: list[str], key: str | None) -> 
     _, (_, headings), rest, separator = max(choices, key=lambda choice: choice[0])
     if separator == "xlsx" and sum(choice[0][0] == len(wanted) > 0 for choice in choices) > 1:
         raise TableError(f"{origin} has several sheets with these columns", "Hide or remove the others.")
-    return DataTable(origin, path, [*headings], *packed(rest, headings, origin, separator), key, separator=separator)
+    rows = (row for row in rest if row[1] != headings and is_data(row))
+    return DataTable(origin, path, [*headings], *packed(rows, headings, origin, separator), key, separator=separator)
 
 
 @collector_paused()
 def packed(
     rows: Iterator[Row], headings: Sequence[str], origin: str, separator: str
 ) -> tuple[list[Sequence[str]], Sequence[int]]:
-    """The columns and the numbers of the rows that are data."""
+    """The rows' columns, and their numbers."""
     columns: list[Any] = [[] if separator == "xlsx" else Packed() for _ in headings]
     numbers, last = array("q"), ""
     #: The first row with each count of cells, and with or without a filled one beyond the headings.
     kinds: dict[tuple[int, bool], int] = {}
-    rows = (row for row in rows if row[1] != headings and (row[1] and row[1][0][:1].isalnum() or is_data(row)))
     while block := [*itertools.islice(rows, BLOCK)]:
         places, cells = zip(*block, strict=True)
         for number, row in block if {*map(len, cells)} != {len(headings)} else block[:1]:
@@ -133,7 +130,7 @@ def packed(
 
 def is_data(row: Row) -> bool:
     """Not an empty row or a remark."""
-    if row[1] and row[1][0][:1] == "-":
+    if row[1] and ((first := row[1][0][:1]).isalnum() or first == "-"):
         return True
     filled = [*filter(None, map(tidy, row[1]))]
     return bool(filled) and not (len(filled) == 1 and _REMARK.match(filled[0]))
@@ -149,7 +146,7 @@ def readings_of(path: Path, origin: str) -> list[tuple[Iterator[Row], str]]:
 def _readings(data: bytes, origin: str) -> Iterator[tuple[Iterator[Row], str]]:
     """The rows of each sheet, or by each separator."""
     if data.startswith(b"PK\x03\x04"):
-        return ((iter(rows), "xlsx") for rows in sheets(data, origin, _MOST_TITLE_ROWS))
+        return ((iter(rows), "xlsx") for rows in sheets(data, origin, MOST_TITLE_ROWS))
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise TableError(f"{origin} is in Excel's old format", "Save it as .xlsx or .csv.")
     text = decode(data)

@@ -207,8 +207,18 @@ class TemplateBuilder(StatementBuilder):
         return parts[0], [name.value for name in parts[1:-1]]
 
     def table(self, parts: list) -> list[Item]:
-        name, file, key = parts
-        self._add(Definition("table", name.value, name.start, file=file and file.value, key=key and key.value))
+        name, file, key, skip = parts
+        file, key = file and file.value, key and key.value
+        self._add(Definition("table", name.value, name.start, file=file, key=key, skips_missing=bool(skip)))
+        return []
+
+    def from_file(self, parts: list) -> list[Item]:
+        keyword, name, file = parts
+        if keyword.value != "param" or "[" in name.value:
+            raise self.scope.source.error(
+                file.start, "only a param or a table has a file", 'Write: param S from "S.csv"'
+            )
+        self._add(Definition("param", name.value, name.start, file=file.value))
         return []
 
     def _add(self, definition: Definition) -> None:

@@ -29,9 +29,10 @@ class Definition:
     #: A function's arguments, or the indices of a family.
     arguments: tuple[str, ...] = ()
     steps: tuple[Expr, ...] = ()
-    #: A table's.
+    #: A table's, or a param's.
     file: str | None = None
     key: str | None = None
+    skips_missing: bool = False
 
     @property
     def is_function(self) -> bool:

@@ -123,8 +123,11 @@ class Marker:
             return False
         ends = after.type in ("NEWLINE", "SEMICOLON")
         return (word == "set" and (ends or after.value == "=")) or (
-            word == "table" and (ends or _word(after) in ("from", "by"))
+            word == "table" and (ends or _word(after) in ("from", "by") or self._says_skip(index + 2))
         )
+
+    def _says_skip(self, index: int) -> bool:
+        return (_word(self._at(index)), _word(self._at(index + 1))) == ("skip", "missing")
 
     def run(self) -> list[Token]:
         index = 0
@@ -296,6 +299,9 @@ class Marker:
         if self._is_keyword(index):
             self._emit("GIVEN", token, _word(token))
             return index + 1
+        if _word(token) == "from" and self._at(index + 1).type == "STRING":
+            self._emit("FILE", self.tokens[index + 1])
+            return index + 2
         if self.frames[1:] or token.type != "NAME" or not self._opens_an_entry(self._at(index + 1), token):
             return 0
         end = index + 2
@@ -317,6 +323,9 @@ class Marker:
                     raise self.source.error(self._at(index).start, f"'{word}' needs a name after it", remedy)
                 self._emit(role, self.tokens[index + 1])
                 index += 2
+        if self._says_skip(index):
+            self._emit("SKIP", self.tokens[index])
+            index += 2
         return index
 
     def _other(self, index: int) -> int:
@@ -384,7 +393,8 @@ class Marker:
 LOOKS_INDEXED = re.compile(
     r"\bfor(?: ?all| each)?\s+\w+(?:\s*,\s*\w+)*\s*(?:in\b|=|∈|\\in)"
     r"|\.\.|[∑∏∀‖ᵀ…]|[ΣΠ]_|\\(?:sum|prod|forall|[lc]?dots|\||lVert|top|langle)"
-    r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|$|;)|\b(?:sum|prod|norm|mean|dot|len)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
+    r"|(?:^|;)\s*(?:set|table)\s+\w+\s*(?:=|from\b|by\b|skip\b|$|;)|\bparam\s+\w+\s+from\s*[\"“']"
+    r"|\b(?:sum|prod|norm|mean|dot|len)\s*(?:\(|_\{)|\blet\s+\w+[(\[]"
     r"|\bparam\s+\w+\s*(?:\[(?![0-9,]+\])|$|;|,)|\bparam\b[^\n;]*=\s*(?:\[\s*\[|\[[^\]]*,|\{[^}]*:)|(?:\bin|∈)\s*(?:\\mathbb\s*)?\{?[RZℝℤ]\}?\S{0,4}\^"
     r"|(?:\bin|∈)\s*(?:\\?\{|\[)[^\n]{0,40}[\]}]\s*\^",
     re.MULTILINE,
