@@ -19,7 +19,7 @@ from symnpp.model.evaluate.intervals import Intervals
 from symnpp.model.evaluate.rows import Ball
 from symnpp.model.expr import Column, Over, Power
 from symnpp.model.functions.definition import Function
-from symnpp.model.numbers import ONE, ZERO, Number, float_above, float_below, sign
+from symnpp.model.numbers import ONE, ZERO, Number, checked, float_above, float_below, is_integer, sign
 from symnpp.model.rows import has_rows
 from symnpp.model.typed import Constraint, Model
 
@@ -154,7 +154,25 @@ class RowSteps(Shapes):
         shape = Shape(convex=body.convex, concave=body.concave, log_convex=body.log_convex, order=body.order)
         return self._new(Step("over", (body.step,), number=Fraction(total.count)), shape, self._is_positive(body))
 
+    def _bare(self, shape: Shape) -> tuple[Number, Shape]:
+        """Factors go outside, as a sum's room for rounding would carry a divisor such as 2·s² across 0."""
+        step = self.steps[shape.step] if shape.step >= 0 else Step("")
+        if (
+            step.kind != "sum"
+            or step.number
+            or step.weights[1:]
+            or step.weights in ((), (ONE,))
+            or step.parts[0] not in self._shapes
+        ):
+            return ONE, shape
+        scale, shape = self._bare(self._shapes[step.parts[0]])
+        return checked(scale * step.weights[0]), shape
+
     def times(self, first: Shape, second: Shape) -> Shape:
+        (a, first), (b, second) = self._bare(first), self._bare(second)
+        return self._times(first, second) if a * b == 1 else self.sum([a * b], [self._times(first, second)])
+
+    def _times(self, first: Shape, second: Shape) -> Shape:
         data, other = (first, second) if first.step in self.data else (second, first)
         if data.step not in self.data or other.step < 0:
             return super().times(first, second)
@@ -166,6 +184,9 @@ class RowSteps(Shapes):
         return self._new(Step("times", (data.step, other.step)), shape, low >= 0 and self._is_positive(other))
 
     def power(self, base: Shape, alpha: Number) -> Shape:
+        scale, bare = self._bare(base)
+        if bare is not base and sign(scale) > 0 and is_integer(alpha):
+            return self.sum([self.constants.power(scale, alpha)], [self.power(bare, alpha)])
         return super().power(base, alpha) if alpha else self.number(ONE)
 
     def variable_power(self, base: Shape, exponent: Shape, node: Power) -> Shape:
@@ -180,7 +201,7 @@ class RowSteps(Shapes):
         return self.call("exp", [self.times(exponent, self._new(Step("sum", (len(self.steps) - 1,), (ONE,)), Shape()))])
 
     def curve(self, function: Function, value: Shape) -> Shape:
-        if value.step < 0 or function.name in ("exp", "log"):
+        if value.step < 0 or function.name in ("exp", "log", "cosh"):
             return super().curve(function, value)
         return self._new(Step(function.name, (value.step,)), Shape())
 

@@ -38,7 +38,9 @@ def fitted_box(writer: RowSteps, bounds: Bounds, short: Model, box: FloatTable, 
     with contextlib.suppress(ArithmeticError):
         template = template_of_rows(writer, max(bounds.terms, key=lambda term: term.rows))
         given = writer.problem, best.x, bounds.wrapping.cutoff(best.cutoff)
-        if proof := fit_ranges(clustered(template, TUNING.fit_range_clusters), *given) or fit_ranges(template, *given):
+        is_affordable = len(template.weights) <= TUNING.fit_range_refined_rows or len(template.g.variables) == 1
+        proof = fit_ranges(clustered(template, TUNING.fit_range_clusters), *given)
+        if proof := proof or (fit_ranges(template, *given) if is_affordable else None):
             if not proof.ranges:
                 return None
             for j, (low, high) in proof.ranges.items():

@@ -74,7 +74,7 @@ class RowMethod:
 
     @unbroken()
     def start(self) -> list[Node]:
-        """The first local solve is finished whatever the time limit."""
+        """Under any time limit, the first local solves get as long as a local solver would take."""
         points, best = self.points, self.incumbent
         if (self.root[LOW] > self.root[HIGH]).any():
             return []
@@ -82,7 +82,7 @@ class RowMethod:
             self._try_convexity()
         if self.plain_bound >= best.cutoff:
             return []
-        with Clock(None).running():
+        with Clock(max(self.clock.seconds_left(), 1 + 5e-7 * self._parts)).running():
             points.start_from([points.given(), *(points.drawn() for _ in range(TUNING.rows_starts))])
         with unless_late():
             with contextlib.suppress(ArithmeticError):
