@@ -88,7 +88,8 @@ def solve(
         options = dataclasses.replace(options, start=_start(start, problem._compact.variables))
     if certificate is not None or checkpoint is not None:
         refuse_overwriting(problem._inputs, {"certificate": certificate, "checkpoint": checkpoint})
-    outcome = solve_model(problem._model if options.needs_every_row else problem._compact, options)
+    written = problem._model if options.needs_every_row or explain or all_optima else None
+    outcome = solve_model(problem._compact, options, written)
     if all_optima:
         from symnpp.studies.optima.listing import add_optima
 

@@ -40,13 +40,24 @@ _FIRST_SLICE, _LONGEST_SLICE = 0.002, 0.2
 _SET_UP = 0.5
 
 
-def solve_model(model: Model, options: Options) -> Outcome:
+def solve_model(model: Model, options: Options, written: Model | None = None) -> Outcome:
+    """`written` is the model with its rows written out, if the options need that."""
     _refuse_what_cannot_work(options)
     clock = Clock(options.time_limit)
     if progress := options.progress:
         clock.announce = lambda: progress(Progress(clock.seconds(), 0, None, None, compiling=True))
     with clock.running(), clock.interruptible(options.checkpoint is not None), np.errstate(all="ignore"):
+        first = None
+        if written and options.needs_every_row:  # a good point comes first, whatever setting up takes
+            if has_rows(model.formulas) and options.method == "lifted" and options.node_limit != 0:
+                first = _solve_surely(
+                    model, Options(start=options.start, node_limit=1, feas_tol=options.feas_tol), clock
+                )
+                options = dataclasses.replace(options, start=first.x or options.start)
+            model = written
         outcome = _solve_surely(model, options, clock)
+        if first and outcome.objective is None and outcome.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+            outcome.x, outcome.objective, outcome.max_violation = first.x, first.objective, first.max_violation
         if outcome.status == Status.INFEASIBLE and model.doubt:
             outcome = _within_tolerance(model, options, clock, outcome.nodes) or outcome
     outcome.seconds = clock.seconds()

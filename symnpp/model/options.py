@@ -74,9 +74,8 @@ class Options:
 
     @property
     def needs_every_row(self) -> bool:
-        """Whether sums and constraints over rows must be written out."""
-        stored = self.certificate is not None or self.checkpoint is not None
-        return stored or self.explain or self.all_optima or self.method == "paper"
+        """Whether the search needs sums and constraints over rows written out."""
+        return self.certificate is not None or self.checkpoint is not None or self.method == "paper"
 
     @property
     def largest_gap(self) -> float:

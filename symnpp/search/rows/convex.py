@@ -38,7 +38,7 @@ class RowLagrangian(Lagrangian):
         """At corners Newton's method may never settle, so it has only so many passes."""
         if x.tolist() != self._last[0]:
             self.passes, self._last = self.passes + 1, ([], [])
-            if self.passes > 150 * (1 + len(self.least)) + 2 * len(x):
+            if self.passes > 60 * (1 + len(self.least)) + 2 * len(x):
                 raise Failed
             self._last = x.tolist(), self._columns.forward([(each, 0.0) for each in x], self._is_curved)
         return _ends(self._last[1])

@@ -6,6 +6,7 @@ from scipy import optimize
 
 import over_rows
 import symnpp
+from symnpp import engine
 from symnpp.model import rows
 from symnpp.search.box.known import SolutionLost
 from symnpp.search.rows import bounds, exclusion
@@ -137,6 +138,19 @@ def test_a_constraint_for_every_row(solve):
 def test_any_limit_gives_the_local_fit(solve, limit):
     result = solve(f"minimize {SUM}{BOX}", **limit)
     assert result.status.endswith("_limit") and result.objective == pytest.approx(LEAST)
+
+
+def test_a_limit_gives_the_local_fit_even_where_the_rows_are_written_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(engine, "_SET_UP", 0.0)
+    result = symnpp.solve(f"table d; minimize {SUM}{BOX}", data=DATA, time_limit=1e-9, checkpoint=tmp_path / "saved")
+    assert result.objective == pytest.approx(LEAST)
+
+
+def test_a_width_from_zero_keeps_its_sign(solve):
+    peak = "a*exp(-(d.t[i] - k)^2/(2*c^2))"
+    assert (
+        solve(f"minimize sum((d.y[i] - {peak})^2 for i in d); 0 <= a, k, c <= 20", node_limit=5000).status == "optimal"
+    )
 
 
 def test_the_report_shows_the_formula_once(solve):
