@@ -88,9 +88,12 @@ class PartWriter(ModelWriter):
             self.part = outer
 
     def in_parts(
-        self, count: int, name: str, read: Callable[[Where], list[_T]], give_up: Callable[[], None] = lambda: None
+        self, count: int, name: str, read: Callable[[Where], list[_T]], give_up: Callable[[], None] | None = None
     ) -> list[tuple[int, _T]]:
-        """What `read` gives for each part, and for each row that is left, with the number of rows."""
+        """What `read` gives for each part, and for each row that is left, with the number of rows.
+
+        `give_up` is called once most rows must be written out. Without it, their size is judged by one of them.
+        """
         waiting: list[tuple[int, Any]] = [(0, np.arange(count))]
         found, together, alone = dict[int, tuple[int, list[_T]]](), list[Any](), 0
         while waiting:
@@ -100,6 +103,8 @@ class PartWriter(ModelWriter):
                 with self.reading(None if rows is None else Places(rows, name)):
                     with contextlib.nullcontext() if rows is None else self.trying():
                         found[first] = 1 if rows is None else len(rows), read(self.part or first)
+                if rows is None and not give_up and len(found) == _SMALLEST:
+                    self._afford_parts((self._parts - spent) * len(waiting))
                 together += [rows] if rows is not None and found[first][1] else []
                 continue
             except Split as split:
@@ -111,10 +116,9 @@ class PartWriter(ModelWriter):
                 with self.reading(None):
                     found[first] = 1, read(first)
             is_alone = (labels < 0) | (np.bincount(labels + 1)[labels + 1] < _SMALLEST)
-            if alone <= count / 2 < (alone := alone + int(is_alone.sum())):
+            if alone <= count / 2 < (alone := alone + int(is_alone.sum())) and give_up:
                 give_up()
-            if alone > MAX_PARTS // 2:
-                raise Mistake(*TOO_LARGE)
+            self._afford_parts(int(is_alone.sum()))
             waiting += [(row, None) for row in rows[is_alone].tolist()]
             order = np.argsort(labels := labels[~is_alone], kind="stable")
             groups = np.split(rows[~is_alone][order], np.flatnonzero(np.diff(labels[order])) + 1)
@@ -125,6 +129,10 @@ class PartWriter(ModelWriter):
                 found |= {row: (1, read(row)) for row in rows.tolist()}
         self.is_compact |= alone < count - 1
         return [(found[first][0], each) for first in sorted(found) for each in found[first][1]]
+
+    def _afford_parts(self, parts: int) -> None:
+        if self._parts + parts > MAX_PARTS:
+            raise Mistake(*TOO_LARGE)
 
     def spend(self, parts: int) -> None:
         super().spend(parts * (1 + len(self.part.array) // ROWS_PER_PART) if self.part else parts)

@@ -63,7 +63,8 @@ def grid_of(path: Path, origin: str) -> DataTable:
     columns, numbers = packed(itertools.chain(first, rest), headings, origin, separator)
     key = _LABELS if has_side and not _counts(columns[0]) else None
     table = DataTable(origin, path, headings, columns, numbers, key, separator=separator, is_grid=True)
-    if separator == "," and width == 2 and not (has_side or top[1:]) and all(map(str.isdigit, columns[1])):
+    is_pairs = separator == "," and width == 2 and not top[1:]
+    if is_pairs and all(re.fullmatch(r"-?\d+,\d*", ",".join(cells)) for cells in zip(*columns, strict=True)):
         table.remarks.append(f"{origin} is read as two columns; if its commas are decimal marks, save it with points")
     if not top and width > 2 and [*map(tidy, first[0][1][:width])] == [*map(str, range(width))]:
         table.remarks.append(f"{origin}: its first row, 0, 1, 2 and so on, is read as numbers and not as labels")
