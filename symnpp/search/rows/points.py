@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import functools
 from fractions import Fraction
 
@@ -11,9 +10,8 @@ import numpy as np
 
 from symnpp.canonical.fits.squares import squares_of
 from symnpp.model.evaluate.floats import ArrayEvaluator
-from symnpp.model.expr import Expr, Num, Over, Sum, children, in_order, rebuilt
+from symnpp.model.expr import Expr, Num, Sum
 from symnpp.model.numbers import ONE, ZERO
-from symnpp.model.rows import picked
 from symnpp.model.typed import Constraint, Model
 from symnpp.numeric.tape.slopes import linearised
 from symnpp.runtime import clock
@@ -22,28 +20,7 @@ from symnpp.runtime.tuning import TUNING
 from symnpp.search.points.fitting import LeastSquares
 from symnpp.search.points.incumbent import Incumbent
 from symnpp.search.points.local import one_thread
-
-
-def spread_rows(count: int, wanted: int) -> np.ndarray:
-    """By the golden ratio, which keeps in step with no pattern in the rows."""
-    return np.unique((np.arange(min(wanted, count)) * 0.6180339887498949 % 1 * count).astype(int))
-
-
-def sampled(model: Model, wanted: int) -> Model:
-    """With about so many rows in all, each of which stands for its share of the others."""
-    nodes, done = in_order(model.formulas), dict[Expr, Expr]()
-    longest = max((node.count for node in nodes if type(node) is Over), default=1)
-    share = wanted / longest / max(sum(type(node) is Over for node in nodes), 1) ** 0.5
-    for node in nodes:
-        done[node] = new = rebuilt(node, tuple(done[child] for child in children(node)))
-        if type(new) is Over and len(rows := spread_rows(new.count, 5 + int(share * new.count))) < new.count / 2:
-            done[node] = Sum((Fraction(new.count, len(rows)),), (Over(picked([new.body], rows)[0], len(rows)),))
-    constraints = (
-        dataclasses.replace(each, left=done[each.left], right=done[each.right]) for each in model.constraints
-    )
-    return dataclasses.replace(
-        model, objective=model.objective and done[model.objective], constraints=tuple(constraints)
-    )
+from symnpp.search.rows.samples import sampled
 
 
 class Descent(LeastSquares):
@@ -83,6 +60,8 @@ class Descent(LeastSquares):
         return self._linearised(self._residuals, self._at)[1]
 
     def minimise(self, x: Floats, low: Floats, high: Floats) -> Floats:
+        if not len(x):
+            return x
         with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
             if self._residuals:
                 with one_thread(with_scipy=False):
@@ -101,7 +80,7 @@ class Descent(LeastSquares):
         @functools.lru_cache(1)
         def at(z: bytes) -> tuple[Floats, FloatTable]:
             values, slopes = self._linearised([self.cost, *self._rooms], np.frombuffer(z) * unit)
-            return np.nan_to_num(values, nan=1e30, posinf=1e30), np.nan_to_num(slopes * unit)
+            return np.nan_to_num(values, nan=1e30, posinf=1e30), np.nan_to_num(slopes * unit).copy("C")
 
         values, slopes = at((x / unit).tobytes())
         sizes = np.maximum(np.abs(slopes).max(axis=1), 1e-3 * np.abs(values)) + 1e-300
@@ -183,12 +162,16 @@ class RowPoints:
         x = self._inside(x)
         self.offer(self.whole.minimise(x, *np.where(self.is_integer, x, self.box))) or self.offer(x)
 
+    def looks_better(self, x: Floats) -> bool:
+        """On the sample, than any point that has been polished."""
+        miss, cost = self.sample.judged(self._inside(x))
+        return (miss, cost + 1e-4 * abs(cost)) < self._best
+
     def start_from(self, starts: list[Floats]) -> None:
         found = [self._minimum(self.sample, x) for x in starts if self.sample.judged(x)[1] < np.inf]
         for x in sorted(found, key=self.sample.judged)[:1]:
-            miss, cost = self.sample.judged(x)
-            if (miss, cost + 1e-4 * abs(cost)) < self._best:
-                self._best = miss, cost
+            if self.looks_better(x):
+                self._best = self.sample.judged(x)
                 self.polish(x)
 
     def largest(self) -> float:
