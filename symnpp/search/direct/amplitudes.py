@@ -19,7 +19,7 @@ from symnpp.model.functions.table import PRODUCT
 from symnpp.numeric.relax.forms import CENTRE, ERROR, OWN, SIZE, middle
 from symnpp.runtime.kernel import Floats, FloatTable, Ints, Record
 from symnpp.search.direct.minorants import MARGIN, Minorants
-from symnpp.search.direct.splitting import FOR_WIDTH
+from symnpp.search.direct.splitting import FOR_ERROR, FOR_WIDTH
 
 
 class Amplitudes(Record):
@@ -92,11 +92,18 @@ def owed(work: Minorants, terms: Amplitudes, which: int) -> float:
 
 
 def blame_amplitudes(work: Minorants, terms: Amplitudes, blame: FloatTable) -> None:
-    """After the last plane, as it spoils the products' forms: their errors are now their shapes' doing."""
-    forms = work.forms
+    """After the last plane, as it spoils the products' forms.
+
+    What is left of a product's error is its shape's, times the amplitude's largest size. So the amplitude is to blame
+    too, while a part of its range is much smaller than that.
+    """
+    forms, numbers = work.forms, work.forms.numbers
     for t in range(len(terms.places)):
-        if terms.errors[t]:
-            forms.numbers[ERROR, terms.products[t]], forms.numbers[OWN, terms.products[t]] = terms.errors[t], 0.0
+        u, p, a = work.arguments[terms.places[t]], terms.products[t], forms.variables[terms.amplitudes[t]]
+        if terms.errors[t] and not forms.is_cut[u]:
+            numbers[ERROR, p], numbers[OWN, p], (a0, half) = terms.errors[t], 0.0, middle(forms.box, a)
+            share, spread = abs(terms.factors[t]) * terms.errors[t] / numbers[ERROR, u], half / (abs(a0) + half)
+            blame[FOR_WIDTH, a] += 3 * blame[FOR_ERROR, u] * share * spread * spread
     for i in range(len(forms.variables) if 0 < owed(work, terms, 0) < INF else 0):
         for j in range(len(forms.variables)):
             blame[FOR_WIDTH, forms.variables[i]] += (terms.cross[i, j] + terms.cross[j, i]) / 2

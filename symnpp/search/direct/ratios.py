@@ -45,8 +45,8 @@ def ratios_among(program: Program, arguments: Ints) -> Ratios:
             if q >= first and definition[q] < 0 and relations.kind[r := -1 - definition[q]] == QUOTIENT:
                 found.append((k, u, relations.result[r], relations.second[r]))
                 numbers.append((rows.value[rows.start[row]], -program.box[LOW, program.column_count + row], 0, 0, 0))
-    columns = np.array(found, np.int64).reshape(-1, 4).T.copy()
-    return Ratios(*columns, np.array(numbers, float).reshape(-1, _NUMBERS).T.copy())
+    places, residuals, numerators, divisors = np.array(found, np.int64).reshape(-1, 4).T.copy()
+    return Ratios(places, residuals, numerators, divisors, np.array(numbers, float).reshape(-1, _NUMBERS).T.copy())
 
 
 def as_recorded(ratios: Ratios, duals: FloatTable) -> tuple[Ints, FloatTable]:

@@ -96,7 +96,6 @@ def test_ratios_and_amplitudes_need_few_boxes_and_are_certified(shape, most, tmp
     monkeypatch.setattr(DirectSearch, "_sweep", lambda self: nodes.append(found := sweep(self)) or found)
     result = symnpp.solve(text, node_limit=5, certificate=tmp_path / "proof")
     assert result.status == "optimal" and symnpp.verify(text, tmp_path / "proof").ok
-    print(len(nodes))
     assert len(nodes) < most and any(len(node.marked) for node in nodes)
     assert symnpp.solve(text, known_solution=result.x).status == "optimal"
 
