@@ -33,11 +33,13 @@ from symnpp.model.functions.ranges import (
     within_domain,
 )
 from symnpp.model.functions.rounding import FEW_ROUNDINGS, INF, TINY
+from symnpp.model.functions.table import KINDS
 
 #: Steeper rows only upset the LP.
 _MAX_SLOPE = 1e14
 #: Within this distance of an inflection at 0, a line whose slope is rounded can cross the curve.
 _FLAT = 2e-7
+_EXP = KINDS["exp"]
 
 
 def convex_side(kind: int, alpha: float, low: float, high: float) -> float:
@@ -147,7 +149,9 @@ def around_secant(kind: int, alpha: float, low: float, high: float) -> tuple[flo
         bound = min(
             _offset(side * at_low, side * slope, low, error), _offset(side * at_high, side * slope, high, error)
         )
-        if bend == side and joint != CORNER and low < high:  # the tangent at the middle is nearly parallel
+        if kind == _EXP and side > 0 and half > 0.01 and slope > 0:  # exp y - slope·y is least where exp y = slope
+            bound = _offset(slope, slope, math.log(slope), error)
+        elif bend == side and joint != CORNER and low < high:  # the tangent at the middle is nearly parallel
             y, sag = low / 2 + high / 2, bound
             at = value_at(kind, alpha, y)
             loss = (abs(slope_at(kind, alpha, y, at) - slope) + error * abs(slope)) * 1.001 * max(y - low, high - y)
