@@ -30,6 +30,7 @@ from symnpp.model.expr import (
     Power,
     Sum,
     Var,
+    children,
     height,
     operations,
     substituted,
@@ -42,6 +43,7 @@ from symnpp.model.options import USUAL_TOLERANCE
 from symnpp.model.typed import Constraint, Declaration, Model
 from symnpp.read.limits import MAX_DEPTH
 from symnpp.runtime.clock import heed
+from symnpp.runtime.tuning import TUNING
 
 #: "fix" or "define" with a variable's name, or "drop" with a constraint's text.
 Step = tuple[str, str]
@@ -95,7 +97,14 @@ def presolved(model: Model) -> Reduction:
     presolver = _Presolver(model)
     for name in model.variables:
         presolver.fix(name)
-    presolver.drop(each for each in presolver.rows if presolver.is_redundant(each))
+    redundant, tries = [], TUNING.long_rows_tried
+    for row in presolver.rows:
+        is_long = any(len(children(node)) > TUNING.long_row for node in operations((row.right, row.left)))
+        if (tries or not is_long) and presolver.is_redundant(row):
+            redundant.append(row)
+        elif tries and is_long:
+            tries -= 1
+    presolver.drop(redundant)
     for _ in range(_LEVELS if presolver.may_define else 0):
         names = filter(presolver.may_be_defined, list(presolver.in_objective))
         if not [name for name in names if presolver.define(name)]:
@@ -137,10 +146,11 @@ class _Presolver:
         ):
             if type(side) is Var and type(other) is Num:
                 self.bounds[side.name].append(constraint)
+                name, end = side.name, other.value
                 if constraint.relation != below:
-                    self.lower[side.name] = max(other.value, self.lower.get(side.name, other.value))
+                    self.lower[name] = max(end, self.lower[name]) if name in self.lower else end
                 if constraint.relation in (below, "="):
-                    self.upper[side.name] = min(other.value, self.upper.get(side.name, other.value))
+                    self.upper[name] = min(end, self.upper[name]) if name in self.upper else end
                 return
         self.rows[constraint] = None
 

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from symnpp.model.expr import Column, Expr, Num, Over, Product, Sum, children, in_order, rebuilt, walk
+from symnpp.model.expr import Column, Expr, Num, Over, Product, Sum, children, in_order, operations, rebuilt
 from symnpp.model.numbers import ONE
 from symnpp.model.typed import Constraint, Model
 from symnpp.runtime.clock import heed
@@ -24,7 +24,7 @@ MAX_PARTS = 1_000_000
 
 
 def has_rows(roots: Iterable[Expr]) -> bool:
-    return any(type(node) is Column or type(node) is Over for node in walk(roots))
+    return any(type(node) is Column or type(node) is Over for node in operations(roots))
 
 
 def by_row(roots: Iterable[Expr]) -> list[Expr]:

@@ -11,6 +11,11 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Tuning:
+    # Presolve
+    #: Once so many rows of more terms than this have proved to be needed, the others are taken to be needed too.
+    long_rows_tried: int = 3
+    long_row: int = 8
+
     # The root
     #: Work for a pass of OBBT where the ranges are asked for, or the search has proved hard.
     obbt_thorough: float = 5e4
@@ -170,8 +175,9 @@ class Tuning:
     #: Nodes, with the same linking integers, before subproblems are set up; and before those integers are split first.
     subproblems_wait: int = 30
     linking_splits_wait: int = 100
-    #: Work before rows are relaxed, which is a gamble where taking components apart is not.
+    #: Work before rows are relaxed, which is a gamble; and again for so many entries, as planning reads them all.
     relaxing_wait: float = 3e4
+    relaxing_entries: int = 300
     #: With more relations, or a fifth of them on infinite ranges, a node costs as much as subproblems, so none waits.
     subproblems_first_relations: int = 150
     #: Nodes in a component's turn. Its root counts as a turn too.

@@ -50,6 +50,8 @@ def assess(
     try:
         objective = 0.0 if model.objective is None else values.nearest(model.objective, accuracy)
         for constraint in model.constraints:
+            if _is_met_bound(constraint, point, feas_tol):
+                continue
             if (violation := values.violation(constraint, feas_tol)) is None:
                 return None
             worst, own = max(worst, violation), values.share(constraint, violation)
@@ -58,6 +60,17 @@ def assess(
     except ArithmeticError:
         return None
     return Assessment(objective, worst, share, culprit, culprit in values.faint)
+
+
+def _is_met_bound(constraint: Constraint, point: Mapping[str, float], feas_tol: float) -> bool:
+    """Rounding keeps order, so floats that differ settle it. Equal ones stand for numbers less than a digit apart."""
+    left, right, side = constraint.left, constraint.right, {"<=": 1, ">=": -1, "=": 0}[constraint.relation]
+    if type(left) is Num:
+        left, right, side = right, left, -side
+    if type(left) is not Var or type(right) is not Num:
+        return False
+    x, end = point[left.name], right.value.numerator / right.value.denominator
+    return side * x < side * end or (x == end and 1e-15 * abs(x) + 1e-300 <= min(feas_tol, _VIOLATION_ERROR))
 
 
 def exact_misses(model: Model, point: Mapping[str, float]) -> Iterator[Constraint]:
@@ -98,17 +111,19 @@ class Values:
         self.point, self.params, self._balls = point, params, BallEvaluator(point, params)
         #: The constraints seen so far whose terms underflow.
         self.faint: set[Constraint] = set()
+        self._known: dict[Expr, tuple[float, float]] = {}
 
     @functools.cached_property
     def _wide(self) -> WideEvaluator:
         return WideEvaluator({name: Fraction(repr(value)) for name, value in self.point.items()}, self.params)
 
     def _ball(self, expr: Expr) -> tuple[float, float]:
-        with contextlib.suppress(ArithmeticError):
-            value, error = self._balls(expr)
-            if math.isfinite(value + error):
-                return value, error
-        return 0.0, math.inf
+        if expr not in self._known:
+            self._known[expr] = 0.0, math.inf
+            with contextlib.suppress(ArithmeticError):
+                if math.isfinite(sum(ball := self._balls(expr))):
+                    self._known[expr] = ball
+        return self._known[expr]
 
     def enclosures(self, expr: Expr) -> Iterator[tuple[Fraction, Fraction]]:
         """Fractions on either side of the value, from one arithmetic and then another."""

@@ -100,9 +100,10 @@ class Subproblems(Strategy, BranchingRule):
         is_first, self._has_planned = not self._has_planned, True
         if is_first and (self._problem.integers or not self._is_one_piece()) and self._adopt({}):
             return
+        wait = TUNING.relaxing_wait * (1 + len(self.space.program.owners) / TUNING.relaxing_entries)
         if not self.finder.is_mostly_objective:
             self._drop_plan(math.inf)
-        elif self.search.work < TUNING.relaxing_wait and not self._is_large:
+        elif self.search.work < wait and not self._is_large:
             self._drop_plan(self._now + TUNING.subproblems_wait)
         elif not any(map(self._adopt, self._relaxer.untried(lambda prices: bool(self._plan_for(prices))))):
             self._drop_plan(4 * self._now + TUNING.subproblems_wait)
