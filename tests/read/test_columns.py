@@ -143,6 +143,12 @@ def test_random_problems(seed):
     )
 
 
+def test_a_given_matrix_need_not_fit_written_out():
+    text = "param X; w in R^20; min sum(sum(w[j]*X[i,j] for j in 1..20)^2 for i in 1..len(X)) + norm(X w)"
+    problem = symnpp.parse(text, params={"X": np.ones((300_000, 20))})
+    assert len(problem.variables) == 20 and problem.to_text().startswith("param X\n")
+
+
 def test_nothing_is_written_out_until_it_is_asked_for():
     t = np.arange(10**6) / 8
     problem = symnpp.parse("table obs; min sum((obs.t - a)^2 + a*obs.t)", data={"obs": {"t": t}})

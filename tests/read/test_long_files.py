@@ -97,6 +97,7 @@ def test_a_param_from_a_file(load, tmp_path, content, meant):
         ("1.5,2\n3,\n", "row 2, column 2: the cell is empty"),
         ("1.5,2\n3,x\n", "row 2, column 2: 'x' is not a number"),
         ("1.5,x\n3,4\n", "row 1, column 2: 'x' is not a number"),
+        (",0.5\n3,4\n", "row 1, column 1: the cell is empty"),
         ("NA,2\n3,4\n", "row 1, column 1"),
         (",a,a\na,1,2\nb,3,4\n", "label of its own"),
         (",a,b\na,1,2\na,3,4\n", "also in row 2"),
@@ -109,8 +110,18 @@ def test_a_bad_matrix_names_its_cause(load, content, words):
     assert caught.value.line == 1
 
 
-def test_commas_that_may_be_decimal_marks_get_a_note(load):
-    assert "decimal marks" in load("1,5\n2,25\n", 'param S from "d.csv"\nmin x*sum(S)').notes[0]
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("1,5\n2,25\n", "decimal marks"),
+        ("1\n\n2\n", "empty rows"),
+        ("about 1.5\n2\n3\n", "heading"),
+        (",5,7\n1,2,3\n4,5,6\n", "read as labels"),
+        ("0,1,2\n4,5,6\n", "not as labels"),
+    ],
+)
+def test_a_doubtful_reading_gets_a_note(load, content, words):
+    assert words in load(content, 'param S from "d.csv"\nmin x*sum(S)').notes[0]
 
 
 def test_a_matrix_from_a_workbook_or_a_frame(tmp_path):

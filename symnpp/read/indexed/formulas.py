@@ -54,6 +54,8 @@ class Writer(Loops):
             if isinstance(base, Array) and base.is_matrix:
                 raise Mistake("a power of a matrix can be read two ways", "Write A*A, or raise each entry A[i,j].")
             return self._each(values.raised, base, self.value(exponent, scope))
+        if isinstance(node, Listed):
+            return self._listed(node, scope)
         return self._call(node, node.function, node.args, scope) if isinstance(node, Call) else node
 
     def _product(self, over: list[Value], under: list[Value]) -> Value:

@@ -77,6 +77,11 @@ class Tall(Listed):
         #: `keys` are those of a matrix's columns.
         self.function, self.columns, self.keys, self.count = "@list", columns, keys, len(columns[0].values)
 
+    @property
+    def is_vast(self) -> bool:
+        """Too large to write out, so that a problem's text leaves it out, as it does a table."""
+        return self.count * len(self.columns) > MAX_PARTS
+
     def row(self, entry: Callable[[Column, Key | None], Value]) -> Value:
         if self.keys is None:
             return entry(self.columns[0], None)
@@ -87,7 +92,7 @@ class Tall(Listed):
 
     @functools.cached_property
     def array(self) -> Array:  # type: ignore[override]
-        if self.count * len(self.columns) > MAX_PARTS:
+        if self.is_vast:
             raise Mistake(*TOO_LARGE)
         return Array.of(map(self.at, range(self.count)))
 

@@ -180,10 +180,11 @@ class Indexed:
 
     def text(self) -> str:
         """It is written out if it was given a single entry, an empty list or a key with a quote, or has only lists."""
-        nodes = [*walk([*self.given.values()])]
+        given = {name: each for name, each in self.given.items() if not (isinstance(each, Tall) and each.is_vast)}
+        nodes = [*walk([*given.values()])]
         is_odd = any('"' in node.name if isinstance(node, Var) else getattr(node, "args", None) == () for node in nodes)
         is_whole = self.given.keys() <= self.template.definitions.keys() and not is_odd
-        text = template_text(self.template, self.given) if is_whole else ""
+        text = template_text(self.template, given) if is_whole else ""
         return text if LOOKS_INDEXED.search(text) or self.missing and text else printing.model_text(self.model)
 
 

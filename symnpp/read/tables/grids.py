@@ -50,7 +50,8 @@ def grid_of(path: Path, origin: str) -> DataTable:
         if width > 1 and _width(first[0]) > 1 and not any(map(_is_label, first[0][1][1:])):
             break
         top = [*first.pop(0)[1]]
-    if first[1:] and width > 1 and not tidy(first[0][1][0]) and _width(first[0]) == width:  # an empty corner
+    corner, *others = map(tidy, first[0][1][: max(width, 1)])
+    if first[1:] and not corner and others and all(map(str.isdigit, others)):
         top = [*first.pop(0)[1]]
     top = [*map(tidy, top[: _width((0, top))])]
     has_side = width > 1 and (top[:1] == [""] or all(_is_label(cells[0]) for _, cells in first))
@@ -63,6 +64,12 @@ def grid_of(path: Path, origin: str) -> DataTable:
     columns, numbers = packed(itertools.chain(first, rest), headings, origin, separator)
     key = _LABELS if has_side and not _counts(columns[0]) else None
     table = DataTable(origin, path, headings, columns, numbers, key, separator=separator, is_grid=True)
+    if top[-1:] and labels[-1] != top[-1] and width - has_side == 1 and re.search(r"\d[.,]\d|\d \w|\w \d", top[-1]):
+        table.remarks.append(f"{origin}: {top[-1][:40]!r} is read as a heading")
+    if top[:1] == [""] and top[-1].isdigit() and not _counts(top[1:]):
+        table.remarks.append(f"{origin}: its first cell is empty, so its first row and column are read as labels")
+    if width == 1 and numbers[-1] - numbers[0] >= len(numbers):
+        table.remarks.append(f"{origin} has empty rows between its numbers, which are left out")
     is_pairs = separator == "," and width == 2 and not top[1:]
     if is_pairs and all(re.fullmatch(r"-?\d+,\d*", ",".join(cells)) for cells in zip(*columns, strict=True)):
         table.remarks.append(f"{origin} is read as two columns; if its commas are decimal marks, save it with points")
