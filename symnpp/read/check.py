@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
-from symnpp.model import numbers, printing
+from symnpp.model import numbers, printing, rows
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import (
@@ -27,7 +27,7 @@ from symnpp.model.expr import (
 from symnpp.model.logic import LAZY
 from symnpp.model.numbers import Number, Undefined
 from symnpp.model.typed import Model, Statement
-from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
+from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT, MAX_PARTS
 
 TOO_DEEP = f"a formula may be nested at most {MAX_DEPTH} operations deep, counting those inside each let and param"
 _NEGATIVE_BASE = "a negative base needs an exponent of integer variables and whole numbers, joined by +, - and *"
@@ -137,6 +137,14 @@ def check_model(model: Model) -> Model:
             line, text = (statement.line, statement.text) if statement else (None, None)
             raise InputError(fault.message, line, None, text or None, fault.remedy) from None
     return model
+
+
+def refuse_if_large(model: Model) -> None:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
+        raise InputError(
+            f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
+            remedy="Use fewer rows. A plain solve needs none written out.",
+        )
 
 
 def with_domain_notes(model: Model, error_at: ErrorAt | None = None) -> Model:

@@ -13,7 +13,8 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Expr
 from symnpp.model.typed import Model
 from symnpp.read import encodings
-from symnpp.read.limits import MAX_BYTES, MAX_PARTS
+from symnpp.read.check import refuse_if_large
+from symnpp.read.limits import MAX_BYTES
 
 if TYPE_CHECKING:
     from symnpp.read.indexed.problem import Indexed
@@ -26,14 +27,6 @@ def _placed(read: Model | Template, folder: Path | None) -> Model | Indexed:
     from symnpp.read.indexed.problem import Indexed
 
     return Indexed(read, folder)
-
-
-def refuse_if_large(model: Model) -> None:
-    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
-        raise InputError(
-            f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
-            remedy="Use fewer rows. A plain solve needs none written out.",
-        )
 
 
 def in_full(model: Model) -> Model:

@@ -16,7 +16,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.rows import FEWEST_ROWS
 from symnpp.model.typed import Model
-from symnpp.read.files import refuse_if_large
+from symnpp.read.check import refuse_if_large
 from symnpp.read.indexed.compact import CompactWriter
 from symnpp.read.indexed.long import WIDEST, Tall, given_tall
 from symnpp.read.indexed.matrices import given_matrix
