@@ -16,7 +16,7 @@ from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
 from symnpp.model.rows import FEWEST_ROWS
 from symnpp.model.typed import Model
-from symnpp.read.files import refuse_if_large
+from symnpp.read.check import refuse_if_large
 from symnpp.read.indexed.compact import CompactWriter
 from symnpp.read.indexed.long import WIDEST, Tall, given_tall
 from symnpp.read.indexed.matrices import given_matrix
@@ -180,10 +180,11 @@ class Indexed:
 
     def text(self) -> str:
         """It is written out if it was given a single entry, an empty list or a key with a quote, or has only lists."""
-        nodes = [*walk([*self.given.values()])]
+        given = {name: each for name, each in self.given.items() if not (isinstance(each, Tall) and each.is_vast)}
+        nodes = [*walk([*given.values()])]
         is_odd = any('"' in node.name if isinstance(node, Var) else getattr(node, "args", None) == () for node in nodes)
         is_whole = self.given.keys() <= self.template.definitions.keys() and not is_odd
-        text = template_text(self.template, self.given) if is_whole else ""
+        text = template_text(self.template, given) if is_whole else ""
         return text if LOOKS_INDEXED.search(text) or self.missing and text else printing.model_text(self.model)
 
 
