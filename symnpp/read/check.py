@@ -139,8 +139,8 @@ def check_model(model: Model) -> Model:
     return model
 
 
-def refuse_if_large(model: Model) -> None:
-    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > MAX_PARTS:
+def refuse_if_large(model: Model, doubt: int = 1) -> None:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > doubt * MAX_PARTS:
         raise InputError(
             f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
             remedy="Use fewer rows. A plain solve needs none written out.",

@@ -143,7 +143,7 @@ class Indexed:
     def _result(self) -> tuple[Model, set[str] | None, bool]:
         if not self._first[2]:
             return self._first
-        refuse_if_large(self.compact)
+        refuse_if_large(self.compact, doubt=3)  # nearer to the limit, it is the writer's own count that decides
         return self._written(ModelWriter)
 
     @property
