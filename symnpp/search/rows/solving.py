@@ -37,6 +37,11 @@ def _best(model: Model, values: Any, way: int) -> float | None:
     )
 
 
+def _capped(model: Model, bound: float | None, objective: float | None) -> float | None:
+    """A bound never passes the objective. An objective alone is no bound."""
+    return None if bound is None else _best(model, (bound, objective), -1)
+
+
 def _after(options: Options, earlier: int) -> Options:
     return (
         options
@@ -83,7 +88,7 @@ class RowSolver:
         if main.status == Status.OPTIMAL and abs(typed.objective - bound) > options.allowed_gap(typed.objective):
             return None
         main.x, main.objective, main.max_violation, main.history = x, typed.objective, typed.violation, []
-        main.bound, main.nodes = _best(model, (bound, typed.objective), -1), main.nodes + rest.nodes
+        main.bound, main.nodes = _capped(model, bound, typed.objective), main.nodes + rest.nodes
         return main
 
     def _from_a_sample(self, reduction: Reduction, options: Options, first: Outcome) -> Outcome:
@@ -135,7 +140,7 @@ class RowSolver:
             else:
                 wanted = dict(_broken_rows(model, options, outcome, taken))
                 if not any(map(len, wanted.values())):
-                    outcome.bound, outcome.history = _best(model, (bound, outcome.objective), -1), []
+                    outcome.bound, outcome.history = _capped(model, bound, outcome.objective), []
                     return outcome
                 options = dataclasses.replace(options, start=outcome.x)
             is_stopped = outcome.status in (Status.NODE_LIMIT, Status.INTERRUPTED) or self.clock.seconds_left() <= 0
@@ -154,8 +159,7 @@ def _merged(model: Model, kept: Outcome, other: Outcome) -> Outcome:
     if kept.status not in _PROVED:
         if _best(model, (kept.objective, other.objective), -1) != kept.objective:
             kept.x, kept.objective, kept.max_violation = other.x, other.objective, other.max_violation
-        if (bound := _best(model, (kept.bound, other.bound), 1)) is not None:
-            kept.bound = _best(model, (bound, kept.objective), -1)
+        kept.bound = _capped(model, _best(model, (kept.bound, other.bound), 1), kept.objective)
     return kept
 
 
