@@ -16,7 +16,6 @@ from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.rows import RowSteps
 from symnpp.model import rows
 from symnpp.model.expr import Expr, Num, Over, Sum, Var, children, in_order, rebuilt
-from symnpp.model.numbers import ONE
 from symnpp.model.typed import Constraint, Model, Statement
 from symnpp.runtime.kernel import FloatTable
 from symnpp.runtime.tuning import TUNING
@@ -30,29 +29,35 @@ from symnpp.search.rows.samples import first_rows
 def fitted_box(writer: RowSteps, bounds: Bounds, short: Model, box: FloatTable, best: Incumbent) -> FloatTable | None:
     """It holds every point that is better than the cut-off; None if there is none. `short` has the constraints.
 
-    Where all terms are squares, any of them alone is below the cut-off there, and so is the objective on a few rows.
+    Where all terms are squares, any of them alone is below the sum's cut-off there, and so is the sum on a few rows.
+    The objective on a few rows need not be below its own: (sum - 5)² may rise, and log(sum - 5) may have no value.
     """
     model, box = writer.model, box.copy()
     if best.x is None or model.objective is None or any(term.weights is None for term in bounds.terms):
         return box
+    cutoff, side = bounds.wrapping.cutoff(best.cutoff), bounds.wrapping.side
     with contextlib.suppress(ArithmeticError):
         template = template_of_rows(writer, max(bounds.terms, key=lambda term: term.rows))
-        given = writer.problem, best.x, bounds.wrapping.cutoff(best.cutoff)
+        given = writer.problem, best.x, cutoff
         if proof := fit_ranges(clustered(template, TUNING.fit_range_clusters), *given) or fit_ranges(template, *given):
             if not proof.ranges:
                 return None
             for j, (low, high) in proof.ranges.items():
                 box[:, j] = max(box[LOW, j], low), min(box[HIGH, j], high)
-    if np.isfinite(box).all() or squares_of(model) is None:
+    if np.isfinite(box).all() or not math.isfinite(cutoff):
+        return box
+    sums = (node for node in in_order([model.objective]) if rows.has_rows([node]) and not rows.by_row([node]))
+    total = next((Sum((side,), (node,)) for node in sums if writer(node).step == bounds.wrapping.sum), None)
+    if total is None or squares_of(dataclasses.replace(model, objective=total, maximize=False)) is None:
         return box
     done: dict[Expr, Expr] = {}
-    for node in in_order([model.objective]):
+    for node in in_order([total]):
         done[node] = new = rebuilt(node, tuple(done[child] for child in children(node)))
         if type(new) is Over:
             chosen = first_rows([new.body], new.count, len(model.variables))
             done[node] = rows.written(Over(rows.picked([new.body], chosen)[0], len(chosen)))
-    why, cost = Statement("a fit"), Sum((-ONE if model.maximize else ONE,), (done[model.objective],))
-    limits = [Constraint(cost, "<=", Num(Fraction(best.cutoff)), why)]
+    why = Statement("a fit")
+    limits = [Constraint(done[total], "<=", Num(Fraction(cutoff)), why)]
     for name, (low, high) in zip(model.variables, box.T.tolist(), strict=True):
         limits += [Constraint(Var(name), ">=", Num(Fraction(low)), why)] if low > -math.inf else []
         limits += [Constraint(Var(name), "<=", Num(Fraction(high)), why)] if high < math.inf else []
