@@ -92,7 +92,8 @@ class Bounds:
             raise Unknown
         self.wrapping, self.count = Wrapping(writer, goal), writer.box.shape[1]
         self.terms = writer.terms(self.wrapping.sum, self.wrapping.side)
-        terms = [Clusters(writer, term) for term in self.terms]
+        if not (terms := [Clusters(writer, term) for term in self.terms]):
+            raise Unknown
         self._terms = [(each, passes.SQUARE if each.is_square else passes.PLAIN) for each in terms]
         self.is_fit = all(each.is_square or each.is_finest(0) for each in terms)
         for constraint in writer.constraints:

@@ -14,7 +14,8 @@ from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.lifting.arrays import HIGH, LOW
 from symnpp.canonical.shapes.rows import RowSteps
 from symnpp.model import rows
-from symnpp.model.evaluate.intervals import Intervals
+from symnpp.model.evaluate.intervals import Intervals, added
+from symnpp.model.evaluate.rows import RowBalls
 from symnpp.model.rounded import loosened
 from symnpp.numeric.relax.forms import halfway
 from symnpp.runtime.clock import Clock, unbroken, unless_late
@@ -57,7 +58,7 @@ class RowMethod:
             ]
             self._is_integer = np.array([name in model.integers for name in model.variables], bool)
             self.points = RowPoints(
-                incumbent, model, self._rounded(np.array(inner).reshape(2, -1)), self.writer.constraints
+                incumbent, model, self._rounded(np.array(inner).reshape(2, -1)), self.writer.constraints, clock
             )
         incumbent.measure, self._numbers = self.points.largest, itertools.count(1)
         self.root = self._rounded(self.writer.box)
@@ -74,7 +75,7 @@ class RowMethod:
 
     @unbroken()
     def start(self) -> list[Node]:
-        """The first local solve is finished whatever the time limit."""
+        """The first local fit is finished whatever the time limit."""
         points, best = self.points, self.incumbent
         if (self.root[LOW] > self.root[HIGH]).any():
             return []
@@ -114,6 +115,8 @@ class RowMethod:
         if self.model.objective is not None:
             ranges = dict(zip(self.model.variables, map(tuple, self.root.T.tolist()), strict=True))
             low, high = Intervals(ranges, self.model.params)(self.model.objective)
+            if not ranges and (ball := RowBalls({}, self.model.params)(self.model.objective))[1] < math.inf:
+                low, high = added([(ball[0], ball[0]), (-ball[1], ball[1])])
             self.plain_bound = max(self.plain_bound, -high if self.model.maximize else low)
         bounds = Bounds(self.writer)
         if np.abs(self.root).max(initial=0.0) >= _FARTHEST and self.incumbent.x is not None:

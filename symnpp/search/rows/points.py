@@ -14,7 +14,7 @@ from symnpp.model.expr import Expr, Num, Sum
 from symnpp.model.numbers import ONE, ZERO
 from symnpp.model.typed import Constraint, Model
 from symnpp.numeric.tape.slopes import linearised
-from symnpp.runtime import clock
+from symnpp.runtime.clock import Clock, seconds_left
 from symnpp.runtime.kernel import Floats, FloatTable
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.points.fitting import LeastSquares
@@ -26,8 +26,10 @@ from symnpp.search.rows.samples import sampled
 class Descent(LeastSquares):
     """Local solves: Levenberg-Marquardt for a sum of squares, and SLSQP for anything else or where a row binds."""
 
-    def __init__(self, model: Model, is_a_row: list[bool]) -> None:
-        self.model, self._at = model, np.zeros(0)
+    def __init__(self, model: Model, is_a_row: list[bool], clock: Clock) -> None:
+        self.model, self._at, self._clock = model, np.zeros(0), clock
+        #: The passes that SLSQP may make past the limit, at the root. With no feasible point it wants thousands.
+        self._spare = 50
         self.cost = Sum((-ONE if model.maximize else ONE,), (model.objective or Num(ZERO),))
         self.rows = [each for each, is_row in zip(model.constraints, is_a_row, strict=True) if is_row]
         self._rooms = [*map(_room, self.rows)]
@@ -60,6 +62,8 @@ class Descent(LeastSquares):
         return self._linearised(self._residuals, self._at)[1]
 
     def minimise(self, x: Floats, low: Floats, high: Floats) -> Floats:
+        if not (low < high).any():
+            return x
         with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError):
             if self._residuals:
                 with one_thread(with_scipy=False):
@@ -77,6 +81,7 @@ class Descent(LeastSquares):
 
         @functools.lru_cache(1)
         def at(z: bytes) -> tuple[Floats, FloatTable]:
+            self._spare -= self._clock.seconds_left() <= 0
             values, slopes = self._linearised([self.cost, *self._rooms], np.frombuffer(z) * unit)
             return np.nan_to_num(values, nan=1e30, posinf=1e30), np.nan_to_num(slopes * unit).copy("C")
 
@@ -90,7 +95,7 @@ class Descent(LeastSquares):
             }
 
         def watch(_: Floats) -> None:
-            if clock.seconds_left() <= 0:
+            if seconds_left() <= 0 or self._spare <= 0:
                 raise StopIteration
 
         kinds = (("eq", 1 + np.flatnonzero(self._is_equal)), ("ineq", 1 + np.flatnonzero(~self._is_equal)))
@@ -117,11 +122,15 @@ def _room(constraint: Constraint) -> Expr:
 
 
 class RowPoints:
-    def __init__(self, incumbent: Incumbent, model: Model, box: FloatTable, rows: list[Constraint]) -> None:
+    def __init__(
+        self, incumbent: Incumbent, model: Model, box: FloatTable, rows: list[Constraint], clock: Clock
+    ) -> None:
         """`box` has the floats within the bounds, and `rows` are the other constraints."""
         self.incumbent, self.box = incumbent, box
         is_a_row = [each in rows for each in model.constraints]
-        self.whole, self.sample = Descent(model, is_a_row), Descent(sampled(model, TUNING.rows_sampled), is_a_row)
+        self.whole, self.sample = (
+            Descent(each, is_a_row, clock) for each in (model, sampled(model, TUNING.rows_sampled))
+        )
         self.is_integer = np.array([name in model.integers for name in model.variables], bool)
         self._random = np.random.default_rng(0)
         #: The least value on the sample that has been polished.

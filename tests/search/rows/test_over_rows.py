@@ -8,7 +8,7 @@ import over_rows
 import symnpp
 from symnpp.model import rows
 from symnpp.search.box.known import SolutionLost
-from symnpp.search.rows import bounds, exclusion
+from symnpp.search.rows import bounds, exclusion, points
 from symnpp.show.fit import curves
 
 RANDOM = np.random.default_rng(0)
@@ -173,3 +173,37 @@ def test_the_known_solution_check_catches_a_bound_that_is_too_high(solve, monkey
 def test_no_claim_is_false(seed):
     status, faults = over_rows.examine(seed, nodes=300)
     assert status != "written out" and not faults
+
+
+def test_a_point_that_meets_every_row_is_no_bound(solve):
+    result = solve("minimize a*sin(a)/(1 + b^2) + b*cos(a*b); a^2 + b^2 >= d.t[i] for i in d", node_limit=1)
+    assert (result.status, result.bound) == ("node_limit", None) and result.objective is not None
+
+
+def test_every_variable_is_fixed(solve):
+    result = solve(f"minimize {SUM}; a = 5; k = 0.5; c = 1")
+    assert result.status == "optimal" and result.objective == pytest.approx(0.01 * NOISE @ NOISE)
+    assert solve(f"maximize {SUM}; a = 5; k = 0.5; c = 1").status == "optimal"
+
+
+@pytest.mark.parametrize("box", ["", BOX])
+def test_sums_that_cancel(box):
+    result = symnpp.solve(
+        f"table d; minimize {SUM} - {SUM}{box}", data={"d": {"t": T[:400], "y": Y[:400]}}, node_limit=1
+    )
+    assert result.objective == pytest.approx(0, abs=1e-6) and (result.bound or 0) <= 0
+
+
+@pytest.mark.parametrize("goal", ["log({} - 2400)", "({} - 2400)^2"])
+def test_ranges_from_a_few_rows_keep_the_optimum_under_a_wrapper(goal):
+    y = 0.1 * (1 + np.sin(31 * T[:400])) + 2.7 * NOISE[:400]
+    text = goal.format("sum((d.y[i] - a*(1 + sin(k*d.t[i])))^2 for i in d)")
+    problem = symnpp.parse(f"table d; minimize {text}; a >= 0; 0 <= k <= 100", data={"d": {"t": T[:400], "y": y}})
+    assert symnpp.solve(problem, known_solution={"a": 0.4073, "k": 7.7301}, node_limit=5).status == "node_limit"
+
+
+def test_local_solves_that_go_nowhere_stop_at_the_time_limit(solve, monkeypatch):
+    calls, linearised = [], points.linearised
+    monkeypatch.setattr(points, "linearised", lambda *args: calls.append(0) or linearised(*args))
+    result = solve("sum((d.y[i] - a*(0.3 + d.t[i]))^2 for i in d) <= 20; -3 <= a, b <= 3; integer a", time_limit=1e-9)
+    assert result.status == "time_limit" and len(calls) < 600
