@@ -79,6 +79,8 @@ class RowSolver:
             options, abs_gap=options.abs_gap and options.abs_gap / 2, rel_gap=options.rel_gap / 4, progress=None
         )
         rest, main = (self.solve(part, halved) for part in pieces.components([[*linked], others], {})[::-1])
+        if Status.INFEASIBLE in (rest.status, main.status):
+            return rest if rest.status == Status.INFEASIBLE else main
         if rest.status != Status.OPTIMAL or main.x is None or rest.x is None or main.bound is None:
             return None
         x = {name: (main.x | rest.x)[name] for name in model.variables}

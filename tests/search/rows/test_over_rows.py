@@ -207,3 +207,7 @@ def test_local_solves_that_go_nowhere_stop_at_the_time_limit(solve, monkeypatch)
     monkeypatch.setattr(points, "linearised", lambda *args: calls.append(0) or linearised(*args))
     result = solve("sum((d.y[i] - a*(0.3 + d.t[i]))^2 for i in d) <= 20; -3 <= a, b <= 3; integer a", time_limit=1e-9)
     assert result.status == "time_limit" and len(calls) < 600
+
+
+def test_a_part_apart_that_is_infeasible_settles_the_whole(solve):
+    assert solve(f"minimize {SUM} + n{BOX}; integer n; 0 <= n <= 4; n^2 = 2", node_limit=50).status == "infeasible"
