@@ -29,6 +29,8 @@ OPEN, NUMBERED, SPENT, GIVEN_UP, PLANES, SPLIT, COUNTS = range(7)
 PAUSED, FOUND_A_POINT, BEATEN_OUTSIDE = range(3)
 #: With fewer free places than this the search is depth-first.
 RESERVE = 4096
+#: How often the stand-ins of ratios are made for one box, while that closes much of its gap.
+_RATIO_ROUNDS = 4
 
 
 class Boxes(Record):
@@ -104,7 +106,7 @@ def _bound(work: Boxes, cutoff: float) -> tuple[float, float]:
         return history[0, BOUND], INF
     set_aside(minorants, work.amplitudes)
     first, expected, has_ratios = -INF, INF, len(work.ratios.places) > 0
-    for attempt in range(4 if has_ratios else 1):
+    for attempt in range(_RATIO_ROUNDS if has_ratios else 1):
         if has_ratios:
             stand_in(minorants, work.ratios, not attempt)
         add_up_the_rest(minorants)
