@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 
-from symnpp.model import numbers, printing
+from symnpp.model import numbers, printing, rows
 from symnpp.model.errors import InputError
 from symnpp.model.evaluate.walk import ExactEvaluator
 from symnpp.model.expr import (
@@ -27,7 +27,7 @@ from symnpp.model.expr import (
 from symnpp.model.logic import LAZY
 from symnpp.model.numbers import Number, Undefined
 from symnpp.model.typed import Model, Statement
-from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT
+from symnpp.read.limits import MAX_DEPTH, MAX_EXPONENT, MAX_PARTS
 
 TOO_DEEP = f"a formula may be nested at most {MAX_DEPTH} operations deep, counting those inside each let and param"
 _NEGATIVE_BASE = "a negative base needs an exponent of integer variables and whole numbers, joined by +, - and *"
@@ -139,6 +139,14 @@ def check_model(model: Model) -> Model:
     return model
 
 
+def refuse_if_large(model: Model, doubt: int = 1) -> None:
+    if rows.has_rows(model.formulas) and (parts := rows.size(model)) > doubt * MAX_PARTS:
+        raise InputError(
+            f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",
+            remedy="Use fewer rows. A plain solve needs none written out.",
+        )
+
+
 def with_domain_notes(model: Model, error_at: ErrorAt | None = None) -> Model:
     """Marks the exponents whose variables are all integers, and warns of those that still rule out a negative base."""
     integers, constants, notes = model.integers, ExactEvaluator({}, model.params), []
@@ -147,11 +155,11 @@ def with_domain_notes(model: Model, error_at: ErrorAt | None = None) -> Model:
     for node in walk(model.formulas):
         if type(node) is Power and type(node.exponent) is not Num and (names := variables_in([node.exponent])):
             node.in_integers = integers.issuperset(names)
-            if has_variable(node.base):
+            if variables_in([node.base]):
                 if node.in_integers and not constants.is_whole(node):
                     shown = printing.text(node)[:60]
                     notes.append(f"the exponent of {shown} need not be whole, so its base is taken not to be negative")
-            elif not node.in_integers and _is_negative(node.base, constants):
+            elif not (node.in_integers or has_variable(node.base)) and _is_negative(node.base, constants):
                 _refuse(node, zip(model.formulas, owners, strict=True), error_at)
     return dataclasses.replace(model, notes=(*model.notes, notes[0])) if notes else model
 
