@@ -8,20 +8,20 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from symnpp.model.evaluate.walk import Evaluator
-from symnpp.model.expr import Call, Column, Expr, Over, Power, children, variables_in
+from symnpp.model.expr import Call, Column, Expr, Over, Power
 from symnpp.model.functions.definition import Function
 from symnpp.model.functions.ranges import domain_of, image
 from symnpp.model.functions.rounding import EPSILON, INF, ROUNDED_POWER, TINY
 from symnpp.model.functions.table import KINDS
-from symnpp.model.logic import COMPARISONS, is_condition
+from symnpp.model.logic import COMPARISONS
 from symnpp.model.numbers import ONE, Number, OutOfReach, is_integer
-from symnpp.model.rows import by_row, each_row
+from symnpp.model.rows import each_row
 from symnpp.runtime.kernel import Floats, Kernel, Record
 
 Ball = tuple[Any, Any]
@@ -209,21 +209,3 @@ class RowBalls(Evaluator[Ball]):
 
     def least_excess(self, alternatives: Sequence[Expr]) -> Ball:
         return self.extreme([*map(self.excess, alternatives)], -1)
-
-
-def only_data(roots: Iterable[Expr]) -> list[Expr]:
-    """The largest parts that differ from row to row and have no variable."""
-    nodes = by_row(roots := [*roots])
-    data = {node for node in nodes if not variables_in([node])}
-    parts = [*roots, *(child for node in nodes if node not in data for child in children(node))]
-    return [*dict.fromkeys(part for part in parts if part in data)]
-
-
-@np.errstate(all="ignore")
-def doubtful_rows(roots: Iterable[Expr], params: Mapping[str, Expr]) -> list[int]:
-    """Those in which a part without variables is not seen to have a value. A reader writes them out, to check them."""
-    balls, found = RowBalls({}, params), set[int]()
-    for part in only_data(roots):
-        is_known = np.isfinite(balls.truth(part) if is_condition(part) else balls(part)[1])
-        found.update(np.flatnonzero(~is_known).tolist())
-    return sorted(found)

@@ -110,7 +110,10 @@ class Incumbent:
         return max(USUAL_TOLERANCE * self.unit, self.options.rel_gap * abs(value))
 
     def wanted_gap(self, value: float) -> float:
-        """What the search aims for."""
+        """What the search aims for. Where the two gaps nearly agree, it costs next to nothing to meet both."""
+        relative, given = self.options.rel_gap * abs(value), self.options.abs_gap
+        if given is not None and given / 2 < relative < given and self.options.method == "lifted":
+            return relative
         if self.options.abs_gap is not None or not abs(value) < SMALL or self.model.objective is None:
             return self.options.allowed_gap(value)
         relative = max(self.options.rel_gap, USUAL_TOLERANCE) * abs(value)
@@ -119,7 +122,8 @@ class Incumbent:
     @property
     def is_ambitious(self) -> bool:
         """Whether the search aims for a finer gap than it needs."""
-        return abs(self.value) < SMALL and self.wanted_gap(self.value) < self.allowed_gap(self.value)
+        is_small = self.options.abs_gap is None and abs(self.value) < SMALL
+        return is_small and self.wanted_gap(self.value) < self.allowed_gap(self.value)
 
     def is_near(self, bound: float) -> bool:
         return self.value - bound <= _GAP_USED * self.allowed_gap(self.value)

@@ -86,7 +86,8 @@ class RowSolver:
         x = {name: (main.x | rest.x)[name] for name in model.variables}
         if (typed := assess(model, x, options.largest_violation)) is None:
             return None
-        bound = math.nextafter(main.bound + (rest.bound or 0.0), math.inf if model.maximize else -math.inf)
+        bound = main.bound + (rest.bound or 0.0)
+        bound = math.nextafter(bound, math.inf if model.maximize else -math.inf) if rest.bound else bound
         if main.status == Status.OPTIMAL and abs(typed.objective - bound) > options.allowed_gap(typed.objective):
             return None
         main.x, main.objective, main.max_violation, main.history = x, typed.objective, typed.violation, []

@@ -11,7 +11,7 @@ from symnpp.model.evaluate.assess import Values
 from symnpp.model.evaluate.enclosures import WideEvaluator, ends
 from symnpp.model.evaluate.floats import ArrayEvaluator, FloatEvaluator
 from symnpp.model.evaluate.intervals import Intervals
-from symnpp.model.evaluate.rows import RowBalls, doubtful_rows
+from symnpp.model.evaluate.rows import RowBalls
 from symnpp.model.expr import Column, Over, substituted
 from symnpp.read.files import parse_formula, parse_text
 
@@ -46,7 +46,6 @@ def test_every_arithmetic_agrees_with_the_rows_written_out(text):
 def test_a_row_outside_the_domain_leaves_the_sum_no_value():
     with pytest.raises(ArithmeticError):
         Values({"a": 1.0}, {}).nearest(Over(with_columns(parse_formula("log(a*t)")), 40), 1e-9)
-    assert doubtful_rows([with_columns(parse_formula("a*log(t) + y"))], {}) == [0]
 
 
 def test_a_constraint_for_every_row_is_written_out_for_each():
