@@ -139,7 +139,7 @@ def check_model(model: Model) -> Model:
     return model
 
 
-def refuse_if_large(model: Model, doubt: int = 1) -> None:
+def refuse_if_large(model: Model, doubt: float = 1) -> None:
     if rows.has_rows(model.formulas) and (parts := rows.size(model)) > doubt * MAX_PARTS:
         raise InputError(
             f"this needs every row written out, which would take {parts:,} parts, and the limit is {MAX_PARTS:,}",

@@ -154,5 +154,5 @@ def test_nothing_is_written_out_until_it_is_asked_for():
     problem = symnpp.parse("table obs; min sum((obs.t - a)^2 + a*obs.t)", data={"obs": {"t": t}})
     assert (problem.variables, problem._table_rows, len(problem._columns()["t"])) == (("a",), 10**6, 10**6)
     assert hash(problem) and "obs.t" in problem.to_text()
-    with pytest.raises(InputError, match="written out.*5,000,000"):
+    with pytest.raises(InputError, match="every row written out"):
         problem.to_text(written_out=True)

@@ -14,7 +14,7 @@ from typing import Any
 from symnpp.model import printing
 from symnpp.model.errors import InputError
 from symnpp.model.expr import Call, Expr, Num, Var, walk
-from symnpp.model.rows import FEWEST_ROWS
+from symnpp.model.rows import FEWEST_ROWS, row_count
 from symnpp.model.typed import Model
 from symnpp.read.check import refuse_if_large
 from symnpp.read.indexed.compact import CompactWriter
@@ -143,7 +143,8 @@ class Indexed:
     def _result(self) -> tuple[Model, set[str] | None, bool]:
         if not self._first[2]:
             return self._first
-        refuse_if_large(self.compact, doubt=3)  # nearer to the limit, it is the writer's own count that decides
+        # Near the limit the writer's own count decides, in which a chain of relations is only one constraint.
+        refuse_if_large(self.compact, doubt=3 if any(map(row_count, self.compact.constraints)) else 1.1)
         return self._written(ModelWriter)
 
     @property

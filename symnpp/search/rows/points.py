@@ -166,7 +166,7 @@ class RowPoints:
         return not miss and cost < self.incumbent.value and self.incumbent.take(x)
 
     def polish(self, x: Floats) -> None:
-        x = self._inside(x)
+        x, self.whole.is_linear = self._inside(x), np.zeros(len(x), bool)  # so near a minimum, plain steps do as well
         self.offer(self.whole.minimise(x, *np.where(self.is_integer, x, self.box))) or self.offer(x)
 
     def looks_better(self, x: Floats) -> bool:
