@@ -151,7 +151,7 @@ def test_a_given_matrix_need_not_fit_written_out():
 
 def test_nothing_is_written_out_until_it_is_asked_for():
     t = np.arange(10**6) / 8
-    problem = symnpp.parse("table obs; min sum((obs.t - a)^2 + a*obs.t)", data={"obs": {"t": t}})
+    problem = symnpp.parse("table obs; min sum((obs.t - a)^2 + exp(a*obs.t))", data={"obs": {"t": t}})
     assert (problem.variables, problem._table_rows, len(problem._columns()["t"])) == (("a",), 10**6, 10**6)
     assert hash(problem) and "obs.t" in problem.to_text()
     with pytest.raises(InputError, match="every row written out"):
