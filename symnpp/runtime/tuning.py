@@ -128,10 +128,8 @@ class Tuning:
     exclusion_wait: float = 1.0
     exclusion_tries: int = 4
     exclusion_variables: int = 12
-    #: Work for each part of the problem written out, after which that is tried; it is about what setting it up takes.
-    rows_patience: float = 100.0
-    #: For a sum of squares in so few variables, the problem written out would only get the same search, but slower.
-    rows_never_written_variables: int = 6
+    #: Work for each part of the problem written out, after which that is tried; setting it up takes a third of that.
+    rows_patience: float = 200.0
     #: The rows of a constraint that are taken in at first, and after each solve, beside one for each variable.
     rows_taken_in: int = 20
 

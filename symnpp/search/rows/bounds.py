@@ -95,14 +95,11 @@ class Bounds:
         if not (terms := [Clusters(writer, term) for term in self.terms]):
             raise Unknown
         self._terms = [(each, passes.SQUARE if each.is_square else passes.PLAIN) for each in terms]
-        self.is_fit = all(each.is_square or each.is_finest(0) for each in terms)
         for constraint in writer.constraints:
-            is_taken = False
             with contextlib.suppress(ArithmeticError):
-                if is_taken := (step := writer.overshoot(constraint).step) >= 0 and step not in writer.summed:
+                if (step := writer.overshoot(constraint).step) >= 0 and step not in writer.summed:
                     role = passes.EQUATION if constraint.relation == "=" else passes.INEQUALITY
                     self._terms.append((Clusters(writer, Term(step, 1)), role))
-            self.is_fit &= is_taken
         self._terms.sort(key=lambda term: term[1] == passes.PLAIN)
         #: The work of a pass over all rows.
         self.full_pass = sum(term.rows * _cost(each.template) for term, each in zip(self.terms, terms, strict=True))
@@ -144,7 +141,7 @@ class Bounds:
             self._targets = {cutoff: self.wrapping.cutoff(cutoff)}
         every, target, self._box[:] = self._passes(level), self._targets[cutoff], box
         means, room = every[0].means, min(max(earlier, 1e-100), 1e100)
-        self.work += 40 + sum(3 + len(each.clusters) * _cost(each.template) for each in every)
+        self.work += 150 + sum(3 + len(each.clusters) * _cost(each.template) for each in every)
         within = sum(passes.take_clusters.run(each, room) for each in every)
         if within == INF:
             return None

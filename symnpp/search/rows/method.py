@@ -112,22 +112,24 @@ class RowMethod:
         return box is not None and bool((self.root[LOW] <= self.root[HIGH]).all())
 
     def _set_up(self) -> bool:
+        """A box on which the objective all but overflows is as hard to search as an infinite one."""
+        is_wide = np.abs(self.root).max(initial=0.0) >= _FARTHEST
         if self.model.objective is not None:
             ranges = dict(zip(self.model.variables, map(tuple, self.root.T.tolist()), strict=True))
             low, high = Intervals(ranges, self.model.params)(self.model.objective)
             if not ranges and (ball := RowBalls({}, self.model.params)(self.model.objective))[1] < math.inf:
                 low, high = added([(ball[0], ball[0]), (-ball[1], ball[1])])
             self.plain_bound = max(self.plain_bound, -high if self.model.maximize else low)
+            is_wide |= high - low > 1e30 * (1 + abs(self.incumbent.value))
         bounds = Bounds(self.writer)
-        if np.abs(self.root).max(initial=0.0) >= _FARTHEST and self.incumbent.x is not None:
+        if is_wide and self.incumbent.x is not None:
             if (box := fitted_box(self.writer, bounds, self._short, self.root, self.incumbent)) is None:
                 return False
             self.root = self._rounded(box)
             self._check(self.writer.box, -math.inf, self.root)
         if np.abs(self.root).max(initial=math.inf if not self.root.size else 0.0) < _FARTHEST:
             self.bounds = bounds
-            is_hopeful = bounds.is_fit and bounds.count <= TUNING.rows_never_written_variables
-            if not is_hopeful and rows.can_be_written(self.model):
+            if rows.can_be_written(self.model):
                 self._patience = TUNING.rows_patience * self._parts
         return True
 

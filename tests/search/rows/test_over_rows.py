@@ -63,6 +63,7 @@ def solve(monkeypatch):
         (f"minimize {SUM}{BOX}", LEAST),
         (f"minimize {SUM}", LEAST),
         (f"minimize {SUM}{BOX}; a + c <= 1000; a^2 + k^2 <= 100", LEAST),
+        (f"minimize {SUM}; a^2 + k^2 + c^2 <= 90000", LEAST),
         (f"minimize level; level >= {SUM}{BOX}", LEAST),
         (f"maximize -1000*{SUM}{BOX}", -1000 * LEAST),
         (f"minimize {SUM} + (n - 1.3)^2{BOX}; integer n; 0 <= n <= 5", LEAST + 0.09),
