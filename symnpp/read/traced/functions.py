@@ -18,6 +18,7 @@ from symnpp.read.traced.symbols import (
     by_row,
     cast,
     each,
+    is_of_type,
     is_traced,
     is_truth,
     kind_of,
@@ -51,7 +52,7 @@ def _select(condlist: Any, choicelist: Any, default: Any = 0) -> Any:
 def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max: Any = None) -> Any:
     for ufunc, limit in ((np.maximum, a_min), (np.maximum, min), (np.minimum, a_max), (np.minimum, max)):
         a = a if limit is None else ufunc(_array(a), limit)
-    return a
+    return _array(a).copy()
 
 
 def _total(a: Any, axis: Any, keepdims: Any) -> Any:
@@ -94,6 +95,8 @@ def _filled(value: Any, a: Any, dtype: Any = None, *_: Any, shape: Any = None, *
 
 def _diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = None) -> Any:
     """Of truths, it tells where they change."""
+    if not n:
+        return a
     a = np.moveaxis(_array(a), axis, -1)
     before, after = ([] if end is None else [_edge(end, axis, a.shape)] for end in (prepend, append))
     a = np.concatenate([*before, a, *after], axis=-1)
@@ -117,7 +120,9 @@ def _nan_to_num(x: Any, copy: bool = True, nan: Any = 0.0, posinf: Any = None, n
         x.become(result)
     elif not copy and isinstance(x, SymbolArray):
         x[...] = result
-    return result
+    else:
+        return result
+    return x
 
 
 def _logsumexp(a: Any, axis: Any = None, b: Any = None, keepdims: Any = False) -> Any:
@@ -134,9 +139,9 @@ def _converting(original: Callable[..., Any]) -> Callable[..., Any]:
     def convert(value: Any, dtype: Any = None, *args: Any, **settings: Any) -> Any:
         if isinstance(rows := by_row("lifted", value), Long) and not args and not settings:
             rows = rows.copy() if original.__name__ == "array" else rows
-            return rows if dtype is None or np.dtype(dtype).kind == kind_of(rows.first.flat[0]) else rows.astype(dtype)
+            return rows if dtype is None else rows.astype(dtype, copy=False)
         array = of_one_type(original(value, object, *args, **settings))
-        is_right = dtype is None or np.dtype(dtype).kind in ("O", kind_of(array.flat[0]))
+        is_right = dtype is None or np.dtype(dtype).kind == "O" or is_of_type(array, dtype)
         return array if is_right else array.astype(dtype)
 
     return convert

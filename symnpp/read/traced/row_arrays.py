@@ -36,6 +36,12 @@ def _cooked(recipe: Recipe, rows: Rows) -> np.ndarray:
     return rows.entries[recipe]
 
 
+def _taken_out(cells: np.ndarray, is_view: bool) -> Any:
+    """A copy that stands for a view is read-only, as a change to it would not show in the long array."""
+    cells.flags.writeable = not is_view
+    return symbols.traced(cells)
+
+
 class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
     dtype = np.dtype(object)
     __array__ = __iter__ = __bool__ = __float__ = give_up
@@ -90,7 +96,7 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
         if self.is_viewed or not isinstance(other, RowArray) or other.shape != self.shape:
             give_up()
         other = other.astype({"b": bool, "i": int}.get(kind_of(self.first.flat[0]), float))
-        self.recipe, self.first = other.recipe, other.first
+        self.recipe, self.first, self.count, self.axis = other.recipe, other.first, other.count, other.axis
 
     @property
     def T(self) -> RowArray:
@@ -113,7 +119,7 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
 
     def __getitem__(self, key: Any) -> Any:
         keys = [*key] if isinstance(key, tuple) else [key]
-        keys = [symbols.as_array(each) if np.ndim(each) else each for each in keys]
+        keys = [symbols.as_array(each).copy() if np.ndim(each) else each for each in keys]
         arrays = [each for each in keys if isinstance(each, np.ndarray)]
         if arrays and (arrays[0].ndim != 1 or sum(not isinstance(each, slice | None) for each in keys) > 1):
             give_up()
@@ -124,12 +130,12 @@ class RowArray(Long, NDArrayOperatorsMixin):  # type: ignore[misc]
         keys[own] = slice(None) if places.ndim else 0
         self.is_viewed |= not arrays and (self.ndim > 1 or places.ndim > 0)
         if not places.ndim:
-            return symbols.traced(objects(self.row(places)[tuple(keys)]).copy())
+            return _taken_out(objects(self.row(places)[tuple(keys)]).copy(), is_view=not arrays)
         axis = -sum(isinstance(each, slice | np.ndarray | None) for each in keys[own:])
         whole = self.mapped(lambda cells: cells[tuple(keys)], axis)
         if len(places) < table().fewest:
             rows = [whole.row(place) for place in places] or [np.delete(whole.first, 0, axis)]
-            return symbols.traced(np.concatenate(rows, axis))
+            return _taken_out(np.concatenate(rows, axis), is_view=not arrays)
         found = mixed([whole], np.zeros(len(places), np.int8), places)
         found.is_viewed = not arrays
         return found

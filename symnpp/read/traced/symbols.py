@@ -76,7 +76,9 @@ class _Traced:
         is_objects = isinstance(result, np.ndarray) and result.dtype == object
         return of_one_type(result) if is_objects else result
 
-    def astype(self, dtype: Any, *_: Any, **__: Any) -> Any:
+    def astype(self, dtype: Any, *_: Any, copy: bool = True, **__: Any) -> Any:
+        if not copy and is_of_type(self, dtype):
+            return self
         return traced(each(functools.partial(cast, kind=np.dtype(dtype).kind), self))
 
 
@@ -224,6 +226,12 @@ def kind_of(value: Any) -> str:
     if isinstance(value, bool | np.bool_):
         return "b"
     return "i" if isinstance(value, Integral) else "O"
+
+
+def is_of_type(array: Any, dtype: Any) -> bool:
+    """Whether NumPy would need no copy to convert it."""
+    first = next((array.first if isinstance(array, Long) else objects(array)).flat, 0.0)
+    return np.dtype(dtype) == {"b": bool, "i": int, "f": float}.get(kind_of(first), object)
 
 
 def is_truth(value: Any) -> bool:

@@ -132,6 +132,53 @@ def test_anything_else_is_recorded_entry_by_entry(function):
     assert not rows.has_rows(recorded(function).formulas)
 
 
+@pytest.mark.parametrize("count", [20, COUNT])
+@pytest.mark.parametrize(
+    "take",
+    [
+        lambda r: r[:10],
+        lambda r: r[3],
+        lambda r: r[[1, 2]],
+        lambda r: r.astype(float),
+        lambda r: r.astype(float, copy=False),
+        lambda r: np.asarray(r, float),
+        lambda r: np.asarray(r, np.longdouble),
+        lambda r: np.clip(r, None, None),
+        lambda r: np.diff(r, 0),
+        lambda r: np.nan_to_num(r, copy=False),
+    ],
+)
+def test_a_change_in_place_shows_in_views_and_not_in_copies(take, count):
+    """The change is 0 at the first point, so the recording's own comparison cannot find a fault."""
+
+    def function(w):
+        part = take(r := w[0] * X[:count])
+        part += w[1] - POINTS[0, 1]
+        return r.sum()
+
+    recorded(function)
+
+
+def test_an_index_counts_as_it_was_when_it_was_used():
+    def function(w):
+        picked = ((w[1] - POINTS[0, 1]) * X)[:, index := np.array([0, 0])]
+        index[1] = 1
+        return picked.sum()
+
+    recorded(function)
+
+
+def test_a_result_with_another_long_axis_replaces_an_array():
+    square = np.outer(T[:400], T[:400] + 1)
+
+    def function(w):
+        r = w[0] * square
+        np.add(((w[1] - POINTS[0, 1]) * square).T, 0, out=r)
+        return r[0, 5]
+
+    recorded(function)
+
+
 def test_the_same_data_is_one_column_and_is_copied():
     data = T.copy()
     found = recorded(lambda w, t: np.sum(w[0] * t + np.exp(w[1] * t.copy())) + t.dot(w[2] * t), data)
