@@ -18,6 +18,7 @@ import symnpp
 from symnpp.canonical.build import canonicalize_model
 from symnpp.canonical.shapes.rows import RowSteps
 from symnpp.model import rows
+from symnpp.model.evaluate.assess import assess
 from symnpp.read.indexed import compact, parts
 from symnpp.runtime.tuning import TUNING
 from symnpp.search.rows.bounds import Bounds
@@ -117,7 +118,8 @@ def examine(seed, nodes=1500):
     if result.bound is not None and side * result.bound > least + 1e-11 * abs(least) + 1e-20:
         faults.append(f"the bound {result.bound} passes {side * least}")
     if result.x and (own := cost(x)[0]) < np.inf and abs(side * result.objective - own) > 1e-7 * abs(own) + 1e-9:
-        faults.append(f"the objective {result.objective} is {side * own}")
+        exact = assess(problem._model, result.x).objective  # beside a pole, it is NumPy's digits that cancel
+        faults += [f"the objective {result.objective} is {exact}"] * (abs(result.objective - exact) > 1e-7 * abs(exact))
     return str(result.status), [f"{fault}\n{text}" for fault in faults]
 
 
