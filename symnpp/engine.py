@@ -20,6 +20,7 @@ from symnpp.model.options import Options
 from symnpp.model.outcome import Outcome, Progress, Status
 from symnpp.model.rows import has_rows
 from symnpp.model.typed import Model
+from symnpp.read.limits import collector_paused
 from symnpp.runtime.clock import Clock, OutOfTime
 from symnpp.search.box.known import KnownSolution
 from symnpp.search.box.nodes import Node
@@ -180,7 +181,8 @@ def _solve(reduction: Reduction, options: Options, clock: Clock, wary: bool) -> 
             keeper = Keeper(options.checkpoint, incumbent)
         try:
             with clock.abandoning(not_before=_SET_UP):
-                method = _method(incumbent, clock, together([known, writer.recorder if writer else None]))
+                with collector_paused():
+                    method = _method(incumbent, clock, together([known, writer.recorder if writer else None]))
                 search = _Search(Tree(method, incumbent, options, clock), keeper, cleanup)
         except OutOfTime:
             reason = "the solve stopped while the problem was being set up"

@@ -22,7 +22,7 @@ MAX_NAME_LENGTH = 1000
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Reading makes many objects and no cycles; the collector would only walk them again and again."""
+    """Reading and rewriting make many objects and few cycles; the collector would only walk them again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

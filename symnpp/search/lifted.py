@@ -197,7 +197,9 @@ class LiftedMethod:
         for strategy in self.strategies:
             alive = alive and strategy.at_node()
             self.plain_bound = max(self.plain_bound, strategy.bound)
-        if alive and self._narrow(self._before_lp, self._distance(node.bound)) and self.space.propagate():
+        if self._before_lp:
+            alive = alive and self._narrow(self._before_lp, self._distance(node.bound))
+        if alive and self.space.propagate():
             return True
         if node.promise:
             learn.run(self._branching, node.column, node.side, node.promise, cutoff - node.bound)

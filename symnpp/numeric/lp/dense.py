@@ -98,8 +98,9 @@ class DenseLP(Engine):
 
     @property
     def microseconds(self) -> float:
-        pivots, order = self.pivots, self.simplex.order.item(0)
-        self._spent, self._counted = self._spent + (pivots - self._counted) * self._pivot_cost(order), pivots
+        if (pivots := self.pivots) != self._counted:
+            self._spent += (pivots - self._counted) * self._pivot_cost(self.simplex.order.item(0))
+            self._counted = pivots
         return self._spent
 
     def _pivot_cost(self, order: int) -> float:

@@ -93,18 +93,18 @@ def tighten_by_lp(space: Workspace, columns: Ints, budget: float, look_at: Calla
     pending = np.concatenate([high > low] * 2)
     space.clear_trail()
     space.relax()
-    first, distance = True, np.zeros(len(pending))
+    first, distance, spent = True, np.zeros(len(pending)), space.microseconds
     while np.count_nonzero(pending) and budget >= 0 and clock.seconds_left() > 0:
         chosen = int(np.where(pending, distance, np.inf).argmin())
         side, place = divmod(chosen, len(columns))
-        spent, line = space.microseconds, space.line
+        before, line = spent, space.line
         if not space.push(columns.item(place), side, first):
             return False
         if math.isinf(ends[side, place]) and math.isfinite(space.box[side, columns[place]]):
             if not space.propagate(line):  # far cheaper than an LP with infinite ranges, for each end that follows
                 return False
             pending &= ~(np.isinf(ends) & np.isfinite(space.box[:, columns])).ravel()
-        budget -= space.microseconds - spent + 2 + 0.02 * space.box.shape[1]
+        budget -= (spent := space.microseconds) - before + 2 + 0.02 * space.box.shape[1]
         first, distance = False, np.fmin((space.x[columns] - ends) * scale, 2.0).ravel()
         pending &= distance > 1e-3
         pending[chosen] = False

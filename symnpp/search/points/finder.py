@@ -81,6 +81,8 @@ class PointFinder(Probe):
     def _gains_by_a_pole(self, x: Floats, value: float) -> bool:
         """Whether missing a constraint may have carried a divisor across zero, or far nearer to it than it can be."""
         values, (low, high) = self.point[self._poles], self.first_ranges[:, self._poles]
+        if ((values >= low) & (low > 1e-13 * self.sizes[self._poles])).all():  # the usual case, seen quickly
+            return False
         outside = ((low >= 0) & (values < _INSIDE * low)) | ((high <= 0) & (values > _INSIDE * high))
         size = np.maximum(self.sizes[self._poles], np.minimum(high - low, 1.0))
         in_doubt = np.abs(values) < np.where((low < 0) & (high > 0), 1e-5 * size, 1e-13 * self.sizes[self._poles])
