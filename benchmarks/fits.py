@@ -128,7 +128,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, default=30)
     parser.add_argument("--no-scip", action="store_true")
     arguments = parser.parse_args()
-    print(*(f"{rows:,} rows: {microseconds_a_node(rows):.0f} µs a node." for rows in (30, 300, 3000)), "\n")
+    print(*(f"{rows:,} rows: {microseconds_a_node(rows):.0f} µs a node." for rows in (30, 300)), "\n")
     with Path(__file__).with_name("nist_starts.csv").open() as file:
         starts = {row["name"]: row for row in csv.DictReader(file)}
     tally: dict[str, list[tuple[bool, bool, float]]] = {}
