@@ -50,8 +50,11 @@ def in_numpy(problem: symnpp.Problem, names: list[str]) -> Callable[[np.ndarray]
 
 
 class _Plain(ArrayEvaluator):
-    variable_power = power = staticmethod(np.power)
+    power = staticmethod(np.power)
     divide = staticmethod(np.divide)
+
+    def variable_power(self, base: np.ndarray, exponent: np.ndarray, node: object) -> np.ndarray:
+        return np.power(base, exponent)
 
 
 def timed(action: Callable[[], tuple[float | None, bool]]) -> Outcome:

@@ -18,6 +18,9 @@ from pathlib import Path
 
 from symnpp.runtime import kernel, native, store, translation
 
+#: Kernels for one process, which takes as long to start as a small one does to compile.
+_BATCH = 4
+
 
 def import_kernels() -> None:
     """A wheel is built with only the `requires` of pyproject.toml, so these modules may import no other library."""
@@ -27,23 +30,28 @@ def import_kernels() -> None:
             importlib.import_module(".".join([package.name, *path.relative_to(package).with_suffix("").parts]))
 
 
-def _emit(bitcode: bytes, processor: str, path: Path) -> None:
+def _emit(batch: list[tuple[str, Path, bytes]]) -> None:
     """A process, as llvmlite lets only one thread in; and a file, as feeding a pipe would wait for the translation."""
     with tempfile.TemporaryFile() as file:
-        file.write(bitcode)
+        file.writelines(bitcode for _, _, bitcode in batch)
         file.seek(0)
-        subprocess.run([sys.executable, "-B", "-m", "symnpp.runtime.emission", processor, path], stdin=file, check=True)
+        words = [str(word) for processor, path, bitcode in batch for word in (processor, path, len(bitcode))]
+        subprocess.run([sys.executable, "-B", "-m", "symnpp.runtime.emission", *words], stdin=file, check=True)
 
 
 def build(folder: Path, processors: list[str]) -> None:
     import_kernels()
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        jobs = []
+        jobs, batch = [], list[tuple[str, Path, bytes]]()
         for function in [each.function for each in kernel.kernels]:
             names = {processor: native.file_name(function, processor) for processor in processors}
             if not all(store.read(name, [folder, store.BUILT]) for name in names.values()):
                 bitcode = translation.translated(function)
-                jobs += [pool.submit(_emit, bitcode, processor, folder / name) for processor, name in names.items()]
+                batch += [(processor, folder / name, bitcode) for processor, name in names.items()]
+            if len(batch) >= _BATCH:
+                jobs.append(pool.submit(_emit, batch))
+                batch = []
+        jobs += [pool.submit(_emit, each) for each in (batch[::2], batch[1::2]) if each]
         for job in jobs:
             job.result()
 

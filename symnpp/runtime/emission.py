@@ -1,4 +1,4 @@
-"""Makes a kernel's object file: `python -m symnpp.runtime.emission PROCESSOR FILE < BITCODE`.
+"""Makes kernels' object files: `python -m symnpp.runtime.emission PROCESSOR FILE SIZE ... < BITCODES`.
 
 LLVM optimises the translation for the processor, with no change to its arithmetic.
 """
@@ -28,5 +28,5 @@ def machine_code(bitcode: bytes, processor: str) -> bytes:
 
 
 if __name__ == "__main__":
-    path = Path(sys.argv[2])
-    store.write(path.name, machine_code(sys.stdin.buffer.read(), sys.argv[1]), path.parent)
+    for target, path, size in zip(sys.argv[1::3], map(Path, sys.argv[2::3]), sys.argv[3::3], strict=True):
+        store.write(path.name, machine_code(sys.stdin.buffer.read(int(size)), target), path.parent)
