@@ -43,7 +43,8 @@ def test_a_harmless_change_keeps_the_proof(shape, change, tmp_path):
     ("shape", "row"),
     [("fit", "x[1] + x[3] <= 3.15; 0 <= x[j] <= 9 for j in 1..3"), ("chain", "x[1] - x[9] + x[15] = {}")],
 )
-def test_a_row_that_binds_is_priced(shape, row, tmp_path):
+def test_a_row_that_binds_is_priced(shape, row, tmp_path, monkeypatch):
+    monkeypatch.setattr(TUNING, "relaxing_wait", 0)  # or else the tree alone may be first
     objective, rest = SHAPES[shape]
     free = symnpp.solve(f"minimize {objective}\n{rest}")
     near = round(sum(w * free.x.get(f"x[{i}]", 0) for w, i in ((1, 1), (-1, 9), (1, 15))) + 0.02, 3)

@@ -88,7 +88,7 @@ def intercept(monkeypatch, reply):
     """Run the first solve, and let `reply(count, outcome)` change each later one. Gives the later solves' options."""
     real, seen = engine.solve_model, []
 
-    def solve_model(model, options):
+    def solve_model(model, options, written=None):
         if options.explain:
             return real(model, Options())
         seen.append(options)
